@@ -1,0 +1,16 @@
+"""Sizes past which a request is refused before anything is allocated."""
+
+from simval.errors import InputError
+
+TEXT_FILE_BYTES = 1_000_000_000
+MEASUREMENTS = 1_000_000
+OBJECTS = 1_000_000
+WALKERS = 1_000_000_000
+STEPS = 100_000_000
+VOXELS = 100_000_000
+STUDY_FITS = 20_000_000
+
+
+def refuse_above(count: float, limit: int, what: str, remedy: str = "Ask for fewer") -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} is more than the limit of {limit:,}", remedy)
