@@ -1,0 +1,55 @@
+"""The `simval` command: one module for each subcommand."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from simval import __version__
+from simval.errors import InputError, SimvalWarning
+
+_COMMANDS = (
+    *("run", "check", "substrate", "simulate", "replay", "predict", "fit", "rank"),
+    *("design", "protocol", "phantom", "score", "list"),
+)
+_BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _name in _COMMANDS:
+    if find_spec(f"simval.cli.{_name}"):
+        app.command(_name)(import_module(f"simval.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _simval(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find out whether a diffusion-MRI tissue model can be trusted.
+
+    Units: µm, ms, mT/m, µm²/ms, radians, and b in s/mm².
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 a check failed, 2 bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SimvalWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            app(arguments, prog_name="simval")
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(_BAD_INPUT)

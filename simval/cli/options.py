@@ -1,0 +1,45 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simval.errors import InputError
+
+SubstrateArgument = Annotated[str, Argument(metavar="SUBSTRATE", help="A built-in name or a TOML file.")]
+ProtocolArgument = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name or a gradient file.")]
+StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
+
+OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
+OutTable = Annotated[Path, Option("--out", metavar="FILE.csv", help="The signal table to write.")]
+Threads = Annotated[int | None, Option("--threads", help="Threads to use; every core by default.")]
+Seed = Annotated[int | None, Option("--seed", min=0, max=2**63 - 1, help="Seed of the random numbers.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
+BigDelta = Annotated[
+    float | None, Option("--big-delta", help="Pulse separation in ms, if the file has none.")
+]
+SmallDelta = Annotated[
+    float | None, Option("--small-delta", help="Pulse length in ms, if the file has none.")
+]
+EchoTime = Annotated[float | None, Option("--te", help="Echo time in ms, if the file has none.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Run this Python file first, to register your own models."),
+]
+
+
+def assignments(pairs: list[str] | None, flag: str) -> dict[str, float]:
+    """The values of a repeated NAME=VALUE option."""
+    values: dict[str, float] = {}
+    for pair in pairs or []:
+        name, _, text = (part.strip() for part in pair.partition("="))
+        if name in values:
+            raise InputError(f"{name} is given twice", "Give it once", place=flag)
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise InputError(f"'{pair}' is not NAME=VALUE", "Write it as d_par=1.7", place=flag) from None
+    return values

@@ -1,0 +1,106 @@
+"""The look of every figure and number."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+SEQUENTIAL = "viridis"
+DIVERGING = "RdBu_r"
+GREY = "#666666"
+
+_SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9.5,
+    "font.size": 9,
+    "image.cmap": SEQUENTIAL,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "svg.hashsalt": "simval",
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Our settings, for a while only: the caller's own plots keep theirs."""
+    return matplotlib.rc_context(_SETTINGS)
+
+
+@contextmanager
+def panels(
+    rows: int = 1, columns: int = 1, width: float = 9.0, height: float | None = None, **subplots: Any
+) -> Iterator[tuple[Figure, list[Any]]]:
+    """A figure (sizes in inches) and a flat list of its axes, to be drawn inside the `with` block."""
+    with house_style():
+        figure = Figure(figsize=(width, height or 3.0 * rows), layout="constrained")
+        yield figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
+
+
+@contextmanager
+def panel_grid(
+    count: int, columns: int = 3, row_height: float = 2.7, **subplots: Any
+) -> Iterator[tuple[Figure, list[Any]]]:
+    """Exactly `count` panels, in rows of at most `columns`."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    with panels(rows, columns, min(9.0, 5.0 * columns), row_height * rows, **subplots) as (figure, axes):
+        for spare in axes[count:]:
+            spare.remove()
+        yield figure, axes[:count]
+
+
+def series(index: int) -> dict[str, str]:
+    """The colour and marker of one series; the marker tells series apart in grey print."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)],
+    }
+
+
+def literal(text: str) -> str:
+    """A user's text for a figure, where dollar signs would otherwise start a formula."""
+    return text.replace("$", r"\$")
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """A value as a reader wants it: a few significant digits, and a dash where there is none."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}".replace("-", "−")
+    if not isinstance(value, Real):
+        return str(value)
+    real = float(value)
+    if not math.isfinite(real):
+        return "–" if math.isnan(real) else "∞" if real > 0 else "−∞"
+    if real.is_integer() and abs(real) < 1e7:
+        return number(int(real))
+    return (f"{real:,.1f}" if 100 <= abs(real) < 1e7 else f"{real:.{digits}g}").replace("-", "−")
+
+
+def percent(fraction: float, signed: bool = False) -> str:
+    if not math.isfinite(fraction):
+        return "–"
+    decimals = 1 if 0 < abs(fraction) < 0.0995 else 0
+    return f"{100 * fraction:{'+' if signed else ''},.{decimals}f}%".replace("-", "−")
+
+
+def listed(items: Iterable[str]) -> str:
+    """Items in a sentence: a, b and c."""
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
