@@ -1,0 +1,66 @@
+"""Gradient directions spread evenly over the sphere, within each shell and across shells."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from simval.arrays import Floats, frozen
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_MOST_TO_RELAX = 400
+_RELAXATION_STEPS = 150
+
+
+def uniform_directions(count: int) -> Floats:
+    """`count` unit vectors whose axes repel each other like charges (Jones et al. 1999).
+
+    >>> uniform_directions(30).shape
+    (30, 3)
+    """
+    return shell_directions([count])[0]
+
+
+def shell_directions(counts: Sequence[int]) -> list[Floats]:
+    """Directions for several shells: each is even by itself, and they fill each other's gaps.
+
+    The same counts always give the same directions. Past 400 in all, the shells are evened one by
+    one and turned against each other.
+    """
+    if sum(counts) <= _MOST_TO_RELAX:
+        return np.split(_relaxed(tuple(counts)), np.cumsum(counts)[:-1])
+    alone = [_relaxed((count,)) if count <= _MOST_TO_RELAX else _spiral(count) for count in counts]
+    return [points @ _turn(shell) for shell, points in enumerate(alone)]
+
+
+def _spiral(count: int) -> Floats:
+    z, angle = (np.arange(count) + 0.5) / max(count, 1), np.arange(count) * _GOLDEN_ANGLE
+    across = np.sqrt(1 - z**2)
+    return np.column_stack([across * np.cos(angle), across * np.sin(angle), z])
+
+
+def _turn(shell: int) -> Floats:
+    cos, sin = np.cos(shell * _GOLDEN_ANGLE), np.sin(shell * _GOLDEN_ANGLE)
+    return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ np.array(
+        [[1, 0, 0], [0, cos, sin], [0, -sin, cos]]
+    )
+
+
+@lru_cache(maxsize=64)
+def _relaxed(counts: tuple[int, ...]) -> Floats:
+    points = np.concatenate([_spiral(count) @ _turn(shell) for shell, count in enumerate(counts)])
+    if len(points) < 2:
+        return frozen(points)
+    shell = np.repeat(np.arange(len(counts)), counts)
+    charge = np.where(shell[:, None] == shell, 1.0, 0.3 / len(counts))
+    np.fill_diagonal(charge, 0)
+    # A fixed number of small damped steps, unlike a line search, gives the same result on every machine.
+    for _ in range(_RELAXATION_STEPS):
+        cosine = np.clip(np.einsum("ik,jk->ij", points, points), -1 + 1e-9, 1 - 1e-9)
+        near, far = 1 / (2 - 2 * cosine), 1 / (2 + 2 * cosine)
+        near, far = charge * near * np.sqrt(near), charge * far * np.sqrt(far)
+        force = np.einsum("ij,jk->ik", far - near, points)
+        force -= points * (force * points).sum(axis=1, keepdims=True)
+        points = points + 0.5 * force / (near + far).sum(axis=1, keepdims=True)
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return frozen(np.round(np.where(points[:, 2:] < 0, -points, points), 12))

@@ -1,0 +1,66 @@
+"""Groups measurements into shells, allowing for the jitter in scanners' b-values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simval.arrays import Bools, Floats, Ints
+
+_HIGHEST_REFERENCE_B = 100.0
+_TIMING_DECIMALS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """The rows that share their timings and, nearly, their b. `b` and `G` are means over the rows."""
+
+    rows: Ints
+    b: float
+    G: float
+    big_delta: float
+    small_delta: float
+    TE: float
+    is_b0: bool
+
+
+def reference_rows(b: Floats) -> Bools:
+    """The rows that stand for b = 0.
+
+    Where there are true zeros, these are the rows up to 5 s/mm². Many scanners never reach zero, so
+    otherwise they are the lowest group, if it lies below 100 s/mm² and far below the highest b.
+    """
+    lowest = b.min()
+    if lowest < 1:
+        return b <= 5
+    if lowest <= min(_HIGHEST_REFERENCE_B, b.max() / 4):
+        return b <= lowest + 20
+    return b <= 5
+
+
+def group_by_timing(*timings: Floats) -> Ints:
+    """A group number for each row: equal where all timings agree to 0.01 ms, or are unknown."""
+    rounded = np.nan_to_num(np.round(np.column_stack(timings), _TIMING_DECIMALS), nan=-1.0)
+    return np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+
+
+def number_shells(b: Floats, big_delta: Floats, small_delta: Floats, TE: Floats) -> Ints:
+    """A shell number for each row, in order of first appearance. b = 0 rows form one shell per TE."""
+    is_b0 = reference_rows(b)
+    group = group_by_timing(np.where(is_b0, -2, big_delta), np.where(is_b0, -2, small_delta), TE)
+    values = np.where(is_b0, 0, b)
+    labels = np.empty(len(b), dtype=np.int64)
+    label, current_group, first, previous = -1, -1, 0.0, 0.0
+    for row in np.lexsort((values, group)):
+        value = values[row]
+        gap_allowed = max(min(50, 0.1 * value), 0.01 * value)
+        # The limit on the span keeps a fine sweep of b from chaining into one shell.
+        if group[row] != current_group or value - previous > gap_allowed or value - first > 0.1 * value:
+            label, current_group, first = label + 1, group[row], value
+        labels[row], previous = label, value
+    first_rows = np.unique(labels, return_index=True)[1]
+    return np.argsort(np.argsort(first_rows))[labels]
+
+
+def rows_of_groups(labels: Ints) -> list[Ints]:
+    """The row numbers of group 0, of group 1, and so on."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
