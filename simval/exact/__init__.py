@@ -1,0 +1,1 @@
+"""Solutions of the Bloch-Torrey equation in a reflecting cylinder and sphere."""
