@@ -1,0 +1,50 @@
+"""A built substrate: the flat arrays that a walk reads, and the truth measured on them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from simval.arrays import Floats
+from simval.geometry.objects import Axons, Cells, Shares
+from simval.geometry.spec import SubstrateSpec
+from simval.geometry.truth import Truth
+
+Layout = Literal["free", "isolated", "parallel", "volume"]
+
+
+@dataclass(frozen=True)
+class Medium:
+    """A compartment's diffusivity (µm²/ms), its T2 (ms) and the permeability of its walls (µm/ms)."""
+
+    diffusivity: float
+    t2: float = math.inf
+    permeability: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Substrate:
+    """Axons and cells in their own frame, in µm, with what fills them and what is true of them.
+
+    `layout` says how the objects stand to each other:
+
+    - "free": there are none.
+    - "isolated": each is a world of its own, with no outside and no box.
+    - "parallel": straight axons along z, one node each, periodic in x and y. `box[2]` is their period.
+    - "volume": axons of any course, cells or both, periodic in x, y and z.
+
+    The box runs from the origin to `box`. No two objects overlap, nor does one overlap its own periodic
+    images. The columns of `frame` are the box's axes in the frame of the gradients: lab = frame @ own.
+    """
+
+    layout: Layout
+    box: Floats
+    frame: Floats
+    axons: Axons
+    cells: Cells
+    shares: Shares
+    bundle_media: tuple[Medium, ...]
+    cell_medium: Medium
+    extra_medium: Medium
+    free_water_medium: Medium
+    spec: SubstrateSpec
+    truth: Truth
