@@ -27,7 +27,7 @@ def shell_directions(counts: Sequence[int]) -> list[Floats]:
     The same counts always give the same directions. Past 400 in all, the shells are evened one by
     one and turned against each other.
     """
-    if sum(counts) <= _MOST_TO_RELAX:
+    if 0 < sum(counts) <= _MOST_TO_RELAX:
         return np.split(_relaxed(tuple(counts)), np.cumsum(counts)[:-1])
     alone = [_relaxed((count,)) if count <= _MOST_TO_RELAX else _spiral(count) for count in counts]
     return [points @ _turn(shell) for shell, points in enumerate(alone)]

@@ -67,7 +67,9 @@ class Protocol:
     ) -> "Protocol":
         """From gradient strengths in mT/m and timings in ms; a single number serves every row."""
         vectors, G, big, small, TE = _as_rows(directions, G, big_delta, small_delta, TE)
-        _refuse(~((G >= 0) & (G <= STRONGEST_GRADIENT)), "G is {:g} mT/m, which is not a gradient strength", G)
+        _refuse(
+            ~((G >= 0) & (G <= STRONGEST_GRADIENT)), "G is {:g} mT/m, which is not a gradient strength", G
+        )
         big, small = _checked_timings(G > 0, big, small, TE)
         _refuse(np.isnan(big + small), "G is given without Δ and δ", remedy="Give both timings, or give b")
         b = b_value(G, big, small)
@@ -160,7 +162,9 @@ def _refuse(bad: Bools, cause: str, *columns: Floats, remedy: str = "") -> None:
 def _as_rows(directions: ArrayLike, *columns: ArrayLike) -> list[Floats]:
     vectors = np.atleast_2d(np.asarray(directions, dtype=float))
     if vectors.ndim != 2 or vectors.shape[1] != 3 or not len(vectors):
-        raise InputError(f"directions have the shape {vectors.shape}", "Give one row of x, y, z a measurement")
+        raise InputError(
+            f"directions have the shape {vectors.shape}", "Give one row of x, y, z a measurement"
+        )
     limits.refuse_above(len(vectors), limits.MEASUREMENTS, "measurements")
     arrays = [np.asarray(column, dtype=float) for column in columns]
     for array in arrays:
@@ -173,7 +177,9 @@ def _checked_timings(weighted: Bools, big: Floats, small: Floats, TE: Floats) ->
     for symbol, times in (("Δ", big), ("δ", small), ("TE", TE)):
         impossible = (times < 0) | (times > LONGEST_TIME)
         _refuse(impossible, f"{symbol} is {{:g}} ms, which is impossible", times, remedy="Check its unit")
-    _refuse(weighted & ((small < 1e-9) | (big == 0)), "a weighted row has Δ = {:g} and δ = {:g} ms", big, small)
+    _refuse(
+        weighted & ((small < 1e-9) | (big == 0)), "a weighted row has Δ = {:g} and δ = {:g} ms", big, small
+    )
     _refuse(
         weighted & (small > big * (1 + 1e-9)),
         "δ ({:g} ms) is longer than Δ ({:g} ms), so the pulses overlap",
@@ -183,7 +189,7 @@ def _checked_timings(weighted: Bools, big: Floats, small: Floats, TE: Floats) ->
     )
     # The allowance is for files that round their times.
     _refuse(
-        weighted & (1.01 * TE < big + small),
+        weighted & (big + small > 1.01 * TE),
         "TE ({:g} ms) is impossible: the pulses alone last Δ + δ = {:g} ms",
         TE,
         big + small,

@@ -1,0 +1,154 @@
+"""Splits lines of text into cells and cells into numbers, in whichever dialect they were saved."""
+
+import csv
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from simval.errors import InputError
+
+COMMENT_MARKS = ("#", "%", "//")
+
+_MISSING = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"})
+_PLAIN_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+_GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
+_LINES_TO_SNIFF = 200
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    cells: list[str]
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold anything, with typographic spaces, digits and minus signs made plain."""
+    if not text.isascii():
+        text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\f,;|"')]
+
+
+def is_comment(line: str) -> bool:
+    start = line.lstrip(' \t"')
+    return start.startswith(COMMENT_MARKS) and not start.upper().startswith("#N/A")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def looks_numeric(cell: str) -> bool:
+    """True also of a mistyped number, which must be reported and not taken for a label."""
+    return bool(_STARTS_AS_NUMBER.match(cell) or _PLAIN_NUMBER.fullmatch(cell))
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line; a delimiter of None is any run of white space."""
+    line = re.split(r"\s#(?!N/A)", line, maxsplit=1)[0] if "#" in line and '"' not in line else line
+    if delimiter is None:
+        cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
+        return [cell.strip('"') for cell in cells]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def find_delimiter(lines: list[str]) -> str | None:
+    """The delimiter of these lines, none of which is a comment."""
+    body = [line for line in lines[-_LINES_TO_SNIFF:] if _holds_a_number(line)]
+    mostly_numbers = [line for line in body if len(re.findall(r"[^\W\d_eE]", line)) < len(line) / 4]
+    body = [re.sub(r'"[^"]*"', "q", line.split(" #")[0]) for line in mostly_numbers or body]
+
+    def common(mark: str) -> bool:
+        return 2 * sum(mark in line.strip().strip(mark) for line in body) > len(body)
+
+    for mark in ";|":
+        if common(mark):
+            return mark
+    if common("\t") and len({line.count("\t") for line in body}) == 1:
+        spaced_numbers = re.compile(r"\d +[-+]?\.?\d|,\s*\t")
+        if not any(spaced_numbers.search(line) for line in body):
+            return "\t"
+    if not any("," in line for line in body):
+        return (
+            None
+            if any(len(line.split()) > 1 and not line.rstrip().endswith(";") for line in body)
+            else _lone(body)
+        )
+    words = [line.strip(" ;").split() for line in body]
+    if not all(_is_one_number(word) for line in words for word in line if "," in word):
+        return ","
+    if any(len(line) > 1 for line in words):
+        return "," if any(re.search(r"[^\W\d_eE]", line) for line in body) and common(",") else None
+    return _comma_in_a_lone_column([line[0] for line in words if line], lines)
+
+
+def _holds_a_number(line: str) -> bool:
+    return any(looks_numeric(word) for word in re.split(r'[\s,;|"\[]+', line[:1000]))
+
+
+def _lone(body: list[str]) -> str | None:
+    """One column: its heading may hold spaces, so it is not split at them."""
+    return None if any(len(line.split()) > 1 for line in body) else ";"
+
+
+def _is_one_number(word: str) -> bool:
+    grouped = _GROUPED_BY_COMMAS.fullmatch(word) or _GROUPED_BY_POINTS.fullmatch(word)
+    return bool((_COMMA_NUMBER.fullmatch(word) and word[0] != ",") or (grouped and word.count(",") == 1))
+
+
+def _comma_in_a_lone_column(words: list[str], lines: list[str]) -> str:
+    """Lines such as 1,25 are one number with a decimal comma, or two numbers."""
+    if any("." in word for word in words):
+        return ","
+    headings = [line for line in lines[:_LINES_TO_SNIFF] if not _holds_a_number(line)]
+    if headings:
+        return "," if len(split(headings[-1], ",")) == 2 else ";"
+    if any("," not in word or re.search(r",0\d|^-?0,\d\d", word) for word in words):
+        return ";"
+    raise InputError(
+        f"'{words[0]}' may be one number with a decimal comma, or two numbers",
+        "Add a first line that names the column or columns",
+    )
+
+
+def uses_decimal_comma(rows: list[Line], delimiter: str | None) -> bool:
+    """Whether a comma inside a cell is the decimal mark; otherwise it can only group thousands."""
+    marked = [(row.number, cell) for row in rows for cell in row.cells if "," in cell and looks_numeric(cell)]
+    if not marked:
+        return False
+    if any(not _GROUPED_BY_COMMAS.fullmatch(cell) for _, cell in marked):
+        return True
+    if any("." in cell and looks_numeric(cell) for row in rows for cell in row.cells):
+        return False
+    if delimiter == ";" and max(len(row.cells) for row in rows) > 1:
+        return True
+    raise InputError(
+        f"the comma in '{marked[0][1]}' may mark decimals or thousands",
+        "Save the numbers with a decimal point and no thousands separator",
+        place=f"line {marked[0][0]}",
+    )
+
+
+def to_number(cell: str, decimal_comma: bool) -> float | None:
+    """The number in a cell: NaN if it is marked as missing, and None if it is text."""
+    if is_missing(cell):
+        return math.nan
+    if _GROUPED_BY_SPACES.fullmatch(cell):
+        cell = re.sub("[ '’]", "", cell)
+    if decimal_comma:
+        if "." in cell and not ("," in cell and _GROUPED_BY_POINTS.fullmatch(cell)):
+            # Among decimal commas 1.000 may be a thousand, while 0.25 can only be a fraction.
+            return None if _GROUPED_BY_POINTS.fullmatch(cell) else to_number(cell, False)
+        cell = cell.replace(".", "").replace(",", ".")
+    elif _GROUPED_BY_COMMAS.fullmatch(cell):
+        cell = cell.replace(",", "")
+    return float(cell.lower().replace("d", "e")) if _PLAIN_NUMBER.fullmatch(cell) else None
