@@ -1,0 +1,51 @@
+"""Synthesise the signal of a protocol from a stored walk."""
+
+from pathlib import Path
+from typing import Any
+
+from simval.commands.simulate import Simulation, staged_table, write_simulation
+from simval.errors import InputError
+from simval.io.atomic import PathLike
+from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
+from simval.io.walk_file import read_walk
+from simval.parallel import open_workers
+from simval.walk.stored import replay_signals
+
+
+def replay(
+    walk: PathLike,
+    protocol: ProtocolSource,
+    out: PathLike | None = None,
+    *,
+    threads: int | None = None,
+    scheduler: Any = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+) -> Simulation:
+    """What `simulate` gives for this protocol, from the walk that it saved and with no new walk.
+
+    The phase of a PGSE measurement is γG·[X(Δ+δ) − X(Δ) − X(δ) + X(0)], where X is a walker's stored time
+    integral of position. A protocol that outlasts the walk, or whose pulses it does not resolve, is refused.
+
+    >>> import tempfile
+    >>> from simval.commands.simulate import simulate
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     direct = simulate("cylinder", "activeax", walkers=1000, save_walk=f"{folder}/walk.h5")
+    ...     again = replay(f"{folder}/walk.h5", "activeax")
+    >>> bool(abs(again.signal - direct.signal).max() < 1e-3)
+    True
+    """
+    path = Path(walk)
+    with read_walk(path) as stored:
+        loaded = load_protocol(protocol, big_delta, small_delta, te)
+        inputs = [path, *protocol_files(protocol)]
+        with staged_table(out, inputs) as table, open_workers(threads, scheduler) as workers:
+            try:
+                signal = replay_signals(stored, [loaded], workers).signals[0]
+            except InputError as error:
+                raise error.within(path) from None
+            record = stored.record | {"replayed_from": path.name}
+            result = Simulation(**vars(signal), protocol=loaded, record=record)
+            write_simulation(table, result)
+    return result

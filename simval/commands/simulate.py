@@ -1,0 +1,117 @@
+"""Walk a substrate and write the signal of a protocol."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simval.acquisition.protocol import Protocol
+from simval.commands.substrate import build_substrate
+from simval.errors import InputError
+from simval.geometry.substrate import Substrate
+from simval.io.atomic import PathLike, refuse_to_replace, staged
+from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
+from simval.io.results import plain, write_json
+from simval.io.signal_table import write_signal_table
+from simval.io.substrate_file import SubstrateSource, substrate_files
+from simval.io.walk_file import write_walk
+from simval.parallel import open_workers
+from simval.walk.result import WalkSignal
+from simval.walk.settings import WalkSettings
+from simval.walk.simulate import simulate_signals
+
+_COLUMN_ORDER = ("intra", "extra", "cells", "free_water")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(WalkSignal):
+    """A walked signal with its `protocol`, and the `record` of settings, substrate, truth and diagnostics."""
+
+    protocol: Protocol
+    record: dict[str, Any]
+
+
+def simulate(
+    substrate: SubstrateSource | Substrate,
+    protocol: ProtocolSource,
+    out: PathLike | None = None,
+    *,
+    walkers: int = WalkSettings.walkers,
+    steps: int | None = None,
+    start: str = "all",
+    seed: int = 0,
+    duration: float | None = None,
+    save_walk: PathLike | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+) -> Simulation:
+    """The Monte Carlo signal S = ⟨exp(−∫dt/T2) cos φ⟩ of a substrate, with its standard error.
+
+    φ = γ∫G(t)·x(t) dt is the phase that a walker gathers, and S is 1 at b = 0 and TE = 0. `substrate` and
+    `protocol` are built-in names, files, dicts or objects. `start` is "all", "intra", "extra" or "cells".
+    `seed` is the walk's; the packing has its own in the substrate. `steps` divides `duration`, which is in ms
+    and by default the longest Δ + δ. `big_delta`, `small_delta` and `te` (ms) supply what a file lacks.
+    `out` gets the signal table, with the record beside it as JSON, and `save_walk` the walk for `replay`.
+
+    >>> result = simulate("cylinder", "activeax", walkers=2000)
+    >>> float(result.signal[0]), result.record["diagnostics"]["wrong_side"]
+    (1.0, 0)
+    """
+    settings = WalkSettings(walkers, steps, start, seed, duration)
+    loaded = load_protocol(protocol, big_delta, small_delta, te)
+    loaded.require_timings("the walk")
+    inputs = protocol_files(protocol) + (
+        [] if isinstance(substrate, Substrate) else substrate_files(substrate)
+    )
+    with ExitStack() as stack:
+        table = stack.enter_context(staged_table(out, inputs))
+        writer = None
+        if save_walk is not None:
+            walk_file = Path(save_walk)
+            if out is not None and walk_file.resolve() in (file.resolve() for file in _table_files(out)):
+                raise InputError("the walk and the signal cannot share a file", "Name it FILE.h5", walk_file)
+            refuse_to_replace([walk_file], inputs)
+            stage = stack.enter_context(staged(walk_file.parent, inputs))
+            writer = stack.enter_context(write_walk(stage / walk_file.name))
+        workers = stack.enter_context(open_workers(threads, scheduler))
+        built = build_substrate(substrate)
+        walked = simulate_signals(built, [loaded], settings, workers, writer)
+        record = {"seed": seed, "settings": settings, "substrate": built.spec, "truth": built.truth}
+        record = plain(record | {"diagnostics": walked.diagnostics})
+        if writer is not None:
+            writer.finish(record)
+        result = Simulation(**vars(walked.signals[0]), protocol=loaded, record=record)
+        write_simulation(table, result)
+    return result
+
+
+@contextmanager
+def staged_table(out: PathLike | None, inputs: list[Path]) -> Iterator[Path | None]:
+    """Where to write a signal table so that it appears at `out`, with its JSON, when all has gone well."""
+    if out is None:
+        yield None
+        return
+    refuse_to_replace(_table_files(out), inputs)
+    with staged(Path(out).parent, inputs) as stage:
+        yield stage / Path(out).name
+
+
+def write_simulation(table: Path | None, result: Simulation) -> None:
+    if table is None:
+        return
+    parts = {
+        f"signal_{name}": result.compartments[name] for name in _COLUMN_ORDER if name in result.compartments
+    }
+    write_signal_table(table, result.protocol, {"signal": result.signal, "stderr": result.stderr, **parts})
+    write_json(_table_files(table)[1], result.record | {"protocol": result.protocol})
+
+
+def _table_files(out: PathLike) -> tuple[Path, Path]:
+    table = Path(out)
+    if table.suffix.lower() != ".csv":
+        raise InputError("a signal table is a CSV file", "Give a name that ends in .csv", table)
+    return table, table.with_suffix(".json")
