@@ -114,7 +114,7 @@ def distance_to_exit(point: Vector, direction: Vector, capsule: Capsule) -> floa
 @vector_kernel
 def _far_root(point: Vector, direction: Vector, radius: float) -> float:
     a, b, c = max(dot(direction, direction), 1e-100), dot(point, direction), dot(point, point) - radius**2
-    return max((math.sqrt(max(b * b - a * min(c, -1e-30), 0.0)) - b) / a, 0.0)
+    return max((math.sqrt(max(b * b - a * c, 0.0)) - b) / a, 0.0)
 
 
 @vector_kernel
