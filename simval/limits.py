@@ -5,10 +5,13 @@ from simval.errors import InputError
 TEXT_FILE_BYTES = 1_000_000_000
 MEASUREMENTS = 1_000_000
 OBJECTS = 1_000_000
+AXON_NODES = 2_000_000
 WALKERS = 1_000_000_000
 STEPS = 100_000_000
 VOXELS = 100_000_000
 STUDY_FITS = 20_000_000
+SWEEP_POINTS = 10_000
+PHANTOM_VALUES = 250_000_000
 
 
 def refuse_above(count: float, limit: int, what: str, remedy: str = "Ask for fewer") -> None:

@@ -1,5 +1,6 @@
 """Axons and cells as flat arrays, in µm."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,17 @@ class Axons:
             np.zeros(count, np.int64),
         )
 
+    @classmethod
+    def bundled(cls, bundles: Sequence["Axons"]) -> "Axons":
+        """These sets of axons as one, each a bundle of it."""
+        return cls(
+            np.vstack([bundle.nodes for bundle in bundles]),
+            np.cumsum(np.concatenate([[0], *(np.diff(bundle.starts) for bundle in bundles)])),
+            np.vstack([bundle.periods for bundle in bundles]),
+            np.concatenate([bundle.radii for bundle in bundles]),
+            np.repeat(np.arange(len(bundles)), [len(bundle) for bundle in bundles]),
+        )
+
     @property
     def owners(self) -> Ints:
         """The axon that each node belongs to."""
@@ -76,7 +88,7 @@ class Axons:
     @property
     def volumes(self) -> Floats:
         """The volume of one period of each axon."""
-        return np.bincount(self.owners, self.segment_volumes, len(self)).astype(float)
+        return np.bincount(self.owners, self.segment_volumes).astype(float)
 
     def centre_line(self, axon: int) -> Floats:
         """One period of an axon's nodes, with the node that begins the next."""

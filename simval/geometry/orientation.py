@@ -81,7 +81,7 @@ def bingham_concentrations(wide: float, narrow: float) -> tuple[float, float]:
 
 
 def bingham_directions(kappa: float, beta: float, count: int, turn: float) -> Floats:
-    """Directions about z, wider along x, that cover the law evenly: a Fibonacci lattice through its quantiles.
+    """Even directions about z, wider along x: a Fibonacci lattice taken through the law's quantiles.
 
     `turn`, from 0 to 1, shifts the lattice in azimuth.
     """

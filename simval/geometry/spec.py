@@ -146,7 +146,7 @@ class FreeWaterSpec(WaterSpec):
 
 
 class PopulationSpec(WaterSpec):
-    """What bundles of axons and cells have in common. `objects` holds the rows of a `file` once it is read."""
+    """What axons and cells have in common. `objects` holds the rows of a `file` once it is read."""
 
     fraction: Fraction | None = None
     count: Annotated[int, Field(strict=True, ge=1, le=limits.OBJECTS)] | None = None
@@ -186,8 +186,10 @@ class PopulationSpec(WaterSpec):
             raise ValueError(
                 f"'{(stray or ['objects'])[0]}' does not go with a list of objects. Remove one of them"
             )
-        if self.objects and (self.box is None or any(len(row) != dimensions + 1 for row in self.objects)):
-            raise ValueError(f"'objects' needs a 'box', and rows of {' '.join('xyz'[:dimensions])} r")
+        if self.box is None:
+            raise ValueError(f"listed objects need 'box', the {dimensions} sides of their periodic box in µm")
+        if any(len(row) != dimensions + 1 for row in self.objects or []):
+            raise ValueError(f"'objects' needs rows of {' '.join('xyz'[:dimensions])} r")
         if isinstance(self.box, list) and not dimensions <= len(self.box) <= 3:
             raise ValueError(f"'box' needs {dimensions} sides, not {len(self.box)}")
 
@@ -252,6 +254,7 @@ class SubstrateSpec(_Table):
     description: str = ""
     diffusivity: Diffusivity = 2.0
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    accept_densest: Annotated[bool, Field(strict=True)] = False
     axons: Bundles | None = None
     cells: CellSpec | None = None
     extra: WaterSpec | None = None

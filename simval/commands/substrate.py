@@ -1,0 +1,49 @@
+"""Build a substrate, and write its truth, its objects and its picture."""
+
+from simval.errors import InputError
+from simval.geometry.build import build
+from simval.geometry.spec import SubstrateSpec
+from simval.geometry.substrate import Substrate
+from simval.io.atomic import PathLike, staged
+from simval.io.substrate_file import SubstrateSource, load_substrate_spec, substrate_files
+from simval.io.substrate_tables import write_substrate
+from simval.io.toml_file import validate
+
+
+def build_substrate(
+    substrate: SubstrateSource | Substrate, out: PathLike | None = None, *, seed: int | None = None
+) -> Substrate:
+    """Build a substrate and measure its truth. Lengths are in µm, times in ms and angles in radians.
+
+    `substrate` is a built-in name, a TOML file, a dict of the same form, or a substrate that is already
+    built. `seed` replaces the seed in it. The folder `out` gets truth.json, axons.csv, cells.csv and
+    substrate.png.
+
+    >>> packed = build_substrate({"axons": {"radius": 2.0, "fraction": 0.6, "count": 50}})
+    >>> round(packed.truth.f_intra, 6), packed.truth.axon_count
+    (0.6, 50)
+    """
+    source = substrate.spec if isinstance(substrate, Substrate) else substrate
+    if out is None:
+        return _built(substrate, source, seed)
+    # Matplotlib takes longer to import than most substrates take to build.
+    from simval.report.style import house_style
+    from simval.report.substrate_figure import substrate_figure
+
+    with staged(out, substrate_files(source)) as stage, house_style():
+        built = _built(substrate, source, seed)
+        write_substrate(stage, built)
+        substrate_figure(built).savefig(stage / "substrate.png")
+    return built
+
+
+def _built(substrate: SubstrateSource | Substrate, source: SubstrateSource, seed: int | None) -> Substrate:
+    if isinstance(substrate, Substrate) and seed in (None, substrate.spec.seed):
+        return substrate
+    spec = load_substrate_spec(source)
+    if seed is not None:
+        spec = spec.model_copy(update={"seed": validate({"seed": seed}, SubstrateSpec).seed})
+    try:
+        return build(spec)
+    except InputError as error:
+        raise error.within(next(iter(substrate_files(source)), None)) from None

@@ -1,0 +1,174 @@
+"""From a substrate's description to its geometry and truth."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simval.arrays import Floats, frozen
+from simval.errors import InputError, warn
+from simval.geometry.balls import pack_balls
+from simval.geometry.errors import FractionNotReached
+from simval.geometry.isolated import isolated_axons, isolated_cells
+from simval.geometry.lattices import lattice_balls, touching_fraction
+from simval.geometry.listed import listed_balls, refuse_cells_in_axons
+from simval.geometry.objects import NO_AXONS, NO_CELLS, Axons, Cells, Shares
+from simval.geometry.orientation import frame_about
+from simval.geometry.radii import default_count, draw_radii
+from simval.geometry.spec import AxonSpec, PopulationSpec, SubstrateSpec, WaterSpec
+from simval.geometry.substrate import Layout, Medium, Substrate
+from simval.geometry.truth import AxonTruth, Truth, measure
+from simval.geometry.undulation import tightest_bend
+from simval.geometry.weave import weave
+
+
+class _Geometry(NamedTuple):
+    layout: Layout
+    box: Floats
+    frame: Floats
+    axons: Axons
+    cells: Cells
+
+
+def build(spec: SubstrateSpec) -> Substrate:
+    """Build a substrate and measure its truth. The same spec gives the same bits.
+
+    Raises FractionNotReached if the objects jam, unless the spec accepts the densest packing.
+
+    >>> spec = SubstrateSpec.model_validate({"axons": {"radius": 2, "fraction": 0.5, "packing": "square"}})
+    >>> round(build(spec).truth.f_intra, 6)
+    0.5
+    """
+    check_possible(spec)
+    layout, box, frame, axons, cells = geometry = _arrange(spec, np.random.default_rng(spec.seed))
+    shares = _shares(spec, geometry)
+    periodic_sides = {"parallel": box[:2], "volume": box}.get(layout)
+    truth = measure(spec, axons, cells, shares, frame, periodic_sides)
+    _compare_with_request(spec, truth, axons)
+    return Substrate(
+        layout=layout,
+        box=frozen(box),
+        frame=frozen(frame),
+        axons=axons,
+        cells=cells,
+        shares=shares,
+        bundle_media=tuple(_medium(spec, table) for table in spec.bundles),
+        cell_medium=_medium(spec, spec.cells),
+        extra_medium=_medium(spec, spec.extra),
+        free_water_medium=_medium(spec, spec.free_water),
+        spec=spec,
+        truth=truth,
+    )
+
+
+def check_possible(spec: SubstrateSpec) -> None:
+    """Refuse a fraction that no packing of this kind has, without trying it."""
+    asked = _asked_fraction(spec)
+    if not asked:
+        return
+    packing, objects = spec.populations[0].packing, "cylinders" if spec.bundles else "spheres"
+    if packing == "random":
+        limit = touching_fraction("hexagonal" if spec.bundles else "fcc")
+        reason = f"that of the densest lattice of {objects}"
+        remedy = f"Random {objects} jam near {0.85 if spec.bundles else 0.63}, so ask for less than that"
+    else:
+        limit = touching_fraction(packing)
+        reason, remedy = f"at which {objects} in a {packing} lattice touch", "Ask for less"
+    if asked >= limit:
+        raise InputError(f"{asked:g} is past the limit of {limit:.4f}, {reason}", remedy, place="fraction")
+
+
+def _asked_fraction(spec: SubstrateSpec) -> float:
+    return 0.0 if spec.is_isolated else sum(table.fraction or 0.0 for table in spec.populations)
+
+
+def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> _Geometry:
+    bundles = spec.bundles
+    if not spec.populations:
+        return _Geometry("free", np.zeros(3), np.eye(3), NO_AXONS, NO_CELLS)
+    if spec.is_isolated:
+        axons = Axons.bundled([isolated_axons(table, rng) for table in bundles]) if bundles else NO_AXONS
+        cells = isolated_cells(spec.cells, rng) if spec.cells else NO_CELLS
+        return _Geometry("isolated", np.zeros(3), np.eye(3), axons, cells)
+    if not bundles:
+        centres, radii, box = _balls(spec.populations[0], 3, rng)
+        return _Geometry("volume", box, np.eye(3), NO_AXONS, Cells(centres, radii))
+    if not (bundles[0].is_listed or (len(spec.populations) == 1 and bundles[0].is_parallel)):
+        return _Geometry("volume", *weave(spec))
+
+    points, radii, section = _balls(bundles[0], 2, rng)
+    frame = frame_about(bundles[0].direction)
+    if spec.cells is None:
+        box = np.append(section, section.max())
+        return _Geometry("parallel", box, frame, Axons.straight(points, [0, 0, box[2]], radii), NO_CELLS)
+    centres, cell_radii, box = _balls(spec.cells, 3, rng)
+    if not np.array_equal(box[:2], section):
+        raise InputError("the axons' box and the cells' differ in x or y", "Give both the same", place="box")
+    axons, cells = Axons.straight(points, [0, 0, box[2]], radii), Cells(centres, cell_radii)
+    refuse_cells_in_axons(axons, cells, box)
+    return _Geometry("volume", box, frame, axons, cells)
+
+
+def _balls(table: PopulationSpec, dimensions: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    """The centres, radii and box of cells, or of parallel axons' cross-sections."""
+    if table.fraction is None:
+        return listed_balls(table, dimensions)
+    if table.packing != "random" and isinstance(table.radius, float):
+        centres, box = lattice_balls(table.packing, table.radius, table.fraction, table.count or 1)
+        return centres, np.full(len(centres), table.radius), box
+    radii = draw_radii(table, default_count(table), rng)
+    centres, box = pack_balls(radii, table.fraction, dimensions, rng)
+    return centres, radii, box
+
+
+def _shares(spec: SubstrateSpec, geometry: _Geometry) -> Shares:
+    axons, cells = geometry.axons, geometry.cells
+    free_water = spec.free_water.fraction if spec.free_water else 0.0
+    tissue = 1 - free_water
+    if geometry.layout == "free":
+        return Shares(frozen([]), frozen([]), tissue, free_water)
+    volumes = np.concatenate([axons.volumes, cells.volumes])
+    if geometry.layout == "isolated":
+        tables = np.concatenate([axons.bundles, np.full(len(cells), len(spec.bundles))])
+        weights = np.array([table.fraction or 1.0 for table in spec.populations])
+        shares, extra = (
+            volumes * (tissue * weights / weights.sum() / np.bincount(tables, volumes))[tables],
+            0.0,
+        )
+    else:
+        shares = volumes * tissue / geometry.box.prod()
+        extra = float(tissue - shares.sum())
+    return Shares(frozen(shares[: len(axons)]), frozen(shares[len(axons) :]), extra, free_water)
+
+
+def _medium(spec: SubstrateSpec, table: WaterSpec | None) -> Medium:
+    permeability = table.permeability if isinstance(table, PopulationSpec) else 0.0
+    return Medium(spec.diffusivity_of(table), (table and table.t2) or math.inf, permeability)
+
+
+def _compare_with_request(spec: SubstrateSpec, truth: Truth, axons: Axons) -> None:
+    asked, reached = _asked_fraction(spec), truth.packing_fraction
+    if reached is not None and reached < asked - 1e-6:
+        if not spec.accept_densest:
+            raise FractionNotReached(asked, reached)
+        warn(f"A fraction of {asked:g} was not reached; the densest packing, {reached:.3f}, is used.")
+    for index, (table, measured) in enumerate(zip(spec.bundles, truth.bundles, strict=True)):
+        _compare_bundle(table, measured, float(axons.radii[axons.bundles == index].max()))
+
+
+def _compare_bundle(table: AxonSpec, measured: AxonTruth, thickest: float) -> None:
+    if table.undulation and table.undulates:
+        for name in ("amplitude", "wavelength"):
+            wanted, built = getattr(table.undulation, name), getattr(measured, f"undulation_{name}")
+            if abs(built / wanted - 1) > 0.15:
+                warn(f"Packing changed the undulation's {name} from {wanted:g} to {built:.3g} µm.")
+        if thickest > (bend := tightest_bend(table.undulation)):
+            warn(
+                f"Some axons are thicker than the radius of their bends, {bend:.3g} µm: "
+                "they are creased on the inside of each, and their volumes are underestimated."
+            )
+    elif table.dispersion and measured.kappa is not None:
+        if abs(measured.kappa - table.dispersion.kappa) > 0.2 * max(table.dispersion.kappa, 2):
+            warn(f"The axons' measured kappa is {measured.kappa:.3g}, not {table.dispersion.kappa:g}.")
+    elif measured.kappa_watson is not None and measured.kappa_watson < 64:
+        warn(f"Axons with no dispersion had to bend so much that their kappa is {measured.kappa_watson:.3g}.")
