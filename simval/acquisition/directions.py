@@ -10,6 +10,8 @@ from simval.arrays import Floats, frozen
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _MOST_TO_RELAX = 400
 _RELAXATION_STEPS = 150
+_MOST_TO_COMPARE = 2000
+_TURNS_TO_TRY = 12
 
 
 def uniform_directions(count: int) -> Floats:
@@ -30,7 +32,14 @@ def shell_directions(counts: Sequence[int]) -> list[Floats]:
     if 0 < sum(counts) <= _MOST_TO_RELAX:
         return np.split(_relaxed(tuple(counts)), np.cumsum(counts)[:-1])
     alone = [_relaxed((count,)) if count <= _MOST_TO_RELAX else _spiral(count) for count in counts]
-    return [points @ _turn(shell) for shell, points in enumerate(alone)]
+    placed = alone[:1]
+    for shell, points in enumerate(alone[1:], 1):
+        turned = [points @ _turn(shell * _TURNS_TO_TRY + trial) for trial in range(_TURNS_TO_TRY)]
+        if sum(counts) <= _MOST_TO_COMPARE:
+            earlier = np.concatenate(placed).T
+            turned.sort(key=lambda trial: np.abs(trial @ earlier).max())
+        placed.append(turned[0])
+    return placed
 
 
 def _spiral(count: int) -> Floats:
@@ -39,8 +48,8 @@ def _spiral(count: int) -> Floats:
     return np.column_stack([across * np.cos(angle), across * np.sin(angle), z])
 
 
-def _turn(shell: int) -> Floats:
-    cos, sin = np.cos(shell * _GOLDEN_ANGLE), np.sin(shell * _GOLDEN_ANGLE)
+def _turn(number: int) -> Floats:
+    cos, sin = np.cos(number * _GOLDEN_ANGLE), np.sin(number * _GOLDEN_ANGLE)
     return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ np.array(
         [[1, 0, 0], [0, cos, sin], [0, -sin, cos]]
     )

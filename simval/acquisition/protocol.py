@@ -15,8 +15,10 @@ from simval.errors import InputError
 GAMMA = 2.675153e-4
 
 LONGEST_TIME = 10_000.0
-STRONGEST_GRADIENT = 1e9
-HIGHEST_B = 1e9
+# Far above any scanner's, in mT/m. Only a study of the narrow-pulse limit asks for more, and by name.
+STRONGEST_REAL_GRADIENT = 30_000
+_STRONGEST_GRADIENT = 1e9
+_HIGHEST_B = 1e9
 
 
 def b_value(G: ArrayLike, big_delta: ArrayLike, small_delta: ArrayLike) -> Floats:
@@ -68,7 +70,7 @@ class Protocol:
         """From gradient strengths in mT/m and timings in ms; a single number serves every row."""
         vectors, G, big, small, TE = _as_rows(directions, G, big_delta, small_delta, TE)
         _refuse(
-            ~((G >= 0) & (G <= STRONGEST_GRADIENT)), "G is {:g} mT/m, which is not a gradient strength", G
+            ~((G >= 0) & (G <= _STRONGEST_GRADIENT)), "G is {:g} mT/m, which is not a gradient strength", G
         )
         big, small = _checked_timings(G > 0, big, small, TE)
         _refuse(np.isnan(big + small), "G is given without Δ and δ", remedy="Give both timings, or give b")
@@ -87,7 +89,7 @@ class Protocol:
     ) -> "Protocol":
         """From b-values in s/mm². Without Δ and δ in ms, it serves only models that need b alone."""
         vectors, b, big, small, TE = _as_rows(directions, b, big_delta, small_delta, TE)
-        _refuse(~((b >= 0) & (b <= HIGHEST_B)), "b is {:g} s/mm², which is not a b-value", b)
+        _refuse(~((b >= 0) & (b <= _HIGHEST_B)), "b is {:g} s/mm², which is not a b-value", b)
         big, small = _checked_timings(b > 0, big, small, TE)
         G = frozen(gradient_strength(b, big, small))
         return cls(_unit_directions(vectors, b), frozen(b), G, big, small, frozen(TE), name)

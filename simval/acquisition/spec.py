@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from simval import limits
 from simval.acquisition.directions import shell_directions
-from simval.acquisition.protocol import Protocol, b_value, gradient_strength
+from simval.acquisition.protocol import STRONGEST_REAL_GRADIENT, Protocol, b_value, gradient_strength
 from simval.errors import InputError
 
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
@@ -15,7 +15,7 @@ Count = Annotated[int, Field(ge=0, le=limits.MEASUREMENTS, strict=True)]
 Vectors = Annotated[list[tuple[float, float, float]], Field(min_length=1)]
 Directions = Annotated[Count, Field(ge=1)] | Vectors
 
-_LEAST_USEFUL_B = 0.1
+_LEAST_USEFUL_B = 5
 _HIGHEST_USEFUL_B = 1e7
 
 
@@ -66,6 +66,12 @@ class ProtocolSpec(_Settings):
         limits.refuse_above(
             sum(_count(shell) + (shell.b0 or 0) for shell in shells), limits.MEASUREMENTS, "measurements"
         )
+        strongest = np.fmax.reduce(weightings.G)
+        if strongest > STRONGEST_REAL_GRADIENT and not (self.max_gradient or any(s.G for s in shells)):
+            raise InputError(
+                f"these shells need G = {strongest:.3g} mT/m, so a unit must be wrong",
+                "Give b in s/mm² and times in ms",
+            )
         if not _LEAST_USEFUL_B <= weightings.b.max() <= _HIGHEST_USEFUL_B:
             raise InputError(
                 f"the highest b is {weightings.b.max():.3g} s/mm², so a unit must be wrong",

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 from simval.errors import InputError
 
-COMMENT_MARKS = ("#", "%", "//")
-
+_COMMENT_MARKS = ("#", "%", "//")
 _MISSING = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"})
 _PLAIN_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_STARTS_AS_NUMBER = re.compile(r"(about |approx\.? |ca\.? |[~≈<>≤≥'] ?|\((?=[\d.,]+\)))?[-+]?[.,]?\d")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)")
+_NOTHING = re.compile(r'[ \t\f,;|"]*|```\w*\s*|[-=_*|: ]{3,}')
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
@@ -30,12 +31,12 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The lines that hold anything, with typographic spaces, digits and minus signs made plain."""
     if not text.isascii():
         text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\f,;|"')]
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _NOTHING.fullmatch(line)]
 
 
 def is_comment(line: str) -> bool:
     start = line.lstrip(' \t"')
-    return start.startswith(COMMENT_MARKS) and not start.upper().startswith("#N/A")
+    return start.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(start)
 
 
 def is_missing(cell: str) -> bool:
@@ -44,12 +45,18 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """True also of a mistyped number, which must be reported and not taken for a label."""
-    return bool(_STARTS_AS_NUMBER.match(cell) or _PLAIN_NUMBER.fullmatch(cell))
+    return bool(
+        _STARTS_AS_NUMBER.match(cell) or _PLAIN_NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell)
+    )
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """The cells of a line; a delimiter of None is any run of white space."""
-    line = re.split(r"\s#(?!N/A)", line, maxsplit=1)[0] if "#" in line and '"' not in line else line
+    line = (
+        re.split(rf"\s(?!{_SPREADSHEET_ERROR.pattern})#", line, maxsplit=1)[0]
+        if "#" in line and '"' not in line
+        else line
+    )
     if delimiter is None:
         cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
         return [cell.strip('"') for cell in cells]
@@ -78,11 +85,8 @@ def find_delimiter(lines: list[str]) -> str | None:
         if not any(spaced_numbers.search(line) for line in body):
             return "\t"
     if not any("," in line for line in body):
-        return (
-            None
-            if any(len(line.split()) > 1 and not line.rstrip().endswith(";") for line in body)
-            else _lone(body)
-        )
+        # A lone column is not split at spaces, which its heading may hold.
+        return None if any(len(line.split()) > 1 for line in body) else ";"
     words = [line.strip(" ;").split() for line in body]
     if not all(_is_one_number(word) for line in words for word in line if "," in word):
         return ","
@@ -93,11 +97,6 @@ def find_delimiter(lines: list[str]) -> str | None:
 
 def _holds_a_number(line: str) -> bool:
     return any(looks_numeric(word) for word in re.split(r'[\s,;|"\[]+', line[:1000]))
-
-
-def _lone(body: list[str]) -> str | None:
-    """One column: its heading may hold spaces, so it is not split at them."""
-    return None if any(len(line.split()) > 1 for line in body) else ";"
 
 
 def _is_one_number(word: str) -> bool:

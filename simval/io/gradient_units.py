@@ -192,7 +192,7 @@ def _reconcile(file: GradientColumns, protocol: Protocol, listed_b: Floats) -> P
     """Where a file gives both G and b they must agree. A b that is not just rounded is the true one."""
     units = [file.stated["b"]] if "b" in file.stated else B_UNITS
     candidates = [np.where(np.isnan(listed_b), protocol.b, listed_b * B_UNITS[unit]) for unit in units]
-    b = min(candidates, key=lambda candidate: float(np.abs(candidate - protocol.b).sum()))
+    b = min(candidates, key=lambda candidate: abs(np.log1p(_highest(candidate)) - np.log1p(protocol.b.max())))
     difference = np.abs(b - protocol.b)
     if (difference <= 1e-3 * protocol.b + 0.5).all():
         return protocol

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simval.acquisition.frames import Frame, to_voxel_axes
-from simval.acquisition.protocol import Protocol
+from simval.acquisition.protocol import STRONGEST_REAL_GRADIENT, Protocol
 from simval.acquisition.spec import ProtocolSpec
 from simval.arrays import Floats, frozen
 from simval.errors import InputError
@@ -24,7 +24,6 @@ SpecSource = str | os.PathLike[str] | Mapping[str, Any] | ProtocolSpec
 ProtocolSource = SpecSource | Protocol
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".img")
-_STRONGEST_REAL_GRADIENT = 30_000
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def with_timings(
         raise InputError(error.cause, error.remedy, place="--big-delta, --small-delta and --te") from None
     if protocol.has_timings:
         return replace(protocol, TE=timed.TE)
-    if timed.G.max() > _STRONGEST_REAL_GRADIENT:
+    if timed.G.max() > STRONGEST_REAL_GRADIENT:
         raise InputError(
             f"Δ = {big.max():g} ms and δ = {small.max():g} ms would need G = {timed.G.max():.3g} mT/m",
             "Give --big-delta and --small-delta in ms, not seconds",

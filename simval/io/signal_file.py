@@ -29,7 +29,8 @@ def signals_in_table(table: Table) -> Floats:
     rows, width = table.values.shape
     others = {i for i, name in enumerate(table.names) if _NOT_A_SIGNAL.fullmatch(name.strip())}
     described = protocol_columns(table)
-    if names_a_protocol(table) or len(described) < width:
+    # Among columns lettered a, b, c, the second is a voxel and not the b-value.
+    if names_a_protocol(table) or (len(described) < width and "a" not in names):
         others |= {place for place, _ in described.values()}
     if rows > 1 and width > 1 and all((row, 0) in table.texts for row in range(rows)):
         others.add(0)

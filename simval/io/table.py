@@ -165,7 +165,9 @@ def _label_columns(rows: list[Line]) -> set[int]:
 
 def _is_data(row: Line, labels: set[int]) -> bool:
     cells = [cell for i, cell in enumerate(row.cells) if cell not in ("", "-") and i not in labels]
-    return 2 * sum(looks_numeric(cell) or is_missing(cell) for cell in cells) > len(cells)
+    numeric = [looks_numeric(cell) or is_missing(cell) for cell in cells]
+    # In a tie the first cell decides, since a title seldom starts with a number.
+    return 2 * sum(numeric) + sum(numeric[:1]) > len(cells)
 
 
 def _is_footer(row: Line, labels: set[int]) -> bool:

@@ -1,0 +1,46 @@
+"""Reads a protocol in any format and writes it in another."""
+
+import os
+from pathlib import Path
+
+from simval.acquisition.protocol import Protocol
+from simval.errors import warn
+from simval.io.atomic import staged
+from simval.io.nifti import open_image
+from simval.io.protocol_file import ProtocolSource, is_image_name, open_protocol, protocol_files
+from simval.io.protocol_writer import frame_of_ending, write_protocol
+
+
+def convert_protocol(
+    protocol: ProtocolSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    image: str | os.PathLike[str] | None = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+) -> Protocol:
+    """Read a protocol, and write it in the format of `out`'s ending: .scheme, .bval, .bvec, .b or .csv.
+
+    The formats give directions in different frames. With the NIfTI `image` that they belong to,
+    they are turned accordingly, and returned along its voxel axes. Timings are in ms.
+
+    >>> convert_protocol("noddi").shells[-1].b
+    2000.0
+    """
+    loaded = open_protocol(protocol, big_delta, small_delta, te)
+    if image is None and isinstance(protocol, str | os.PathLike) and is_image_name(protocol):
+        image = protocol
+    affine = None if image is None else open_image(Path(image)).affine
+    result = loaded.protocol if affine is None else loaded.along_voxel_axes(affine)
+    if out is not None:
+        target = Path(out)
+        frame, files = frame_of_ending(target), protocol_files(protocol)
+        if affine is None and frame != loaded.frame and files and files[0].suffix.lower() != ".toml":
+            warn(
+                f"directions were copied unchanged, though {target.suffix} files use other axes than "
+                f"{files[0].name}. Give --image to turn them"
+            )
+        with staged(target.parent, files) as stage:
+            write_protocol(stage / target.name, result, affine)
+    return result

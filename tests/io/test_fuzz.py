@@ -1,0 +1,76 @@
+"""Damaged files are read or refused with an InputError: never a crash, never a NumPy warning."""
+
+import os
+import random
+from contextlib import suppress
+
+import nibabel
+import numpy as np
+import pytest
+
+from simval.errors import InputError
+from simval.io.dataset import load_dataset
+from simval.io.protocol_file import load_protocol
+from simval.io.substrate_file import load_substrate_spec
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::simval.errors.SimvalWarning")
+
+ROUNDS = int(os.environ.get("SIMVAL_FUZZ_ROUNDS", 250))
+TOKENS = [
+    *(bytes([byte]) for byte in b"\x00\xff\n\r\t ,;|\"'#%-.09e=[]{}()"),
+    *(
+        word.encode()
+        for word in ("nan", "inf", "1e308", "1e-320", "9" * 40, "Δ", "²", "\ufeff", "b", "VERSION: 0")
+    ),
+]
+TEXTS = {
+    "a.scheme": "# c\nVERSION: STEJSKALTANNER\n0 0 0 0 0 0 0.05\n1 0 0 0.06 0.03 0.01 0.05\n",
+    "old.scheme": "0.04\n2\n0\n0\n0\n0\n2e5\n0\n",
+    "a.b": "0 0 0 5\n0.6 0.8 0 1000\n",
+    "a.prtcl": "#gx,gy,gz,Delta,delta,TE,b\n0\t0\t0\t.03\t.01\t.05\t0\n1\t0\t0\t.03\t.01\t.05\t1e9\n",
+    "dwi.bval": "0 1000\n",
+    "dwi.bvec": "0 1\n0 0\n0 0\n",
+    "dwi.json": '{"EchoTime": 0.08}',
+    "shells.toml": "directions = 3\nbig_delta = 30\nsmall_delta = 10\nshells = [{ b = 1e3 }, { G = 40, b0 = 2 }]",
+    "signal.csv": "gx;gy;gz;G;big_delta;small_delta;TE;b;signal\n0;0;0;0;0;0;;0;1\n1;0;0;60;30;10;;687;0,5\n",
+    "radii.csv": "Title\ngroup,d\na,1.5\nb,2.25\nb,3\n",
+    "tissue.toml": '[axons]\nfraction = 0.5\nradius = { file = "radii.csv", column = "d", quantity = "diameter" }',
+}
+
+
+def read(path):
+    if path.name in ("radii.csv", "tissue.toml"):
+        return load_substrate_spec(path.with_name("tissue.toml"))
+    if path.suffix in (".csv", ".nii", ".gz"):
+        return list(load_dataset(path).chunks())
+    if path.suffix in (".npy", ".Bfloat"):
+        return list(load_dataset(path, path.with_name("a.b")).chunks())
+    protocol = load_protocol(path)
+    assert np.isfinite(protocol.directions).all() and (protocol.b >= 0).all()
+    return protocol.shells
+
+
+def damaged(content, rng, keep_length):
+    for _ in range(rng.randint(1, 4)):
+        start, token = rng.randrange(len(content) + 1), rng.choice([b"", rng.randbytes(1), *TOKENS])
+        removed = len(token) if keep_length else rng.choice([0, 0, 1, 1, 3, 20])
+        content = content[:start] + token + content[start + removed :]
+    return content
+
+
+@pytest.mark.parametrize("name", [*TEXTS, "dwi.nii", "dwi.nii.gz", "a.npy", "a.Bfloat"])
+def test_damage_gives_only_clean_errors(tmp_path, name):
+    for file, text in TEXTS.items():
+        (tmp_path / file).write_text(text)
+    signals = np.tile(np.float32([2, 1]), (2, 2, 1, 1))
+    for file in ("dwi.nii", "dwi.nii.gz"):
+        nibabel.Nifti1Image(signals, np.eye(4)).to_filename(tmp_path / file)
+    np.save(tmp_path / "a.npy", signals)
+    signals.astype(">f4").tofile(tmp_path / "a.Bfloat")
+    path, rng = tmp_path / name, random.Random(name)
+    original = path.read_bytes()
+    assert read(path)
+    for _ in range(ROUNDS):
+        path.write_bytes(damaged(original, rng, keep_length=name not in TEXTS))
+        with suppress(InputError):
+            read(path)
