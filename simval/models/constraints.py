@@ -1,0 +1,56 @@
+"""Orderings between parameters, such as d_perp ≤ d_par. With the bounds they make a convex polytope."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simval.models import codes
+from simval.models.compartment import Compartment
+
+_FRACTIONS = ("f_intra", "f_iso", "f_dot")
+
+
+class Ordering(NamedTuple):
+    """sum(lesser) ≤ greater, where "" is the number 1."""
+
+    lesser: tuple[str, ...]
+    greater: str
+
+    def __str__(self) -> str:
+        return f"{' + '.join(self.lesser)} ≤ {self.greater or 1}"
+
+
+def orderings_of(compartments: Iterable[Compartment], names: Sequence[str]) -> tuple[Ordering, ...]:
+    """Every ordering, each after those that limit its greater side."""
+    fractions = tuple(name for name in _FRACTIONS if name in names)
+    found = [Ordering(fractions, "")] if len(fractions) > 1 else []
+    for part in compartments:
+        if part.radial == codes.FREE and part.d_par and part.across != "d_perp_intra":
+            found.append(Ordering((part.across,), part.d_par))
+    pairs = (("f_intra2", "f_intra"), ("d_perp2", "d_perp"), ("d_perp_intra", "d_perp"), ("beta", "kappa"))
+    return (*found, *(Ordering((a,), b) for a, b in pairs if a in names and b in names))
+
+
+def move_inside(
+    values: Mapping[str, Any], ranges: Mapping[str, tuple[Any, Any]], orderings: Sequence[Ordering]
+) -> dict[str, Any]:
+    """Nearby values that keep their ranges and the orderings. Everything broadcasts over voxels."""
+    lower = {name: low for name, (low, _) in ranges.items()}
+    for lesser, greater in reversed(orderings):
+        if greater:
+            lower[greater] = np.minimum(np.maximum(lower[greater], lower[lesser[0]]), ranges[greater][1])
+    inside = {name: np.minimum(np.maximum(values[name], lower[name]), ranges[name][1]) for name in ranges}
+    for lesser, greater in orderings:
+        if greater:
+            inside[lesser[0]] = np.maximum(np.minimum(inside[lesser[0]], inside[greater]), lower[lesser[0]])
+            continue
+        room = np.maximum(1 - sum(lower[name] for name in lesser), 0)
+        taken = sum(inside[name] - lower[name] for name in lesser)
+        # The margin keeps the rounded sum at or below 1.
+        shrink = np.where(taken > room, room * (1 - 1e-15) / np.maximum(taken, 1e-300), 1)
+        for name in lesser:
+            inside[name] = np.where(
+                shrink < 1, lower[name] + (inside[name] - lower[name]) * shrink, inside[name]
+            )
+    return inside

@@ -1,0 +1,195 @@
+"""Eight doubles as one Numba value, so that loops over rows are SIMD by construction.
+
+Left to itself LLVM gives up on loops that write many arrays, and calls libm for every `exp`. Here each
+operation is emitted as one vector instruction, which LLVM splits to the width of the machine. Lanes mix with
+plain numbers in `+ - * /`. Everything in this module can only be called from a kernel.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+_INDEX = ir.IntType(32)
+_FUSE = ("contract",)
+# Products of a few such values stay clear of the denormal numbers, which are slow.
+_EXPONENT_LIMIT = 200.0
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="RowLanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_DOUBLES, [value] * LANES)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_constant(0.0), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES))
+
+
+def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(
+            builder, *(_widen(context, builder, *a) for a in zip(values, signature.args, strict=True))
+        )
+
+    return generate
+
+
+def _define_arithmetic(symbol: Any, instruction: str) -> None:
+    type_callable(symbol)(lambda _: lambda a, b: _lanes if _lanes in (a, b) else None)
+    generate = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(symbol, *pair)(generate)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_arithmetic(getattr(operator, _name), _instruction)
+    _define_arithmetic(getattr(operator, f"i{_name}"), _instruction)
+type_callable(operator.neg)(lambda _: lambda a: _lanes if a == _lanes else None)
+lower_builtin(operator.neg, _LanesType)(_elementwise(lambda builder, a: builder.fneg(a)))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, values[0])
+    place = [context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2)]
+    return builder.bitcast(
+        cgutils.get_item_pointer(context, builder, kind, array, place), _DOUBLES.as_pointer()
+    )
+
+
+def _is_table(kind: Any) -> bool:
+    return bool(kind.ndim == 2 and kind.layout == "C" and kind.dtype == types.float64)
+
+
+@intrinsic
+def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """table[row, column : column + LANES]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return (_lanes(table, row, column), generate) if _is_table(table) else None
+
+
+@intrinsic
+def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    """table[row, column : column + LANES] = value."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _widen(context, builder, values[3], signature.args[3])
+        builder.store(lanes, _address(context, builder, signature, values), align=8)
+
+    return (types.void(table, row, column, value), generate) if _is_table(table) else None
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _lanes(number), _elementwise(lambda builder, lanes: lanes)
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, always in the same order."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        width = LANES
+        while width > 1:
+            width //= 2
+            turned = ir.Constant(ir.VectorType(_INDEX, LANES), [(i + width) % LANES for i in range(LANES)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(lanes), _elementwise(emit)
+
+
+def _choose(builder: Any, a: Any, b: Any, below: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), below, otherwise)
+
+
+@intrinsic
+def if_below(_: Any, a: Any, b: Any, below: Any, otherwise: Any) -> Any:
+    """`below if a < b else otherwise`, lane by lane."""
+    return _lanes(a, b, below, otherwise), _elementwise(_choose)
+
+
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [vector]
+        )
+
+    return _lanes(lanes), _elementwise(emit)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    # Even and odd powers form two independent chains, which halves the wait.
+    square = builder.fmul(x, x)
+    halves = []
+    for half in (coefficients[1::2], coefficients[::2]):
+        value = _constant(half[-1])
+        for coefficient in half[-2::-1]:
+            value = _multiply_add(builder, value, square, _constant(coefficient))
+        halves.append(value)
+    return _multiply_add(builder, halves[0], x, halves[1])
+
+
+def polynomial(coefficients: Sequence[float]) -> Any:
+    """The function of lanes c[0] + c[1] x + c[2] x² + ..."""
+
+    @intrinsic
+    def evaluate(_: Any, lanes: Any) -> Any:
+        return _lanes(lanes), _elementwise(lambda builder, x: _polynomial(builder, x, coefficients))
+
+    return evaluate
+
+
+@intrinsic
+def exp(_: Any, lanes: Any) -> Any:
+    """exp(x) to a relative 1e-13, with x held to ±200."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        low, high = _constant(-_EXPONENT_LIMIT), _constant(_EXPONENT_LIMIT)
+        x = _choose(builder, x, low, low, x)
+        x = _choose(builder, high, x, high, x)
+        # Adding 1.5 · 2⁵² rounds to a whole number, and leaves it, biased as an exponent is, in the low bits.
+        rounder = _constant(1.5 * 2**52 + 1023)
+        shifted = _multiply_add(builder, x, _constant(1 / math.log(2)), rounder)
+        rest = _multiply_add(builder, builder.fsub(shifted, rounder), _constant(-math.log(2)), x)
+        power = builder.shl(builder.bitcast(shifted, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
+        series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(12)])
+        return builder.fmul(series, builder.bitcast(power, _DOUBLES))
+
+    return _lanes(lanes), _elementwise(emit)

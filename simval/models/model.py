@@ -1,0 +1,296 @@
+"""A tissue model: its parameters, its constraints and its signal."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.errors import InputError, suggest
+from simval.models.compartment import Parts
+from simval.models.constraints import Ordering, move_inside, orderings_of
+from simval.models.derived import derive
+from simval.models.orientation import Axis, to_upper_hemisphere, unit_vector
+from simval.models.parameter import PARAMETERS, Parameter
+from simval.models.plan import Description, Evaluation
+
+Values = Mapping[str, float] | ArrayLike
+
+_ROUNDING = 1e-12
+_POPULATION_PAIRS = (
+    ("theta", "theta2"),
+    ("phi", "phi2"),
+    ("d_par", "d_par_second"),
+    ("d_perp", "d_perp_second"),
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Model(Description):
+    """A signal model. Get one from `get_model`, or make your own with `register_model`.
+
+    Methods take values as a mapping, which is checked, or as an array whose last dimension follows `names`,
+    which is not. Units are µm, ms, µm²/ms and radians.
+
+    >>> from simval.acquisition.protocol import Protocol
+    >>> from simval.models.registry import get_model
+    >>> along_z = Protocol.from_b([[0, 0, 1]], [1000])
+    >>> get_model("BallStick").signal(along_z, {"f_intra": 0.6, "d_par": 2.0}).round(4)
+    array([0.1353])
+    """
+
+    parts: Parts = Parts()  # noqa: RUF009 (a tuple)
+    log_linear: bool = False
+
+    def __repr__(self) -> str:
+        listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
+        return f"<Model {self.name}: {', '.join(listed)}>"
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The free parameters."""
+        return tuple(parameter for parameter in self.declared if parameter.fixed is None)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @cached_property
+    def declared_names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.declared)
+
+    @property
+    def n_params(self) -> int:
+        return len(self.parameters)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {p.name: p.fixed for p in self.declared if p.fixed is not None}
+
+    def signal(self, protocol: Protocol, values: Values) -> Floats:
+        """The signal [..., row]."""
+        return self._run(protocol, values, derivatives=False)[..., 0]
+
+    def jacobian(self, protocol: Protocol, values: Values) -> Floats:
+        """The signal's derivatives [..., row, parameter]."""
+        return self._run(protocol, values, derivatives=True)
+
+    def _run(self, protocol: Protocol, values: Values, derivatives: bool) -> Floats:
+        array = self._array(values)
+        sets = array.reshape(math.prod(array.shape[:-1]), self.n_params)
+        result = Evaluation(self, protocol).run(sets, derivatives)
+        result[np.isnan(sets).any(axis=1)] = np.nan
+        return result.reshape(array.shape[:-1] + result.shape[1:])
+
+    def vector(self, values: Mapping[str, float]) -> Floats:
+        """Checked values in the order of `names`. s0 is 1, and angles and the noise floor 0, unless given."""
+        given = {name: self._declared(name).check(value) for name, value in values.items()}
+        for name, value in self.fixed.items():
+            if given.setdefault(name, value) != value:
+                raise InputError(
+                    f"{self.name} holds {name} at {value:g}", f"Change it with .fix({name}={given[name]:g})"
+                )
+        defaults = {"s0": 1.0} | {p.name: 0.0 for p in self.declared if p.periodic or p.name == "noise_floor"}
+        given = defaults | given
+        if missing := [name for name in self.names if name not in given]:
+            raise InputError(f"{self.name} needs a value for {', '.join(missing)}", "Give each as NAME=VALUE")
+        self._check_orderings(given)
+        return np.array([given[name] for name in self.names])
+
+    def named(self, values: Values) -> dict[str, Any]:
+        """Every parameter by name, the fixed ones too."""
+        array = self._array(values)
+        free = dict(zip(self.names, np.moveaxis(array, -1, 0), strict=True))
+        return {
+            p.name: free[p.name] if p.fixed is None else np.full(array.shape[:-1], p.fixed)[()]
+            for p in self.declared
+        }
+
+    def stack(self, named: Mapping[str, Any]) -> Floats:
+        """The inverse of `named`: an array [..., parameter], with no checks."""
+        array = np.empty((*np.broadcast_shapes(*(np.shape(v) for v in named.values())), self.n_params))
+        for place, name in enumerate(self.names):
+            array[..., place] = named[name]
+        return array
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        """FA, MD, NDI, ODI, the diameter index and the gamma law's mean radii, as they apply."""
+        return derive(self.parts, self.compartments, self.named(values))
+
+    def axes(self, values: Values) -> Floats:
+        """The unit vector of each fibre population: [..., population, 3]."""
+        named = self.named(values)
+        vectors = [unit_vector(named[a.theta], named[a.phi]) for a in self.angles if a.theta != "theta_extra"]
+        return np.stack(vectors, axis=-2) if vectors else np.zeros((*np.shape(named["s0"]), 0, 3))
+
+    @cached_property
+    def angles(self) -> tuple[Axis, ...]:
+        """The names of the angles of each axis."""
+        pairs = [(f"theta{end}", f"phi{end}") for end in ("", "2", "_extra")]
+        return tuple(
+            Axis(theta, phi, tuple(c.turn for c in self.compartments if c.turn and c.theta == theta))
+            for theta, phi in pairs
+            if theta in self.declared_names and phi in self.declared_names
+        )
+
+    def canonical(self, values: Values) -> Floats:
+        """The same signal with axes in the upper hemisphere and populations by falling fraction, as far as
+        fixed and bounded parameters allow."""
+        named = self.named(values)
+        if self.has_twin_populations:
+            self._sort_populations(named)
+        periodic = {parameter.name: parameter for parameter in self.parameters if parameter.periodic}
+        for axis in self.angles:
+            if self.compartments and periodic.keys() >= set(axis.names):
+                to_upper_hemisphere(named, axis)
+        for name, angle in periodic.items():
+            wrapped = angle.lower + np.mod(named[name] - angle.lower, angle.upper - angle.lower)
+            if not name.startswith("theta"):
+                named[name] = np.where(
+                    (angle.lower <= named[name]) & (named[name] < angle.upper), named[name], wrapped
+                )
+        if not self.compartments and periodic.keys() >= {"theta", "phi"} == periodic.keys():
+            to_upper_hemisphere(named, self.angles[0])
+        return self.stack(named)
+
+    @cached_property
+    def has_twin_populations(self) -> bool:
+        """Whether the populations on the two axes can trade places and leave the signal as it is."""
+        # Sticks cannot when an extra-axonal tensor follows the first one.
+        if (
+            sum(part.theta == "theta" for part in self.compartments) != 1
+            or "theta2" not in self.declared_names
+        ):
+            return False
+        pairs = [pair for pair in _POPULATION_PAIRS if pair[1] in self.declared_names]
+        traded = {"f_second", "f_intra2"}.union(*pairs)
+        return all(p == PARAMETERS[p.name] for p in self.declared if p.name in traded)
+
+    def _sort_populations(self, named: dict[str, Any]) -> None:
+        share = "f_second" if "f_second" in named else "f_intra2"
+        pairs = [pair for pair in _POPULATION_PAIRS if pair[1] in named]
+        first_share = named.get("f_intra", 1.0) - named[share]
+        swap = named[share] > first_share
+        named[share] = np.minimum(named[share], first_share)
+        for a, b in pairs:
+            named[a], named[b] = np.where(swap, named[b], named[a]), np.where(swap, named[a], named[b])
+
+    @cached_property
+    def orderings(self) -> tuple[Ordering, ...]:
+        return orderings_of(self.compartments, self.declared_names) if self.compartments else ()
+
+    @cached_property
+    def ordering_rows(self) -> tuple[Floats, Floats]:
+        """(A, b) for the orderings alone."""
+        matrix, limits = np.zeros((len(self.orderings), self.n_params)), np.zeros(len(self.orderings))
+        for row, (lesser, greater) in enumerate(self.orderings):
+            for name, factor in (*((name, 1) for name in lesser), (greater, -1)):
+                if name in self.names:
+                    matrix[row, self.names.index(name)] = factor
+                else:
+                    limits[row] -= factor * self.fixed.get(name, 1.0)
+        return matrix, limits
+
+    @cached_property
+    def constraints(self) -> tuple[Floats, Floats]:
+        """(A, b): values are allowed where A @ values ≤ b. Periodic angles are free."""
+        matrix, limits = self.ordering_rows
+        lower, upper = np.reshape([self.ranges[name] for name in self.names], (-1, 2)).T
+        matrix = np.vstack([matrix, np.eye(self.n_params), -np.eye(self.n_params)])
+        limits = np.concatenate([limits, upper, -lower])
+        binding = np.isfinite(limits) & matrix.any(axis=1)
+        return matrix[binding], limits[binding]
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where each parameter may lie: a point if it is fixed, anywhere if it is periodic."""
+        free = {p.name: (-math.inf, math.inf) if p.periodic else (p.lower, p.upper) for p in self.parameters}
+        return free | {name: (value, value) for name, value in self.fixed.items()}
+
+    def feasible(self, values: ArrayLike) -> Floats:
+        """Nearby values that keep every constraint."""
+        return self.stack(move_inside(self.named(values), self.ranges, self.orderings))
+
+    def fix(self, values: Mapping[str, float] | None = None, /, **named: float) -> "Model":
+        """The model with these parameters held. They no longer count in `n_params`."""
+        changed = {}
+        for name, value in {**(values or {}), **named}.items():
+            parameter = self._declared(name)
+            changed[name] = replace(parameter, fixed=parameter.check(value))
+        return self._with(changed)
+
+    def bound(self, ranges: Mapping[str, Any] | None = None, /, **named: tuple[float, float]) -> "Model":
+        """The model with these parameters free between (lower, upper)."""
+        changed = {}
+        for name, (lower, upper) in {**(ranges or {}), **named}.items():
+            old = self._declared(name)
+            new = replace(old, lower=float(lower), upper=float(upper), periodic=False, fixed=None)
+            if self.compartments and not PARAMETERS[name].periodic:
+                usual = PARAMETERS[name]
+                if (
+                    new.lower < 0
+                    or new.upper <= max(usual.lower, 1e-8)
+                    or (usual.upper == 1 and new.upper > 1)
+                ):
+                    raise InputError(
+                        f"{name} cannot range from {new.describe_range()}",
+                        f"Its usual range is {usual.describe_range()}",
+                    )
+                # Sizes, T2 and axial diffusivities are divided by, so "from 0" means "from the least".
+                new = replace(new, lower=new.lower or usual.lower)
+            changed[name] = replace(new, start=min(max(new.start, new.lower), new.upper))
+        return self._with(changed)
+
+    def with_t2(self, separate: bool = False) -> "Model":
+        """The model with each compartment weighted by exp(−TE/T2), and s0 the signal at TE = 0.
+
+        Tissue has `t2`, or `t2_intra` and `t2_extra` if `separate`. The third part has `t2_iso`.
+        """
+        if not self.compartments:
+            raise InputError(
+                f"T2 cannot be added to {self.name}, whose compartments are not known",
+                "Normalise the data for each echo time, or use protocol.TE in the model's function",
+            )
+        pools = {part.pool for part in self.compartments}
+        own = pools if separate and pools >= {"intra", "extra"} else {"iso"} if len(pools) > 1 else set()
+        compartments = tuple(
+            replace(c, t2=f"t2_{c.pool}" if c.pool in own else "t2") for c in self.compartments
+        )
+        kept = {parameter.name: parameter for parameter in self.declared}
+        times = [kept.get(name, p) for name, p in PARAMETERS.items() if name in {c.t2 for c in compartments}]
+        others = [parameter for parameter in self.declared if not parameter.name.startswith("t2")]
+        return replace(self, compartments=compartments, declared=(*others, *times))
+
+    def _with(self, changed: Mapping[str, Parameter]) -> "Model":
+        if self.log_linear and changed:
+            raise InputError(
+                f"{self.name} is fitted with no constraints", "Use DT to fix or bound parameters"
+            )
+        model = replace(self, declared=tuple(changed.get(p.name, p) for p in self.declared))
+        model._check_orderings(model.named(model.feasible([p.start for p in model.parameters])))
+        return model
+
+    def _check_orderings(self, named: Mapping[str, float]) -> None:
+        for ordering in self.orderings:
+            if sum(named[name] for name in ordering.lesser) > named.get(ordering.greater, 1) + _ROUNDING:
+                given = ", ".join(f"{n} = {named[n]:g}" for n in (*ordering.lesser, ordering.greater) if n)
+                raise InputError(f"{self.name} needs {ordering}, but {given}")
+
+    def _declared(self, name: str) -> Parameter:
+        if name not in self.declared_names:
+            raise InputError(f"{self.name} has no parameter '{name}'", suggest(name, self.declared_names))
+        return self.declared[self.declared_names.index(name)]
+
+    def _array(self, values: Values) -> Floats:
+        array = self.vector(values) if isinstance(values, Mapping) else np.asarray(values, dtype=float)
+        if array.shape[-1:] != (self.n_params,):
+            raise InputError(
+                f"{self.name} takes {self.n_params} values, not an array of shape {array.shape}",
+                f"The last dimension follows {', '.join(self.names)}",
+            )
+        return array

@@ -1,0 +1,154 @@
+"""Finds models and sets of models by name, and takes in users' own."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+from simval.errors import InputError, suggest
+from simval.models.compartment import Parts
+from simval.models.grammar import EXTRA, INTRA, THIRD, compose
+from simval.models.model import Model
+from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS, TISSUE_DIFFUSIVITY
+from simval.models.parameter import PARAMETERS, Parameter
+
+
+def _combine(*choices: Iterable[str]) -> tuple[str, ...]:
+    return tuple("".join(parts) for parts in product(*choices))
+
+
+_TAXONOMY_EXTRA = ("Ball", "Zeppelin", "Tensor")
+_TAXONOMY_THIRD = ("", "Dot", "Sphere", "Astrosticks", "Astrocylinders")
+
+MODEL_SETS: dict[str, tuple[str, ...]] = {
+    "panagiotaki": (
+        *_combine(_TAXONOMY_EXTRA, ("Stick", "Cylinder", "GDRCylinders"), _TAXONOMY_THIRD),
+        *("DT", "Bizeppelin"),
+    ),
+    "ferizi2013": (*_combine(_TAXONOMY_EXTRA, ("Stick", "Cylinder"), _TAXONOMY_THIRD), "DT", "Bizeppelin"),
+    "dispersion": (
+        *_combine(EXTRA, ("TwoSticks", "Watson", "Bingham"), ("", "Dot", "CSF")),
+        *("ZeppelinStickDot", "TensorCylinderCSF"),
+    ),
+    "connectom": (
+        *_combine(("Ball", "Tensor"), ("Stick", "TwoSticks", "Cylinder", "Bingham"), ["CSF"], ("", "-diff")),
+        *("NODDI", "NODDI+", "MMWMD", "MMWMD+"),
+    ),
+}
+MODEL_SETS["all"] = tuple(
+    dict.fromkeys([*_combine(EXTRA, INTRA, ("", *THIRD)), *MODEL_SETS["connectom"], *NAMED_MODELS])
+)
+
+_registered: dict[str, Model] = {}
+_RESERVED = {"protocol", "voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic", "s0"}
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[-._\s]", "", name).lower()
+
+
+def _build_named(name: str) -> Model:
+    return replace(NAMED_MODELS[name](), name=name)
+
+
+@cache
+def _builders() -> dict[str, tuple[str, Callable[[], Model]]]:
+    singles = [Parts(extra=name) for name in EXTRA if name != "Tortuous"]
+    singles += [Parts(intra=name) for name in INTRA] + [Parts(third=name) for name in THIRD]
+    builders: dict[str, Callable[[], Model]] = {"".join(parts): partial(compose, parts) for parts in singles}
+    for *names, diff in product(EXTRA, INTRA, ("", *THIRD), ("", "-diff")):
+        builders["".join(names) + diff] = partial(compose, Parts(*names), bool(diff))
+    builders |= {name: partial(_build_named, ALIASES.get(name, name)) for name in (*NAMED_MODELS, *ALIASES)}
+    return {_key(name): (name, build) for name, build in builders.items()}
+
+
+def get_model(name: str | Model, tissue: str = "in-vivo") -> Model:
+    """The model of this name: EXTRA + INTRA + optional THIRD + optional "-diff", a single part, a named
+    model or one of your own. Case, dots and hyphens do not matter.
+
+    `tissue="fixed"` holds d_par at 0.6 µm²/ms, not 1.7, in NODDI and the ActiveAx models.
+
+    >>> get_model("zeppelin-cylinder-dot").names
+    ('s0', 'f_intra', 'f_iso', 'd_par', 'd_perp', 'radius', 'theta', 'phi')
+    """
+    if tissue not in TISSUE_DIFFUSIVITY:
+        raise InputError(f"there is no tissue '{tissue}'", suggest(str(tissue), TISSUE_DIFFUSIVITY))
+    if isinstance(name, Model):
+        return name
+    if not isinstance(name, str):
+        raise InputError(f"{name!r} is not the name of a model", "Give a name such as BallStick")
+    key = _key(name)
+    if key in _registered:
+        return _registered[key]
+    if key in MODEL_SETS:
+        raise InputError(f"'{name}' is a set of models", "Name one model here, or rank the set")
+    if key == "tortuous":
+        raise InputError("Tortuous takes its d_perp from the axons' share", "Add them, as in TortuousStick")
+    if key not in _builders():
+        known = [*(known for known, _ in _builders().values()), *(m.name for m in _registered.values())]
+        remedy = suggest(name, [*MODEL_SETS, *known])
+        if not remedy.startswith("Did"):
+            remedy = "'simval list' shows the parts, models and sets; your own models need --plugin"
+        raise InputError(f"there is no model '{name}'", remedy)
+    model = _builders()[key][1]()
+    return model.fix(d_par=TISSUE_DIFFUSIVITY[tissue]) if model.name in HOLD_DIFFUSIVITY else model
+
+
+def get_models(names: str | Model | Iterable[str | Model], tissue: str = "in-vivo") -> list[Model]:
+    """Models from names and sets, in a list or between commas, each once.
+
+    >>> len(get_models("panagiotaki, NODDI"))
+    48
+    """
+    models: dict[str, Model] = {}
+    for entry in [names] if isinstance(names, str | Model) else names:
+        items: list[Any] = [entry]
+        if isinstance(entry, str):
+            items = [
+                n
+                for item in entry.split(",")
+                if _key(item)
+                for n in MODEL_SETS.get(_key(item), [item.strip()])
+            ]
+        for model in (get_model(item, tissue) for item in items):
+            if models.setdefault(model.name, model) != model:
+                raise InputError(
+                    f"two different models are called {model.name}", "Rename one with dataclasses.replace"
+                )
+    if not models:
+        raise InputError("no model is named", f"Give names, or one of the sets {', '.join(MODEL_SETS)}")
+    return list(models.values())
+
+
+def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Callable[..., Any]], Model]:
+    """A decorator that makes a function into a Model, which is then known by `name` like any other.
+
+    The function takes the Protocol and each parameter by name, and returns the signal of each row as a share
+    of s0, which is added for you. Derivatives are taken by finite differences.
+
+    >>> import numpy as np
+    >>> @register_model("Stretched", [Parameter("d", 0.01, 3), Parameter("power", 0.1, 1)])
+    ... def stretched(protocol, d, power):
+    ...     return np.exp(-((protocol.b / 1000 * d) ** power))
+    >>> get_model("stretched").names
+    ('s0', 'd', 'power')
+    """
+    if not re.fullmatch(r"[A-Za-z][\w.+-]*", name):
+        raise InputError(f"'{name}' cannot name a model", "Use letters, digits and . + - _, a letter first")
+    if _key(name) in _builders() or _key(name) in MODEL_SETS:
+        raise InputError(f"'{name}' is the name of a built-in model or set", "Choose another")
+    names = [parameter.name for parameter in parameters]
+    for own in names:
+        if not own.isidentifier() or own in _RESERVED or own.endswith("_se") or names.count(own) > 1:
+            raise InputError(
+                f"{name} cannot have a parameter '{own}'",
+                f"Use distinct Python names that do not end in _se, other than {', '.join(sorted(_RESERVED))}",
+            )
+
+    def register(function: Callable[..., Any]) -> Model:
+        model = _registered[_key(name)] = Model(name, (PARAMETERS["s0"], *parameters), function=function)
+        return model
+
+    return register
