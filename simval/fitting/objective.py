@@ -1,0 +1,104 @@
+"""A model, a protocol and a noise model, ready for the kernels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.fitting import likelihood
+from simval.fitting.descent import MOST_EVALUATIONS, VECTORS, Minima, descend
+from simval.fitting.moves import rules_of
+from simval.fitting.settings import NOISE_MODELS
+from simval.fitting.step import step_space
+from simval.models.model import Model
+from simval.models.plan import Evaluation
+
+# The Rician density is zero at y = 0, for every model alike. Its constant factor uses at least this y/σ.
+_LEAST_MAGNITUDE = 1e-3
+
+
+def usable_weights(signals: Floats, sigma: ArrayLike, weights: ArrayLike | None) -> Floats:
+    """The weight of each measurement: none where it or its σ is missing."""
+    known = np.isfinite(signals) & np.isfinite(sigma) & np.greater(sigma, 0)
+    return np.where(known, 1.0 if weights is None else weights, 0.0)
+
+
+class Objective:
+    """Holds work space, so each thread makes its own. Call kernels on `.plan` inside `with objective:`."""
+
+    def __init__(self, model: Model, protocol: Protocol, noise: str) -> None:
+        self.model = model
+        self._evaluation = Evaluation(model, protocol)
+        self.layout = self._evaluation.layout
+        residuals = np.zeros((3, self.layout.rows.shape[1]))
+        self.plan = likelihood.Problem(self._evaluation.plan, NOISE_MODELS.index(noise), residuals)
+
+    def __enter__(self) -> "Objective":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._evaluation.__exit__()
+
+    def pack(self, signals: ArrayLike, sigma: ArrayLike, weights: ArrayLike | None = None) -> Floats:
+        """The kernels' data for signals [voxel, row]. Rician magnitudes below zero count as zero."""
+        signals = np.atleast_2d(np.asarray(signals, dtype=float))
+        weights = usable_weights(signals, sigma, weights)
+        used = weights > 0
+        signals, variance = np.where(used, signals, 0), np.where(used, np.square(sigma, dtype=float), 1)
+        if self.plan.noise == likelihood.RICIAN:
+            signals = np.maximum(signals, 0)
+            constant = np.log(np.maximum(signals, _LEAST_MAGNITUDE * np.sqrt(variance)) / variance)
+        else:
+            constant = np.log(2 * np.pi * variance) / -2
+        data = np.zeros((len(signals), 4, self.layout.rows.shape[1]))
+        data[:, likelihood.VARIANCE] = 1
+        data[:, likelihood.MEASURED, self.layout.places] = signals
+        data[:, likelihood.PRECISION, self.layout.places] = weights / variance
+        data[:, likelihood.VARIANCE, self.layout.places] = variance
+        data[:, likelihood.CONSTANT, 0] = (weights * constant).sum(axis=1)
+        return data
+
+    def information(self, data: Floats, values: ArrayLike) -> Floats:
+        """The Fisher information [voxel, parameter, parameter] at values [voxel, parameter]."""
+        return self.minimise(data, np.asarray(values)[:, None], most_evaluations=1, by_arc=False).information
+
+    def minimise(
+        self,
+        data: Floats,
+        starts: Floats,
+        guards: int = 0,
+        most_evaluations: int = MOST_EVALUATIONS,
+        by_arc: bool = True,
+    ) -> Minima:
+        """The best minimum in each voxel from starts [voxel, start, parameter]; NaN if there is none."""
+        voxels, n = len(data), self.model.n_params
+        minima = Minima(
+            values=np.full((voxels, n), np.nan),
+            misfit=np.full(voxels, np.inf),
+            chi2=np.full(voxels, np.nan),
+            information=np.full((voxels, n, n), np.nan),
+            converged=np.zeros(voxels, dtype=bool),
+            evaluations=np.zeros(voxels),
+        )
+        rules = rules_of(self.model)
+        tilted = np.zeros_like(self.plan.model.tilted)
+        tilted[rules.axes[:, 1]] = by_arc
+        problem = self.plan._replace(model=self.plan.model._replace(tilted=tilted))
+        work = (
+            step_space(n, len(rules.matrix)),
+            np.zeros((VECTORS, n)),
+            np.zeros(len(rules.matrix)),
+            np.zeros((n, n)),
+        )
+        with self:
+            descend(
+                problem,
+                rules,
+                *work,
+                data,
+                np.array(starts, float, order="C"),
+                guards,
+                most_evaluations,
+                minima,
+            )
+        return minima

@@ -1,0 +1,55 @@
+"""The least-squares fit of one model to many voxels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from simval.arrays import Bools, Floats, Ints
+from simval.models.model import Model
+
+
+class Status(IntEnum):
+    """How a voxel's fit ended. From EMPTY on there is no fit, and its values are NaN."""
+
+    OK = 0
+    NOT_CONVERGED = 1
+    EMPTY = 2
+    TOO_FEW_ROWS = 3
+    FAILED = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """Arrays are [voxel] or [voxel, parameter], with parameters in the order of `model.names`.
+
+    Standard errors come from the Fisher information, and are infinite where the data hold none. `n_rows`
+    counts the measurements that were used.
+    """
+
+    model: Model
+    values: Floats
+    standard_errors: Floats
+    chi2: Floats
+    log_likelihood: Floats
+    n_rows: Floats
+    status: Ints
+    on_bound: Bools
+    undetermined: Bools
+
+    def named(self) -> dict[str, Any]:
+        """Free, fixed and derived values by name; NaN where there is no fit."""
+        named = self.model.named(self.values) | self.model.derived(self.values)
+        return {name: np.where(self.status < Status.EMPTY, values, np.nan) for name, values in named.items()}
+
+    @classmethod
+    def concatenate(cls, fits: Sequence["ModelFit"]) -> "ModelFit":
+        """Fits of one model to consecutive groups of voxels, as one."""
+        arrays = (np.concatenate([getattr(fit, field.name) for fit in fits]) for field in fields(cls)[1:])
+        return cls(fits[0].model, *arrays)
