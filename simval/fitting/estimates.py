@@ -1,0 +1,91 @@
+"""Named estimates with their errors and 95% intervals, whichever method made them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.fitting.objective import Objective
+from simval.fitting.result import ModelFit
+from simval.models.model import Model
+
+_NORMAL_95 = 1.959963984540054
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Arrays [voxels] by name: the free parameters, then the fixed ones, then the derived values.
+
+    A fixed parameter has an error of 0, and one that the data says nothing about an infinite error.
+    """
+
+    values: dict[str, Floats]
+    se: dict[str, Floats]
+    low: dict[str, Floats]
+    high: dict[str, Floats]
+
+    @classmethod
+    def normal(cls, values: dict[str, Floats], se: dict[str, Floats]) -> "Estimates":
+        """With intervals of 1.96 standard errors on either side."""
+        low = {name: value - _NORMAL_95 * se[name] for name, value in values.items()}
+        high = {name: value + _NORMAL_95 * se[name] for name, value in values.items()}
+        return cls(values, se, low, high)
+
+    def vectors(self, model: Model) -> Floats:
+        """The model's free parameters, as [voxels, parameters]."""
+        return np.stack([self.values[name] for name in model.names], axis=-1)
+
+
+def all_values(model: Model, values: Floats) -> dict[str, Floats]:
+    """Free, fixed and derived values by name, for values[n, parameters]. All are NaN for a NaN row."""
+    failed = np.isnan(values).any(axis=1)
+    with np.errstate(all="ignore"):
+        named = dict(zip(model.names, values.T, strict=True)) | model.named(values) | model.derived(values)
+    return {name: np.where(failed, np.nan, value) for name, value in named.items()}
+
+
+def expected_signal(signal: Floats, sigma: Floats, noise: str) -> Floats:
+    """What a measurement is compared with in a residual: S, or for magnitude data √(S² + σ²)."""
+    return signal if noise == "gaussian" else np.sqrt(signal**2 + sigma**2)
+
+
+def least_squares_estimates(
+    fit: ModelFit, protocol: Protocol, signals: Floats, sigma: Floats, noise: str
+) -> Estimates:
+    """A fit's values by name. Derived values get their errors by the delta method."""
+    model = fit.model
+    values = all_values(model, fit.values)
+    se = {name: 0 * value for name, value in values.items()}
+    se.update(zip(model.names, fit.standard_errors.T, strict=True))
+    derived = [name for name in values if name not in model.names and name not in model.fixed]
+    good = np.isfinite(fit.values).all(axis=1)
+    if derived and good.any():
+        objective = Objective(model, protocol, noise)
+        information = objective.information(objective.pack(signals[good], sigma[good]), fit.values[good])
+        slopes = _slopes(model, fit.values[good], derived)
+        for name, errors in zip(derived, _propagated_errors(information, slopes).T, strict=True):
+            se[name][good] = errors
+    return Estimates.normal(values, se)
+
+
+def _slopes(model: Model, values: Floats, names: list[str]) -> Floats:
+    """∂(derived value)/∂(parameter), as [voxels, parameters, names]."""
+    steps = _STEP * np.maximum(np.abs(values), 1e-2)
+    shifts = steps[:, :, None] * np.eye(values.shape[1])
+    with np.errstate(all="ignore"):
+        base = model.derived(values[:, None])
+        moved = model.derived(values[:, None] + shifts)
+        slopes = np.stack([(moved[name] - base[name]) / steps for name in names], axis=-1)
+    return slopes
+
+
+def _propagated_errors(information: Floats, slopes: Floats) -> Floats:
+    diagonal = np.diagonal(information, axis1=1, axis2=2)
+    scale = np.sqrt(np.where(diagonal > 1e-30, diagonal, 1e-30))
+    correlation = np.nan_to_num(information / scale[:, :, None] / scale[:, None, :])
+    slopes = slopes / scale[..., None]
+    # The ridge leaves a finite error to a combination that is determined when its parts are not.
+    solved = np.linalg.solve(correlation + 1e-11 * np.eye(scale.shape[1]), np.nan_to_num(slopes))
+    return np.sqrt(np.abs((slopes * solved).sum(axis=1)))

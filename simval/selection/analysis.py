@@ -1,0 +1,183 @@
+"""Fits models to voxels and compares them, by every method that the settings ask for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats, Ints
+from simval.errors import InputError
+from simval.fitting.chains import Sampling
+from simval.fitting.echo_times import check_echo_times, choose_echo_times, cut_noise_floor, normalise
+from simval.fitting.estimates import Estimates, least_squares_estimates
+from simval.fitting.fitter import Fitter, voxels_of
+from simval.fitting.mcmc import Evidence, Posterior, sample_posteriors
+from simval.fitting.minima import Minima, explore_minima
+from simval.fitting.prior import check_prior
+from simval.fitting.result import ModelFit
+from simval.fitting.settings import FitSettings
+from simval.models.model import Model
+from simval.parallel import SERIAL, Workers
+from simval.selection.averaging import average_over_models
+from simval.selection.candidates import configure_models
+from simval.selection.criteria import Scores, information_criteria, ranks, weights
+from simval.selection.resampling import CrossValidation, Resampling, Scheme, cross_validate, resample
+from simval.selection.settings import AnalysisSettings
+from simval.selection.splits import fold_counts
+
+_DEFAULTS = AnalysisSettings()
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Lists have an entry for each model, and arrays run over the voxels numbered in `voxels`.
+
+    `signals` and `sigma` [voxels, rows] are as they were fitted: normalised and cut, if that was asked.
+    `fits` are the maximum-likelihood fits; `estimates` are the same by name, or else posterior means.
+    A method that was not asked for is None.
+    """
+
+    protocol: Protocol
+    settings: AnalysisSettings
+    voxels: Ints
+    signals: Floats
+    sigma: Floats
+    fits: list[ModelFit]
+    estimates: list[Estimates]
+    scores: Scores
+    posteriors: list[Posterior] | None
+    evidence: Evidence | None
+    cross_validation: CrossValidation | None
+    bootstrap: Resampling | None
+    jackknife: Resampling | None
+    minima: Minima | None
+
+    @property
+    def models(self) -> list[Model]:
+        """The models as they were fitted: with T2, fixed values and bounds."""
+        return [fit.model for fit in self.fits]
+
+    @property
+    def names(self) -> list[str]:
+        return [model.name for model in self.models]
+
+    @cached_property
+    def order(self) -> Ints:
+        """The models' indices, best first: by their mean place over the voxels."""
+        places = np.where(self.scores.rank > 0, self.scores.rank, len(self.fits))
+        return np.argsort(places.mean(axis=0), kind="stable")
+
+    @cached_property
+    def typical_voxel(self) -> int:
+        """The row, in the arrays, of a voxel to show: of the brighter half, the one of median misfit."""
+        fitted = np.flatnonzero(self.scores.winner >= 0)
+        if not len(fitted):
+            return 0
+        brightness = np.nanmean(self.signals[fitted] / self.sigma[fitted], axis=1)
+        bright = fitted[brightness >= np.median(brightness)]
+        misfit = np.fmin.reduce([fit.chi2[bright] for fit in self.fits], axis=0)
+        return int(bright[np.argsort(misfit)[len(bright) // 2]])
+
+    @cached_property
+    def average(self) -> Estimates:
+        """The estimates averaged over models by their weights."""
+        return average_over_models(self.models, self.estimates, self.scores.weight)
+
+
+def check_analysis(models: Sequence[Model], protocol: Protocol, settings: AnalysisSettings) -> list[Model]:
+    """Refuse what cannot be done, before any work. Returns the models as they will be fitted."""
+    check_echo_times(settings.echo_times, protocol)
+    configured = configure_models(models, settings)
+    for model in configured:
+        model.check_protocol(protocol)
+        if settings.samples_posterior:
+            check_prior(model)
+    if settings.folds_to_run:
+        fold_counts(protocol, settings.folds_to_run, np.random.default_rng(0))
+    return configured
+
+
+def analyse(
+    models: Sequence[Model],
+    protocol: Protocol,
+    signals: ArrayLike,
+    sigma: ArrayLike,
+    settings: AnalysisSettings = _DEFAULTS,
+    workers: Workers = SERIAL,
+    first_voxel: int = 0,
+) -> Analysis:
+    """Analyse signals[voxels, rows], whose noise σ broadcasts against them. NaN marks a missing value.
+
+    `first_voxel` numbers the voxels of a chunk, and with the seed it sets their random numbers.
+    """
+    signals, sigma, settings = _prepare(protocol, signals, sigma, settings)
+    fitter = Fitter(
+        tuple(check_analysis(models, protocol, settings)),
+        protocol,
+        FitSettings(noise=settings.noise, starts=settings.starts, seed=settings.seed),
+        staged_t2=settings.echo_times == "t2-staged",
+    )
+    fits = fitter.fit(signals, sigma, workers, label="fitting")
+    criteria = information_criteria(fits)
+    repeated = settings.samples_posterior or settings.folds_to_run
+    repeated = repeated or settings.bootstrap or settings.jackknife or settings.stability
+    voxels = voxels_of(signals, sigma, fits, first_voxel) if repeated else []
+
+    posteriors = evidence = validation = minima = None
+    if settings.samples_posterior:
+        sampling = Sampling(settings.chains, settings.samples, settings.burn_in, settings.thin)
+        posteriors, evidence = sample_posteriors(fitter, voxels, sampling, settings.wants_evidence, workers)
+    if evidence:
+        criteria["evidence"] = -2 * evidence.log_evidence
+    if settings.folds_to_run:
+        validation = cross_validate(fitter, voxels, settings.folds_to_run, workers)
+        criteria["cv"] = validation.score
+    if settings.stability:
+        fitted = np.stack([-2 * fit.log_likelihood for fit in fits], axis=1)
+        minima = explore_minima(fitter, voxels, fitted, settings.stability, workers)
+
+    def resampled(scheme: Scheme, replicates: int) -> Resampling | None:
+        criterion = "bic" if settings.criterion in ("cv", "evidence") else settings.criterion
+        return resample(fitter, voxels, scheme, replicates, criterion, workers) if replicates else None
+
+    if posteriors and settings.method == "mcmc":
+        estimates = [posterior.estimates for posterior in posteriors]
+    else:
+        estimates = [least_squares_estimates(fit, protocol, signals, sigma, settings.noise) for fit in fits]
+    score = criteria[settings.criterion]
+    places = ranks(score, [model.n_params for model in fitter.models])
+    return Analysis(
+        protocol,
+        settings,
+        first_voxel + np.arange(len(signals)),
+        signals,
+        sigma,
+        fits,
+        estimates,
+        Scores(criteria["bic"], criteria["aic"], criteria["aicc"], score, weights(score), places),
+        posteriors,
+        evidence,
+        validation,
+        resampled("bootstrap", settings.bootstrap),
+        resampled("jackknife", settings.jackknife),
+        minima,
+    )
+
+
+def _prepare(
+    protocol: Protocol, data: ArrayLike, noise: ArrayLike, settings: AnalysisSettings
+) -> tuple[Floats, Floats, AnalysisSettings]:
+    signals = np.atleast_2d(np.asarray(data, dtype=float))
+    if signals.ndim != 2 or signals.shape[1] != len(protocol) or not len(signals):
+        raise InputError(f"signals of shape {signals.shape} do not fit a protocol of {len(protocol)} rows")
+    signals = np.where(np.isfinite(signals), signals, np.nan)
+    sigma = np.broadcast_to(np.asarray(noise, dtype=float), signals.shape)
+    handling = choose_echo_times(settings.echo_times, protocol, signals, sigma)
+    if settings.noise_floor:
+        signals = cut_noise_floor(protocol, signals, settings.noise_floor, normalised=handling == "as-is")
+    if handling == "normalise":
+        signals, sigma = normalise(protocol, signals, sigma, magnitude=settings.noise != "gaussian")
+    return signals, sigma, settings.model_copy(update={"echo_times": handling})

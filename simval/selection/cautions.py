@@ -1,0 +1,112 @@
+"""What a reader must know before trusting an analysis, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simval.arrays import Bools
+from simval.fitting.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
+from simval.fitting.minima import SAME_MINIMUM
+from simval.fitting.result import Status
+from simval.selection.analysis import Analysis
+
+# A residual of twice the noise is "far worse", and one of a fifth suggests that σ is too large.
+_POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04
+_MODELS_NAMED = 4
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    """Bounds, undetermined parameters and misfit are judged on each voxel's best-ranked model."""
+    checks = (_failures, _parameters, _misfit, _sampling, _missed_minima)
+    return [caution for check in checks for caution in check(analysis)]
+
+
+def _where(voxels: Bools) -> str:
+    return "" if len(voxels) == 1 else f" in {voxels.sum():,} of {len(voxels):,} voxels"
+
+
+def _some(analysis: Analysis, chosen: Bools) -> str:
+    names = [name for name, is_chosen in zip(analysis.names, chosen, strict=True) if is_chosen]
+    more = f" and {len(names) - _MODELS_NAMED} more" if len(names) > _MODELS_NAMED else ""
+    return ", ".join(names[:_MODELS_NAMED]) + more
+
+
+def _failures(analysis: Analysis) -> Iterator[str]:
+    status = np.stack([fit.status for fit in analysis.fits], axis=1)
+    for code, what in (
+        (Status.TOO_FEW_ROWS, "had too few measurements to fit"),
+        (Status.FAILED, "could not be fitted"),
+        (Status.NOT_CONVERGED, "stopped before converging"),
+    ):
+        hit = status == code
+        if hit.any() and (code != Status.NOT_CONVERGED or hit.any(axis=1).mean() > 0.05):
+            yield f"{_some(analysis, hit.any(axis=0))} {what}{_where(hit.any(axis=1))}."
+    missing = np.isnan(analysis.signals[analysis.scores.winner >= 0])
+    if missing.any() and not analysis.settings.noise_floor:
+        yield f"Missing measurements were left out: {missing.sum():,}{_where(missing.any(axis=1))}."
+
+
+def _parameters(analysis: Analysis) -> Iterator[str]:
+    winner = analysis.scores.winner
+    for index, fit in enumerate(analysis.fits):
+        won = winner == index
+        if won.sum() < max(1, (winner >= 0).sum() / 4):
+            continue
+        for column, name in enumerate(fit.model.names):
+            undetermined, on_bound = fit.undetermined[won, column], fit.on_bound[won, column]
+            if on_bound.mean() > 0.5:
+                yield (
+                    f"{name} of {fit.model.name} sits on a bound{_where(on_bound)} (at "
+                    f"{np.median(fit.values[won, column][on_bound]):.3g}): it is a limit, not an estimate."
+                )
+            elif undetermined.mean() > 0.5:
+                yield (
+                    f"These measurements cannot determine {name} of {fit.model.name}{_where(undetermined)}: "
+                    "fix it, or use a richer protocol."
+                )
+
+
+def _misfit(analysis: Analysis) -> Iterator[str]:
+    per_row = [fit.chi2 / np.maximum(fit.n_rows - fit.model.n_params, 1) for fit in analysis.fits]
+    closest = np.fmin.reduce(per_row, axis=0)
+    closest = closest[np.isfinite(closest)]
+    if not len(closest):
+        return
+    subject = analysis.names[0] if len(per_row) == 1 else "Even the closest model"
+    residual = np.sqrt(np.median(closest))
+    if (closest > _POOR_FIT).mean() > 0.5:
+        yield (
+            f"{subject} fits far worse than the noise allows{_where(closest > _POOR_FIT)}: residuals are "
+            f"{residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units of "
+            "b and the echo times."
+        )
+    elif (closest < _TOO_GOOD_FIT).mean() > 0.5:
+        yield f"Residuals are only {residual:.2g} times σ. Unless the data is free of noise, σ is too large."
+
+
+def _sampling(analysis: Analysis) -> Iterator[str]:
+    if analysis.posteriors:
+        poor = np.stack(
+            [
+                (p.worst_r_hat > HIGHEST_R_HAT) | (p.least_ess < FEWEST_EFFECTIVE_SAMPLES)
+                for p in analysis.posteriors
+            ],
+            axis=1,
+        )
+        if poor.any():
+            yield (
+                f"The chains of {_some(analysis, poor.any(axis=0))} have not mixed{_where(poor.any(axis=1))} "
+                f"(R-hat above {HIGHEST_R_HAT}, or under {FEWEST_EFFECTIVE_SAMPLES} effective samples): "
+                "raise --burn-in and --thin."
+            )
+
+
+def _missed_minima(analysis: Analysis) -> Iterator[str]:
+    if analysis.minima:
+        gain = analysis.minima.fitted - analysis.minima.lowest
+        missed = gain > SAME_MINIMUM
+        if missed.any():
+            yield (
+                f"Perturbed starts found a better fit of {_some(analysis, missed.any(axis=0))}"
+                f"{_where(missed.any(axis=1))}, by up to {np.nanmax(gain):.3g} in −2 ln L: raise --starts."
+            )

@@ -1,0 +1,106 @@
+"""Settles σ and the handling of echo times once for a whole data set, and says what was settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simval.acquisition.noise import estimate_sigma
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.errors import InputError, warn
+from simval.fitting.echo_times import choose_echo_times, known_echo_groups
+from simval.models.model import Model
+from simval.parallel import Workers
+from simval.selection.analysis import analyse
+from simval.selection.settings import AnalysisSettings
+
+_FEWEST_REPEATS_PER_ECHO = 10
+_RESIDUAL_FITS = 400
+_HIGHEST_SNR = 1e6
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """σ in the data's own units, as one number or one for each row, and where it came from."""
+
+    sigma: float | Floats
+    source: str
+
+
+def settle_noise(
+    models: Sequence[Model],
+    protocol: Protocol,
+    sample: Floats,
+    sigma: float | None,
+    settings: AnalysisSettings,
+    workers: Workers,
+) -> tuple[NoiseLevel, AnalysisSettings]:
+    """From sample[voxels, rows]: the noise, and the settings with a choice in place of "auto"."""
+    level = float(np.median(np.nanmax(sample, axis=1)))
+    if sigma is not None and not 1e-12 * level < sigma < 1e3 * level:
+        raise InputError(
+            f"σ = {sigma:g} cannot be the noise of signals that reach {level:.3g}",
+            "Give the noise's standard deviation, above 0, in the units of the data",
+            place="sigma",
+        )
+    pooled = estimate_sigma(protocol, sample) if sigma is None else sigma
+    handling = choose_echo_times(settings.echo_times, protocol, sample, np.asarray(np.nan_to_num(pooled)))
+    echoes = len(known_echo_groups(protocol))
+    if settings.echo_times == "auto" and echoes > 1:
+        warn(
+            f"the data has {echoes} echo times, "
+            + (
+                "and each is normalised by its own b = 0 signal. To fit the decay instead, add --echo-times "
+                "t2"
+                if handling == "normalise"
+                else "and its b = 0 signal is 1, so it is taken as normalised for each already"
+            )
+        )
+    settings = settings.model_copy(update={"echo_times": handling})
+    if sigma is not None:
+        return NoiseLevel(float(sigma), "given"), settings
+    if np.isnan(pooled):
+        from_fits = _from_residuals(models, protocol, sample, level, settings, workers)
+        warn(
+            "no scatter among repeated b = 0 rows gives σ, so it was taken from the residuals "
+            f"({from_fits:.3g}). That counts misfit as noise: give --sigma if you know it"
+        )
+        return NoiseLevel(from_fits, "estimated from the residuals of the closest fit"), settings
+    by_row = _by_echo_time(protocol, sample) if handling == "as-is" and echoes > 1 else None
+    if by_row is not None:
+        return NoiseLevel(by_row, "estimated from the repeated b = 0 rows of each echo time"), settings
+    return NoiseLevel(pooled, "estimated from repeated b = 0 rows"), settings
+
+
+def _by_echo_time(protocol: Protocol, sample: Floats) -> Floats | None:
+    # Normalising has scaled the noise of each echo time by its own factor.
+    sigma = np.empty(len(protocol))
+    for rows in protocol.echo_groups:
+        references = rows[protocol.is_b0[rows]]
+        if (len(references) - 1) * len(sample) < _FEWEST_REPEATS_PER_ECHO:
+            return None
+        sigma[rows] = estimate_sigma(protocol.select(rows), sample[:, rows])
+    return sigma if np.isfinite(sigma).all() else None
+
+
+def _from_residuals(
+    models: Sequence[Model],
+    protocol: Protocol,
+    sample: Floats,
+    level: float,
+    settings: AnalysisSettings,
+    workers: Workers,
+) -> float:
+    plain = AnalysisSettings(
+        noise="gaussian",
+        **settings.model_dump(include={"seed", "fix", "bounds", "echo_times", "noise_floor"}),
+    )
+    trial = level / 100
+    step = -(-len(sample) * len(models) // _RESIDUAL_FITS)
+    fits = analyse(models, protocol, sample[::step], trial, plain, workers).fits
+    spare = np.array([fit.n_rows - fit.model.n_params for fit in fits])
+    variances = np.fmin.reduce([fit.chi2 for fit in fits] / np.where(spare > 0, spare, np.nan), axis=0)
+    if np.isnan(variances).all():
+        raise InputError("there are too few measurements to estimate σ", "Give it with --sigma")
+    return max(trial * float(np.sqrt(np.nanmedian(variances))), level / _HIGHEST_SNR)

@@ -1,0 +1,251 @@
+import csv
+import json
+import re
+
+import nibabel
+import numpy as np
+import pytest
+
+from simval.acquisition.noise import add_rician_noise
+from simval.commands.fit import fit
+from simval.commands.rank import rank
+from simval.errors import SimvalWarning
+from simval.fitting.result import Status
+from simval.io.protocol_file import load_protocol
+from simval.io.signal_table import write_signal_table
+from simval.models.registry import get_model
+from simval.selection import survey
+
+PROTOCOL = load_protocol("noddi")
+TISSUE = {"s0": 200, "f_intra": 0.4, "d_par": 1.8, "d_perp": 0.5, "theta": 1.0, "phi": 0.5}
+CLEAN = get_model("ZeppelinStick").signal(PROTOCOL, TISSUE)
+SIGMA = 4.0
+
+
+def noisy(voxels):
+    return add_rician_noise(np.tile(CLEAN, (voxels, 1)), SIGMA, np.random.default_rng(0))
+
+
+def read(path):
+    with path.open(encoding="utf-8") as handle:
+        return list(csv.DictReader(handle))
+
+
+@pytest.fixture
+def table(tmp_path):
+    write_signal_table(tmp_path / "signal.csv", PROTOCOL, {"signal": noisy(1)[0]})
+    return tmp_path / "signal.csv"
+
+
+def test_fit_writes_its_table_at_full_precision_and_records_sigma(cli, table, tmp_path):
+    run = cli("fit", "zeppelin-stick", table, "--out", tmp_path / "out", "--fix", "d_par=1.8")
+    assert (run.code, run.err) == (0, "")
+    [row] = read(tmp_path / "out/fits.csv")
+    assert ",".join(row).startswith(
+        "voxel,model,status,n_params,chi2,log_likelihood,bic,aic,s0,s0_se,f_intra,"
+    )
+    assert (row["voxel"], row["model"], row["n_params"], row["d_par"]) == ("0", "ZeppelinStick", "5", "1.8")
+    assert float(row["f_intra"]) == pytest.approx(0.4, abs=4 * float(row["f_intra_se"]))
+    assert float(row["f_intra"]) == fit("ZeppelinStick", table, fix={"d_par": 1.8}).values["f_intra"][0]
+    assert float(row["bic"]) == pytest.approx(-2 * float(row["log_likelihood"]) + 5 * np.log(len(PROTOCOL)))
+    record = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
+    assert record["sigma"] == pytest.approx(noisy(1)[0, PROTOCOL.is_b0].std(ddof=1))
+    assert "ZeppelinStick gives f_intra 0." in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_rank_runs_every_method_and_draws_each(cli, table, tmp_path):
+    methods = ["--bootstrap", 10, "--jackknife", 10, "--folds", 3, "--stability", 10, "--method", "mcmc"]
+    out = tmp_path / "out"
+    models = ["--models", "DT,ZeppelinStick,BallStick", "--criterion", "evidence"]
+    assert cli("rank", table, *models, "--sigma", SIGMA, "--out", out, *methods).code == 0
+    rows = read(out / "ranking.csv")
+    assert ",".join(rows[0]).startswith("voxel,rank,model,n_params,chi2,bic,aic,score,weight,")
+    assert [row["rank"] for row in rows] == ["1", "2", "3"]
+    assert rows[0]["model"] == "ZeppelinStick"
+    assert sum(float(row["weight"]) for row in rows) == pytest.approx(1)
+    assert all(float(row["score"]) == -2 * float(row["log_evidence"]) for row in rows)
+    assert {"r_hat", "ess", "bootstrap_sd", "low"} <= read(out / "uncertainty.csv")[0].keys()
+    assert float(read(out / "average.csv")[0]["f_intra"]) == pytest.approx(0.4, abs=0.05)
+    figures = {path.stem for path in (out / "figures").glob("*.svg")}
+    assert figures >= {"posterior", "bayes-factors", "cross-validation", "minima", "model-average"}
+    assert figures >= {"bootstrap-places", "bootstrap-errors", "jackknife-places"}
+
+
+def test_an_image_gives_maps_and_bad_voxels_get_a_status(cli, tmp_path):
+    signals = noisy(24)
+    signals[0], signals[1], signals[2, 3:], signals[3, -4:] = 0, np.nan, np.nan, np.nan
+    affine = np.diag([-2.0, 2, 3, 1])
+    nibabel.save(nibabel.Nifti1Image(signals.reshape(4, 3, 2, -1), affine), tmp_path / "dwi.nii")
+    nibabel.save(
+        nibabel.Nifti1Image((np.arange(24) < 23).reshape(4, 3, 2) * 1.0, affine), tmp_path / "mask.nii"
+    )
+    out = tmp_path / "out"
+    run = cli(
+        "rank",
+        tmp_path / "dwi.nii",
+        "noddi",
+        "--models",
+        "Ball,ZeppelinStick",
+        "--mask",
+        tmp_path / "mask.nii",
+        "--out",
+        out,
+    )
+    assert run.code == 0
+    assert "Missing measurements were left out" in run.err
+
+    def image(name):
+        loaded = nibabel.load(out / f"{name}.nii.gz")
+        np.testing.assert_array_equal(loaded.affine, affine)
+        return loaded.get_fdata().ravel()
+
+    assert (image("status")[[0, 1, 3, 23]] - 1).tolist() == [Status.EMPTY, Status.EMPTY, Status.OK, -1]
+    assert image("winner")[[0, 1, 3, 23]].tolist() == [0, 0, 2, 0]
+    assert np.isnan(image("f_intra")[[0, 1, 23]]).all()
+    assert (np.abs(image("f_intra") - 0.4) < 4 * image("f_intra_se"))[3:23].all()
+    rows = [row for row in read(out / "fits.csv") if row["model"] == "ZeppelinStick"]
+    assert (rows[2]["status"], rows[2]["f_intra"]) == (Status.TOO_FEW_ROWS.label, "nan")
+    assert [rows[3][key] for key in ("n_rows", "i", "j", "k")] == [str(len(PROTOCOL) - 4), "0", "1", "1"]
+
+
+def test_chunks_change_nothing_and_a_large_result_is_sampled(monkeypatch, tmp_path):
+    options = {"models": "BallStick,ZeppelinStick", "sigma": SIGMA, "bootstrap": 3}
+    whole = rank(noisy(30), PROTOCOL, tmp_path / "whole", **options)
+    monkeypatch.setattr(survey, "_BYTES_PER_CHUNK", 20_000)
+    monkeypatch.setattr(survey, "_BYTES_KEPT", 20_000)
+    chunked = rank(noisy(30), PROTOCOL, tmp_path / "chunked", **options)
+    for name in ("fits.csv", "ranking.csv", "uncertainty.csv", "average.csv"):
+        assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "chunked" / name).read_bytes()
+    np.testing.assert_equal(whole.values, chunked.values)
+    assert 1 < len(chunked.analysis.voxels) < 10
+    np.testing.assert_array_equal(chunked.analysis.signals, noisy(30)[chunked.analysis.voxels])
+
+
+def test_a_cluster_gives_the_same_bits():
+    distributed = pytest.importorskip("distributed")
+    options = {"models": "BallStick,DT", "sigma": SIGMA, "bootstrap": 3, "evidence": True, "samples": 100}
+    local = rank(noisy(6), PROTOCOL, threads=1, **options)
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        remote = rank(noisy(6), PROTOCOL, scheduler=cluster.scheduler_address, **options)
+    np.testing.assert_equal(local.values, remote.values)
+    np.testing.assert_equal(vars(local.analysis.evidence), vars(remote.analysis.evidence))
+    np.testing.assert_equal(vars(local.analysis.bootstrap), vars(remote.analysis.bootstrap))
+
+
+def test_a_plugin_is_ranked_and_sampled_and_its_name_stays_text(cli, table, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "from simval.models.parameter import Parameter\n"
+        "from simval.models.registry import register_model\n"
+        "@register_model('=<b>Mono', [Parameter('d', 0.001, 4)])\n"
+        "def mono(protocol, d):\n"
+        "    return np.exp(-1e-3 * protocol.b * d)\n"
+    )
+    options = [
+        "--models",
+        "Ball,=<b>Mono",
+        "--evidence",
+        "--samples",
+        200,
+        "--burn-in",
+        1000,
+        "--out",
+        tmp_path,
+    ]
+    assert cli("rank", table, *options).code == 2
+    assert cli("rank", table, *options, "--plugin", tmp_path / "mine.py").code == 0
+    evidence = {row["model"]: float(row["log_evidence"]) for row in read(tmp_path / "ranking.csv")}
+    assert evidence["'=<b>Mono"] == pytest.approx(evidence["Ball"], abs=0.1)
+    assert "<b>Mono" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (
+            "ZeppelinStick",
+            {"bounds": {"d_par": (0.5, 1.7)}},
+            r"d_par of ZeppelinStick sits on a bound.*at 1\.7\)",
+        ),
+        ("Ball", {}, "fits far worse than the noise allows in 20 of 20"),
+        ("ZeppelinStick", {"sigma": 100, "noise": "gaussian"}, "σ is too large"),
+    ],
+)
+def test_warnings(model, options, message):
+    with pytest.warns(SimvalWarning) as caught:
+        result = fit(model, noisy(20), PROTOCOL, **options)
+    assert [str(warning.message) for warning in caught] == result.warnings
+    assert any(re.search(message, warning) for warning in result.warnings)
+
+
+def test_a_parameter_that_one_shell_cannot_give_is_named():
+    rows = PROTOCOL.b < 1000
+    signal = get_model("Ball").signal(PROTOCOL.select(rows), {"d_par": 1})
+    with pytest.warns(SimvalWarning, match="cannot determine (f_iso|d_par)"):
+        fit(
+            "BallStickCSF",
+            add_rician_noise(signal, 0.01, np.random.default_rng(0)),
+            PROTOCOL.select(rows),
+            fix={"f_intra": 0, "theta": 0, "phi": 0},
+        )
+
+
+def test_without_repeated_b0_rows_sigma_comes_from_the_residuals_with_a_warning():
+    rows = ~PROTOCOL.is_b0 | (np.arange(len(PROTOCOL)) == PROTOCOL.is_b0.argmax())
+    with pytest.warns(SimvalWarning, match="taken from the residuals"):
+        result = fit("ZeppelinStick", noisy(100)[:, rows], PROTOCOL.select(rows))
+    assert result.noise.sigma == pytest.approx(SIGMA, rel=0.06)
+
+
+def test_charmed_gets_its_propagator(tmp_path):
+    tissue = {"f_intra": 0.6, "d_par": 1.5, "d_extra": 1.5, "d_perp": 1, "d_perp2": 0.7, "noise_floor": 0.02}
+    signal = get_model("CHARMED1").signal(load_protocol("charmed"), tissue)
+    fit(
+        "CHARMED1",
+        signal + np.random.default_rng(0).normal(0, 0.01, len(signal)),
+        "charmed",
+        tmp_path,
+        sigma=0.01,
+        noise="gaussian",
+    )
+    assert (tmp_path / "figures/propagator.pdf").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--fix", "dpar=1"], "Did you mean 'd_par'"),
+        (["--fix", "f_intra=2"], "out of range"),
+        (["--fix", "t2=70"], "--echo-times t2"),
+        (["--bound", "d_par=2,1"], "not below"),
+        (["--bound", "d_par=2"], "not 2 numbers"),
+        (["--bound", "d_par=1,2", "--fix", "d_par=1"], "both fixed and bounded"),
+        (["--sigma", "0"], "σ = 0"),
+        (["--sigma", "nan"], "σ = nan"),
+        (["--noise", "rice"], "rician"),
+        (["--starts", "0"], "starts"),
+        (["--folds", "1"], "folds"),
+        (["--folds", "5000"], "cross-validation cannot"),
+        (["--bootstrap", "1000000000"], "bootstrap"),
+        (["--echo-times", "t2-staged", "--method", "mcmc"], "jointly"),
+    ],
+)
+def test_bad_options_exit_2_and_write_nothing(cli, table, tmp_path, options, message):
+    run = cli("fit", "BallStick", table, "--out", tmp_path / "out", *options)
+    assert run.code == 2
+    assert message in run.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, shared, tmp_path):
+    scan = shared / "data/cdmri2013/challengeOPEN.txt"
+    run = cli("rank", scan, "--models", "panagiotaki", "--sigma", 0.05, "--out", tmp_path)
+    assert run.code == 0
+    assert "taken as normalised" in run.err
+    chi2 = {row["model"]: float(row["chi2"]) for row in read(tmp_path / "ranking.csv")}
+    first, *_, last = chi2
+    assert (first, last, len(chi2)) == ("ZeppelinStickDot", "DT", 47)
+    reached = [row for row in read(shared / "reference/cdmri2013_minima.csv") if row["model"] in chi2]
+    assert [chi2[row["model"]] < float(row["chi2"]) + 0.1 for row in reached] == [True] * 6
