@@ -10,6 +10,7 @@ from simval.geometry.descent import descend
 
 # A packing is jammed when this many steps take less than this share off its energy.
 _PATIENCE, _LEAST_GAIN = 150, 0.02
+_EASY_FRACTION = {2: 0.82, 3: 0.61}
 
 
 def ball_volumes(radii: Floats, dimensions: int) -> Floats:
@@ -23,15 +24,19 @@ def pack_balls(
 
     If the balls jam below `fraction`, the box grows until they fit.
     """
-    side = (ball_volumes(radii, dimensions).sum() / fraction) ** (1 / dimensions)
-    centres = np.zeros((len(radii), 3))
+    volume = ball_volumes(radii, dimensions).sum()
+    # Balls come free as soon as they part, in clusters with hairline gaps. Packing them tighter than
+    # was asked and then opening the box spreads them out.
+    tighter = max(fraction, min(1.1 * fraction, _EASY_FRACTION[dimensions]))
+    side, wanted_side = (volume / tighter) ** (1 / dimensions), (volume / fraction) ** (1 / dimensions)
+    centres: Floats = np.zeros((len(radii), 3))
     centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
     least_growth = 1e-3
     while True:
-        box = np.full(dimensions, side)
-        centres, squeeze = _separate(centres, radii, box)
+        centres, squeeze = _separate(centres, radii, np.full(dimensions, side))
         if squeeze == 0:
-            return centres % side, box
+            final_side = max(side, wanted_side)
+            return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
         growth = 1 + max(squeeze / 2, least_growth)
         side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
 

@@ -91,17 +91,17 @@ def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> _Geometry:
         cells = isolated_cells(spec.cells, rng) if spec.cells else NO_CELLS
         return _Geometry("isolated", np.zeros(3), np.eye(3), axons, cells)
     if not bundles:
-        centres, radii, box = _balls(spec.populations[0], 3, rng)
+        centres, radii, box = _balls(spec.populations[0], rng)
         return _Geometry("volume", box, np.eye(3), NO_AXONS, Cells(centres, radii))
     if not (bundles[0].is_listed or (len(spec.populations) == 1 and bundles[0].is_parallel)):
         return _Geometry("volume", *weave(spec))
 
-    points, radii, section = _balls(bundles[0], 2, rng)
+    points, radii, section = _balls(bundles[0], rng)
     frame = frame_about(bundles[0].direction)
     if spec.cells is None:
         box = np.append(section, section.max())
         return _Geometry("parallel", box, frame, Axons.straight(points, [0, 0, box[2]], radii), NO_CELLS)
-    centres, cell_radii, box = _balls(spec.cells, 3, rng)
+    centres, cell_radii, box = _balls(spec.cells, rng)
     if not np.array_equal(box[:2], section):
         raise InputError("the axons' box and the cells' differ in x or y", "Give both the same", place="box")
     axons, cells = Axons.straight(points, [0, 0, box[2]], radii), Cells(centres, cell_radii)
@@ -109,15 +109,15 @@ def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> _Geometry:
     return _Geometry("volume", box, frame, axons, cells)
 
 
-def _balls(table: PopulationSpec, dimensions: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+def _balls(table: PopulationSpec, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
     """The centres, radii and box of cells, or of parallel axons' cross-sections."""
     if table.fraction is None:
-        return listed_balls(table, dimensions)
+        return listed_balls(table)
     if table.packing != "random" and isinstance(table.radius, float):
         centres, box = lattice_balls(table.packing, table.radius, table.fraction, table.count or 1)
         return centres, np.full(len(centres), table.radius), box
     radii = draw_radii(table, default_count(table), rng)
-    centres, box = pack_balls(radii, table.fraction, dimensions, rng)
+    centres, box = pack_balls(radii, table.fraction, table.dimensions, rng)
     return centres, radii, box
 
 

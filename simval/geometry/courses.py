@@ -12,7 +12,7 @@ from simval.geometry.objects import NO_CELLS, Axons, Cells
 from simval.geometry.orientation import bingham_moments, frame_about
 from simval.geometry.radii import PACKED_COUNT, default_count, draw_radii
 from simval.geometry.spec import AxonSpec, PopulationSpec, SubstrateSpec
-from simval.geometry.undulation import path_stretch, wave_offsets
+from simval.geometry.undulation import path_stretch, refuse_thick_axons, wave_offsets
 from simval.geometry.windings import Fan, box_shape, deal, fan
 
 _FEWEST_CELLS = 8
@@ -45,10 +45,11 @@ def draft(spec: SubstrateSpec, fraction: float, straight_share: float, rng: np.r
     parts = []
     for table, its_fan in zip(bundles, fans, strict=True):
         volume = _fraction(table) * box.prod() / path_stretch(table)
-        radii = _radii_filling(table, 2, volume / _mean_length(its_fan, box), rng)
+        radii = _radii_filling(table, volume / _mean_length(its_fan, box), rng)
+        refuse_thick_axons(table, radii)
         parts.append((radii, deal(its_fan, box, ball_volumes(radii, 2), volume, rng)))
     cell_radii = (
-        _radii_filling(spec.cells, 3, _fraction(spec.cells) * box.prod(), rng) if spec.cells else np.empty(0)
+        _radii_filling(spec.cells, _fraction(spec.cells) * box.prod(), rng) if spec.cells else np.empty(0)
     )
 
     # Whole objects miss the fraction a little, which the box's width makes up.
@@ -125,16 +126,16 @@ def _box(spec: SubstrateSpec, fans: list[Fan], shape: Floats, rng: np.random.Gen
     return box
 
 
-def _radii_filling(table: PopulationSpec, dimensions: int, volume: float, rng: np.random.Generator) -> Floats:
-    """Of several draws, the one whose balls' total area or volume is nearest this."""
-    typical = ball_volumes(draw_radii(table, 1000, rng), dimensions).mean()
+def _radii_filling(table: PopulationSpec, volume: float, rng: np.random.Generator) -> Floats:
+    """Of several draws, the one whose total cross-section (axons) or volume (cells) is nearest this."""
+    typical = ball_volumes(draw_radii(table, 1000, rng), table.dimensions).mean()
     limits.refuse_above(volume / typical, limits.OBJECTS, "objects", "Ask for fewer, or for larger ones")
-    count = max(round(volume / typical), 1)
-    least = default_count(table, 1)
-    # A table that set the size of the box keeps its count.
-    counts = [least] if abs(count - least) <= 1 + 0.1 * least and table.count else [count]
-    draws = [draw_radii(table, count, rng) for count in counts * 16]
-    return min(draws, key=lambda radii: abs(ball_volumes(radii, dimensions).sum() - volume))
+    count, least = max(round(volume / typical), 1), default_count(table, 0)
+    # A count that differs from the table's only by the luck of a draw is the table's.
+    if least and count <= 1.1 * least:
+        count = least
+    draws = (draw_radii(table, count, rng) for _ in range(16))
+    return min(draws, key=lambda radii: abs(ball_volumes(radii, table.dimensions).sum() - volume))
 
 
 def _node_spacings(table: AxonSpec, radii: Floats, spec: SubstrateSpec) -> Floats:
@@ -155,10 +156,9 @@ def _starting_points(
     radii = np.concatenate([radii for radii, _ in parts])
     splits = np.cumsum([len(radii) for radii, _ in parts])[:-1]
     if not any(windings[:, :2].any() for _, windings in parts):
-        roomy = min(0.82, 1.15 * ball_volumes(radii, 2).sum() / box[:2].prod())
-        flat, section = pack_balls(radii, roomy, 2, rng)
+        flat, section = pack_balls(radii, ball_volumes(radii, 2).sum() / box[:2].prod(), 2, rng)
         return np.split(flat * [*(box[:2] / section), 0], splits)
-    points = np.split(rng.random((len(radii), 3)) * box, splits)
+    points: list[Floats] = np.split(rng.random((len(radii), 3)) * box, splits)
     if len(parts) > 1 and all(fan.scatter[1, 1] < 0.1 for fan in fans):
         # Bundles that cross in one plane take turns in sheets, a few axons thick.
         volumes = [ball_volumes(r, 2) * np.linalg.norm(w * box, axis=1) for r, w in parts]

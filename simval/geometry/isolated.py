@@ -9,7 +9,7 @@ from simval.geometry.objects import Axons, Cells
 from simval.geometry.orientation import bingham_directions, frame_about
 from simval.geometry.radii import default_count, draw_radii
 from simval.geometry.spec import AxonSpec, CellSpec, RadiusSpec
-from simval.geometry.undulation import wave_offsets
+from simval.geometry.undulation import refuse_thick_axons, wave_offsets
 
 _VARIED_COUNT = 1000
 _NODES_PER_WAVE = 48
@@ -37,6 +37,7 @@ def isolated_axons(table: AxonSpec, rng: np.random.Generator) -> Axons:
     if table.undulation is None or not table.undulates:
         return Axons.straight(np.zeros((count, 3)), directions * 10 * radii.max(), radii)
 
+    refuse_thick_axons(table, radii)
     limits.refuse_above(
         count * _NODES_PER_WAVE, limits.AXON_NODES, "nodes along axons", "Ask for fewer axons"
     )

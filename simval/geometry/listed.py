@@ -11,18 +11,22 @@ from simval.geometry.objects import Axons, Cells
 from simval.geometry.spec import RADIUS_RANGE, PopulationSpec
 
 # Lists are often printed to six digits, so places are trusted to this share of the box.
-_ROUNDING = 3e-5
+ROUNDING = 3e-5
 
 
-def listed_balls(table: PopulationSpec, dimensions: int) -> tuple[Floats, Floats, Floats]:
+def listed_box(table: PopulationSpec) -> Floats:
+    """The sides of a listed table's box; a single number stands for all."""
+    return np.array(table.box if isinstance(table.box, list) else [table.box] * 3)[: table.dimensions]
+
+
+def listed_balls(table: PopulationSpec) -> tuple[Floats, Floats, Floats]:
     """The centres (with z = 0 for discs), radii and box of a table's `objects`."""
-    if table.objects is None or table.box is None:
+    if table.objects is None:
         raise InputError(f"{table.file} has not been read", "Load the substrate with build_substrate")
-    rows = np.array(table.objects)
-    box = np.array(table.box if isinstance(table.box, list) else [table.box] * 3)[:dimensions]
+    rows, box, dimensions = np.array(table.objects), listed_box(table), table.dimensions
     _check_sizes(rows, box)
     places, radii = rows[:, :-1] % box % box, rows[:, -1]
-    tolerance = _ROUNDING * box.max()
+    tolerance = ROUNDING * box.max()
     kept = _first_copies(places, radii, box, tolerance)
     centres, radii = np.pad(places[kept], ((0, 0), (0, 3 - dimensions))), radii[kept]
     if (filled := ball_volumes(radii, dimensions).sum() / box.prod()) >= 1:

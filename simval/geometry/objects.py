@@ -83,7 +83,9 @@ class Axons:
         ahead = vectors[self.following]
         half_turn = np.arctan2(np.linalg.norm(np.cross(vectors, ahead), axis=1), (vectors * ahead).sum(1)) / 2
         rounding = 4 / 3 * radii**3 * (np.tan(half_turn) - half_turn)
-        return np.pi * radii**2 * np.linalg.norm(vectors, axis=1) - rounding
+        cylinders = np.pi * radii**2 * np.linalg.norm(vectors, axis=1)
+        # In a crease, where the formula fails, a segment must still count for something.
+        return np.maximum(cylinders - rounding, cylinders / 2)
 
     @property
     def volumes(self) -> Floats:

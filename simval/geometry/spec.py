@@ -1,7 +1,7 @@
 """What a substrate file may say, in µm, ms, µm²/ms and radians."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -148,6 +148,8 @@ class FreeWaterSpec(WaterSpec):
 class PopulationSpec(WaterSpec):
     """What axons and cells have in common. `objects` holds the rows of a `file` once it is read."""
 
+    dimensions: ClassVar[int]
+
     fraction: Fraction | None = None
     count: Annotated[int, Field(strict=True, ge=1, le=limits.OBJECTS)] | None = None
     radius: Radius | None = None
@@ -161,14 +163,15 @@ class PopulationSpec(WaterSpec):
     def is_listed(self) -> bool:
         return self.file is not None or self.objects is not None
 
-    def _check(self, dimensions: int) -> None:
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
         if self.packing == "isolated" and self.permeability:
             raise ValueError(
                 "isolated objects have no outside, so their walls cannot be permeable. Pack them"
             )
         if self.is_listed:
-            self._check_list(dimensions)
-            return
+            self._check_list(self.dimensions)
+            return self
         if self.box is not None:
             raise ValueError("'box' goes only with 'file': a packing's box follows from count and fraction")
         if self.radius is None:
@@ -179,6 +182,7 @@ class PopulationSpec(WaterSpec):
             raise ValueError(
                 f'a {self.packing} lattice takes one radius. Use packing = "random" for a distribution'
             )
+        return self
 
     def _check_list(self, dimensions: int) -> None:
         stray = self._given("fraction", "count", "radius") + (["packing"] if self.packing != "random" else [])
@@ -197,6 +201,8 @@ class PopulationSpec(WaterSpec):
 class AxonSpec(PopulationSpec):
     """One bundle of axons."""
 
+    dimensions = 2
+
     packing: Annotated[Literal["random", "square", "hexagonal", "isolated"], AnyCase] = "random"
     direction: Annotated[list[Number], Field(min_length=3, max_length=3)] = [0.0, 0.0, 1.0]
     dispersion: DispersionSpec | None = None
@@ -211,8 +217,7 @@ class AxonSpec(PopulationSpec):
         return self.dispersion is None and not self.undulates
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        self._check(2)
+    def _has_a_course(self) -> Self:
         if not any(self.direction):
             raise ValueError("'direction' cannot be the zero vector")
         if not self.is_parallel and (self.is_listed or self.packing not in ("random", "isolated")):
@@ -225,12 +230,9 @@ class AxonSpec(PopulationSpec):
 class CellSpec(PopulationSpec):
     """Spheres."""
 
-    packing: Annotated[Literal["random", "cubic", "fcc", "isolated"], AnyCase] = "random"
+    dimensions = 3
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        self._check(3)
-        return self
+    packing: Annotated[Literal["random", "cubic", "fcc", "isolated"], AnyCase] = "random"
 
 
 def _one_or_many(value: Any) -> str:

@@ -35,7 +35,7 @@ class Tangle:
         axons, cells = draft.axons, draft.cells
         count, owners = len(axons.nodes), axons.owners
         self.frame, self._draft, self._scale = draft.frame, draft, np.ones(3)
-        self._moves = np.zeros((count + len(cells), 3))
+        self._moves: Floats = np.zeros((count + len(cells), 3))
         self._radii = np.append(axons.radii[owners], cells.radii)
         self._following = np.append(axons.following, count + np.arange(len(cells)))
         self._owners = np.append(owners, len(axons) + np.arange(len(cells)))
@@ -48,7 +48,7 @@ class Tangle:
         self._stiffness = np.append(stiffness, np.zeros(len(cells)))
         self._steering = _STEERING * spacings.min() / self._typical_radius**2
         # A misfit is weighed against the spread that was asked along each axis, so a thin fan stays thin.
-        self._steered = ~np.isnan(draft.scatters).any((1, 2))
+        self._steered = ~np.isnan(draft.scatters[:, 0, 0])
         variances, axes = np.linalg.eigh(np.nan_to_num(draft.scatters))
         scales = self._steered[:, None] / np.sqrt(np.maximum(variances, _PARALLEL))
         self._whitening = np.einsum("bik,bk,bjk->bij", axes, scales, axes)
@@ -81,12 +81,23 @@ class Tangle:
         allowed = np.maximum(_spreads(self._draft.scatters[steered]), _spreads(drafted))
         return float((_spreads(now) / allowed)[:, :2].max(initial=0))
 
+    @property
+    def wave_kept(self) -> float:
+        """The share of the drafted undulation that is still there; 1 if there was none."""
+        drafted = self._draft.axons
+        courses = (drafted.periods / np.diff(drafted.starts)[:, None])[drafted.owners]
+        waves = drafted.segments - courses
+        waves *= (np.abs(waves).max(1) > 1e-9 * self._typical_radius)[:, None]
+        weighted = waves * self._areas[:, None]
+        left = (weighted * (self.axons.segments - courses * self._scale)).sum()
+        return float(left / (weighted * waves).sum()) if waves.any() else 1.0
+
     def scale(self, factors: Floats) -> None:
         """Stretch the box and every place in it; radii stay."""
         self._scale, self._moves = self._scale * factors, self._moves * factors
 
     def relax(self, elasticity: float, swelling: float, steps: int, until_clear: bool = False) -> bool:
-        """Descend with radii larger by the share `swelling`. True if the real objects end clear of each other."""
+        """Descend with radii larger by the share `swelling`. True if no real objects overlap at the end."""
         draft, count = self._draft, len(self._areas)
         resting = np.vstack([draft.axons.nodes, draft.cells.centres]) * self._scale
         resting_vectors = np.vstack([draft.axons.segments, np.zeros_like(draft.cells.centres)]) * self._scale
@@ -111,10 +122,8 @@ class Tangle:
             return energy, gradient
 
         ended_clear = False
-        for self._moves, _ in itertools.islice(
-            descend(objective, self._moves, self._typical_radius), steps + 1
-        ):
-            ended_clear = clear
+        for moves, _ in itertools.islice(descend(objective, self._moves, self._typical_radius), steps + 1):
+            self._moves, ended_clear = moves, clear
             if clear and until_clear:
                 break
         return ended_clear

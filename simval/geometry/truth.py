@@ -137,7 +137,7 @@ def _measure_axons(
         **_orientation(orientation.scatter_matrix(segments @ frame.T, segment_shares)),
     }
     if all(table.undulates for table in tables):
-        waves = np.array([_strongest_wave(axons.centre_line(axon)) for axon in np.flatnonzero(chosen)])
+        waves = np.array([_strongest_wave(axons.centre_line(int(axon))) for axon in np.flatnonzero(chosen)])
         values["undulation_amplitude"] = _mean(waves[:, 0], weights)
         values["undulation_wavelength"] = 1 / _mean(1 / waves[:, 1], weights)
     return values

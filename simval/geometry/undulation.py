@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ellipe
 
 from simval.arrays import Floats
+from simval.errors import InputError
 from simval.geometry.spec import AxonSpec, UndulationSpec
 
 
@@ -15,6 +16,15 @@ def wave_offsets(wave: UndulationSpec, phases: Floats, first: Floats, second: Fl
     if wave.shape == "helix":
         offsets += np.outer(np.sin(phases), second)
     return wave.amplitude * offsets
+
+
+def refuse_thick_axons(table: AxonSpec, radii: Floats) -> None:
+    if table.undulation and table.undulates and radii.max() > table.undulation.wavelength:
+        raise InputError(
+            f"the wavelength is shorter than the largest radius, {radii.max():.3g} µm",
+            "Give a longer one, in µm",
+            place="undulation",
+        )
 
 
 def tightest_bend(wave: UndulationSpec) -> float:

@@ -31,6 +31,7 @@ _STAGES = (
 # With less of their dispersion in their courses than this, axons would be wavy rather than dispersed.
 _LEAST_STRAIGHT_SHARE = 0.25
 _MOST_EXCESS_SPREAD = 1.1
+_LEAST_WAVE_KEPT = 0.7
 
 
 def weave(spec: SubstrateSpec) -> tuple[Floats, Floats, Axons, Cells]:
@@ -57,7 +58,7 @@ def weave(spec: SubstrateSpec) -> tuple[Floats, Floats, Axons, Cells]:
 
 
 def _pack(spec: SubstrateSpec, fraction: float) -> Tangle | None:
-    """A packing at this fraction, or None. It depends on nothing tried before, so it can be asked for again."""
+    """A packing at this fraction, or None. No earlier try affects it, so it can be asked for again."""
     straight_share = min(max(2.2 * (0.87 - fraction), _LEAST_STRAIGHT_SHARE), 0.8)
     while True:
         tangle = Tangle(draft(spec, fraction, straight_share, np.random.default_rng(spec.seed)))
@@ -77,8 +78,9 @@ def _untangle(tangle: Tangle, spec: SubstrateSpec, fraction: float) -> bool:
             if abs(excess - 1) < (1e-13 if clear else 1e-4):
                 break
             tangle.scale(stretch(spec, excess))
-        # Softer stages only add bends, so a bundle that is too dispersed by now will stay so.
-        if (clear or elasticity < 0.1) and tangle.excess_spread > _MOST_EXCESS_SPREAD:
+        # Softer stages only add bends, so axons that have lost their shape by now will not regain it.
+        settled = clear or elasticity < 0.1
+        if settled and (tangle.excess_spread > _MOST_EXCESS_SPREAD or tangle.wave_kept < _LEAST_WAVE_KEPT):
             return False
         if clear and tangle.relax(0.0, 0.004, steps=0):
             return True

@@ -8,6 +8,7 @@ import numpy as np
 from simval import limits
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
+from simval.geometry.listed import ROUNDING
 from simval.geometry.spec import RADIUS_RANGE
 from simval.io.cells import is_comment, numbered_lines, to_number
 from simval.io.radius_file import length_factor, radius_factor
@@ -17,14 +18,14 @@ from simval.io.text import blaming, read_text
 _SIZE_NAME = re.compile(r"r|d|radi\w*|diam\w*")
 
 
-def read_objects(path: Path, dimensions: int) -> Floats:
-    """Rows of x y r for cylinders (2 dimensions) or of x y z r for spheres (3), in µm."""
+def read_objects(path: Path, box: Floats) -> Floats:
+    """Rows of x y r for cylinders, in a box of two sides, or of x y z r for spheres, in µm."""
     with blaming(path):
         if _starts_with_scale(path):
-            rows, lines = _mcdc_rows(path, dimensions)
+            rows, lines = _mcdc_rows(path, box)
         else:
             table = read_table(path)
-            rows, lines = _table_rows(table, dimensions), table.lines
+            rows, lines = _table_rows(table, len(box)), table.lines
         limits.refuse_above(len(rows), limits.OBJECTS, "objects", "List fewer")
         for row in np.flatnonzero(~np.isfinite(rows).all(1))[:1]:
             raise InputError(
@@ -45,8 +46,9 @@ def _starts_with_scale(path: Path) -> bool:
     return to_number(first, "," in first) is not None
 
 
-def _mcdc_rows(path: Path, dimensions: int) -> tuple[Floats, Ints]:
+def _mcdc_rows(path: Path, box: Floats) -> tuple[Floats, Ints]:
     """A line with the factor that gives mm, then x y z r, or a cylinder's two end points and r."""
+    dimensions = len(box)
     (scale_line, scale), *rows = read_number_rows(path)
     if len(scale) != 1 or not 1e-9 <= scale[0] <= 1e3 or not rows:
         raise InputError(
@@ -67,10 +69,12 @@ def _mcdc_rows(path: Path, dimensions: int) -> tuple[Floats, Ints]:
     lines = np.array([line for line, _ in rows])
     if dimensions == 3:
         return values, lines
-    for row in np.flatnonzero(~np.isclose(values[:, :2], values[:, 3:5], rtol=1e-9, atol=1e-9).all(1))[:1]:
+    # In some of MC/DC's periodic copies only the first end has been moved by the box.
+    drift = np.nan_to_num(values[:, :2] - values[:, 3:5], nan=box[0] / 2, posinf=0, neginf=0)
+    for row in np.flatnonzero((np.abs((drift + box / 2) % box - box / 2) > ROUNDING * box).any(1))[:1]:
         raise InputError(
-            "this cylinder is not parallel to z",
-            "List cylinders along z, and turn the bundle with 'direction'",
+            "this cylinder is not parallel to z, nor are its ends one box apart",
+            "Check 'box'. List cylinders along z, and turn the bundle with 'direction'",
             place=f"line {lines[row]}",
         )
     return values[:, [0, 1, 6]], lines

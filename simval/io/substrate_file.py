@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from simval.errors import InputError
+from simval.geometry.listed import listed_box
 from simval.geometry.spec import AxonSpec, PopulationSpec, RadiusSpec, SubstrateSpec
 from simval.io.object_list import read_objects
 from simval.io.radius_file import read_radii
@@ -54,7 +55,7 @@ def _beside(folder: Path, name: str) -> Path:
 
 def _resolved(table: Population, folder: Path) -> Population:
     if table.file is not None:
-        objects = read_objects(_beside(folder, table.file), 2 if isinstance(table, AxonSpec) else 3)
+        objects = read_objects(_beside(folder, table.file), listed_box(table))
         return table.model_copy(update={"file": None, "objects": objects.tolist()})
     if isinstance(table.radius, RadiusSpec) and table.radius.file is not None:
         return table.model_copy(

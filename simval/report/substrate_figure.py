@@ -9,6 +9,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from simval.arrays import Floats
 from simval.geometry.section import section
 from simval.geometry.substrate import Substrate
 from simval.report.solid_view import CELL_COLOUR, bundle_colour, draw_solids
@@ -19,15 +20,18 @@ def substrate_figure(substrate: Substrate) -> Figure:
     """Up to four panels, in the substrate's own axes."""
     drawings = {
         "free": [_draw_nothing],
-        "isolated": [draw_solids, _draw_radii],
-        "parallel": [_draw_discs, _draw_radii],
-        "volume": [draw_solids, _draw_cut, _draw_radii],
+        "isolated": [draw_solids],
+        "parallel": [_draw_discs],
+        "volume": [draw_solids, _draw_cut],
     }[substrate.layout]
+    if any(_varies(radii) for radii in (substrate.axons.radii, substrate.cells.radii)):
+        drawings.append(_draw_radii)
     if substrate.truth.odi and substrate.truth.odi > 1e-6:
         drawings.append(_draw_tangents)
     rows, columns = (2, 2) if len(drawings) == 4 else (1, len(drawings))
     with house_style():
-        figure = Figure(figsize=(9, [1.2, 4.0, 3.2, 7.4][len(drawings) - 1]), layout="constrained")
+        height = 0.8 if substrate.layout == "free" else 3.2 if columns == 3 else 3.9 * rows
+        figure = Figure(figsize=(min(9, 5 * columns), height), layout="constrained")
         for place, draw in enumerate(drawings, 1):
             draw(figure.add_subplot(rows, columns, place), substrate)
     return figure
@@ -38,6 +42,8 @@ def substrate_caption(substrate: Substrate) -> str:
     truth, parts = substrate.truth, []
     if truth.axon_count:
         dispersion = f", Watson κ {number(truth.kappa_watson)}" if truth.odi and truth.odi > 1e-6 else ""
+        if len(truth.bundles) > 1:
+            dispersion = f", {len(truth.bundles)} bundles"
         parts.append(
             f"{_counted(truth.axon_count, 'axon')} (fraction {number(truth.f_intra)}, "
             f"mean radius {number(truth.radius_mean)} µm{dispersion})"
@@ -57,6 +63,10 @@ def substrate_caption(substrate: Substrate) -> str:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _varies(radii: Floats) -> bool:
+    return len(radii) > 0 and bool(np.ptp(radii) > 0)
 
 
 def _draw_nothing(axes: Any, substrate: Substrate) -> None:
@@ -116,7 +126,7 @@ def _draw_radii(axes: Any, substrate: Substrate) -> None:
         )
         for index in range(len(truth.bundles))
     ]
-    if len(substrate.cells):
+    if _varies(substrate.cells.radii):
         groups.append((substrate.cells.radii, "cells", CELL_COLOUR))
     radii, labels, colours = zip(*groups, strict=True)
     bins = np.linspace(0, 1.07 * max(group.max() for group in radii), 31)
@@ -144,7 +154,7 @@ def _draw_radii(axes: Any, substrate: Substrate) -> None:
 def _draw_tangents(axes: Any, substrate: Substrate) -> None:
     """Lambert's equal-area map of directions about the substrate's z axis."""
     axons = substrate.axons
-    shown = np.unique(np.linspace(0, len(axons.nodes) - 1, 4000).astype(int))
+    shown = np.random.default_rng(0).permutation(len(axons.nodes))[:4000]
     units = axons.segments[shown] / np.linalg.norm(axons.segments[shown], axis=1, keepdims=True)
     units *= np.where(units[:, 2:] < 0, -1, 1)
     points = units[:, :2] * np.sqrt(2 / (1 + units[:, 2:]))
@@ -157,6 +167,6 @@ def _draw_tangents(axes: Any, substrate: Substrate) -> None:
     for angle in step * np.arange(1, math.ceil(widest / step - 1e-6) + 1):
         ring = 2 * math.sin(angle / 2)
         axes.plot(ring * np.cos(circle), ring * np.sin(circle), color=GREY, linewidth=0.5)
-        axes.text(0, ring, f"{angle:.2g} rad", color=GREY, fontsize=7, ha="center", va="bottom", zorder=4)
+        axes.text(0, ring, f"{angle:.2g} rad", fontsize=7, ha="center", va="bottom", zorder=4)
     axes.set(aspect="equal", title="Local directions, seen along z")
     axes.set_axis_off()
