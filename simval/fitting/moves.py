@@ -27,10 +27,12 @@ _IDLE_TURNS = (("alpha", "d_perp", "d_perp2"), ("psi", "beta", ""))
 
 class Rules(NamedTuple):
     parameters: Floats  # [4, parameter]; POWER is NaN for a plain parameter
-    matrix: Floats  # the orderings, then each upper bound, then each lower bound
+    matrix: Floats  # the orderings, then each upper bound, each lower bound, and the mean radius
     limits: Floats  # of the orderings
     axes: Ints
     idle_turns: Ints
+    gamma_shape: int  # its place if the last row of `matrix` limits the mean radius, or −1
+    largest_mean_radius: float
 
 
 def rules_of(model: Model) -> Rules:
@@ -49,10 +51,12 @@ def rules_of(model: Model) -> Rules:
     ]
     return Rules(
         np.array(np.reshape(columns, (-1, 4)).T, dtype=float, order="C"),
-        np.vstack([matrix, np.eye(model.n_params), -np.eye(model.n_params)]),
+        np.vstack([matrix, np.eye(model.n_params), -np.eye(model.n_params), np.zeros(model.n_params)]),
         limits,
         np.array([[places[name] for name in (*names, "", "")[:4]] for names in axes], np.intp).reshape(-1, 4),
         np.array([[places[name] for name in names] for names in idle], np.intp).reshape(-1, 3),
+        places["gamma_shape"] if model.largest_mean_radius < math.inf else -1,
+        model.largest_mean_radius,
     )
 
 
@@ -92,6 +96,11 @@ def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> Non
             up = size * _step_for(min(1 + up / size, _LARGEST_FACTOR), power)
             down = size * _step_for(max(1 + down / size, 1 / _LARGEST_FACTOR), power)
         slack[orderings + j], slack[orderings + n + j] = up, -down
+    if rules.gamma_shape >= 0:
+        # shape + 2 and the scale move along their logarithms, in which a limit on their product is straight.
+        shape, scale = rules.gamma_shape, rules.gamma_shape + 1
+        matrix[-1, shape], matrix[-1, scale] = 1 / reach[shape], 1 / reach[scale]
+        slack[-1] = math.log(rules.largest_mean_radius / (reach[shape] * reach[scale]))
     for c in range(len(slack)):
         slack[c] = max(slack[c], 0.0)
 

@@ -56,4 +56,7 @@ def on_bound(model: Model, values: Floats) -> Bools:
     for row, limit in zip(*model.ordering_rows, strict=True):
         limited = row > 0 if (row > 0).any() else row < 0
         flags |= np.outer((values * row).sum(axis=1) >= limit - _NEAR_BOUND, limited)
+    if model.largest_mean_radius < np.inf:
+        mean = model.derived(values)["radius_volume_weighted"]
+        flags[:, model.names.index("gamma_scale")] |= mean >= model.largest_mean_radius - _NEAR_BOUND
     return flags

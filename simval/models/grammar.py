@@ -1,5 +1,6 @@
 """The parts, and the models that are put together from them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -49,7 +50,9 @@ def assemble(name: str, parts: Parts, compartments: Iterable[Compartment], *othe
     if "beta" in used:
         # A curved step in kappa would cross the straight constraint beta ≤ kappa.
         declared = [replace(p, power=1) if p.name == "kappa" else p for p in declared]
-    return Model(name, tuple(declared), compartments, parts=parts)
+    # Without a limit the "axons" can swell to hundreds of µm and trade roles with the extra-axonal part.
+    limit = PARAMETERS["radius"].upper if "gamma_scale" in used else math.inf
+    return Model(name, tuple(declared), compartments, parts=parts, largest_mean_radius=limit)
 
 
 def two_populations(axons: Compartment) -> list[Compartment]:

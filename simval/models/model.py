@@ -14,7 +14,7 @@ from simval.arrays import Floats
 from simval.errors import InputError, suggest
 from simval.models.compartment import Parts
 from simval.models.constraints import Ordering, move_inside, orderings_of
-from simval.models.derived import derive
+from simval.models.derived import DERIVED_UNITS, derive
 from simval.models.orientation import Axis, to_upper_hemisphere, unit_vector
 from simval.models.parameter import PARAMETERS, Parameter
 from simval.models.plan import Description, Evaluation
@@ -46,6 +46,8 @@ class Model(Description):
 
     parts: Parts = Parts()  # noqa: RUF009 (a tuple)
     log_linear: bool = False
+    # Fits keep the gamma law's volume-weighted mean radius, (gamma_shape + 2) · gamma_scale, below this.
+    largest_mean_radius: float = math.inf
 
     def __repr__(self) -> str:
         listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
@@ -71,6 +73,10 @@ class Model(Description):
     @property
     def fixed(self) -> dict[str, float]:
         return {p.name: p.fixed for p in self.declared if p.fixed is not None}
+
+    def unit(self, name: str) -> str:
+        """The unit of a free, fixed or derived value; "" if it has none."""
+        return self._declared(name).unit if name in self.declared_names else DERIVED_UNITS.get(name, "")
 
     def signal(self, protocol: Protocol, values: Values) -> Floats:
         """The signal [..., row]."""
@@ -214,7 +220,12 @@ class Model(Description):
 
     def feasible(self, values: ArrayLike) -> Floats:
         """Nearby values that keep every constraint."""
-        return self.stack(move_inside(self.named(values), self.ranges, self.orderings))
+        named = move_inside(self.named(values), self.ranges, self.orderings)
+        if self.largest_mean_radius < math.inf:
+            named["gamma_scale"] = np.minimum(
+                named["gamma_scale"], self.largest_mean_radius / (named["gamma_shape"] + 2)
+            )
+        return self.stack(named)
 
     def fix(self, values: Mapping[str, float] | None = None, /, **named: float) -> "Model":
         """The model with these parameters held. They no longer count in `n_params`."""
@@ -272,6 +283,8 @@ class Model(Description):
                 f"{self.name} is fitted with no constraints", "Use DT to fix or bound parameters"
             )
         model = replace(self, declared=tuple(changed.get(p.name, p) for p in self.declared))
+        if changed.keys() & {"gamma_shape", "gamma_scale"}:
+            model = replace(model, largest_mean_radius=math.inf)
         model._check_orderings(model.named(model.feasible([p.start for p in model.parameters])))
         return model
 

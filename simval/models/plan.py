@@ -10,7 +10,6 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
-from simval.errors import InputError
 from simval.jit import kernel
 from simval.models import codes, restriction
 from simval.models.compartment import ROLES, Compartment
@@ -20,13 +19,13 @@ from simval.models.lanes import LANES
 from simval.models.layout import lay_out
 from simval.models.parameter import Parameter
 from simval.models.restriction import restriction_modes
+from simval.models.user_function import PULSE_ARGUMENTS, UserCall, arguments_of
 
 # An axon gives signal in proportion to its area.
 RADIUS_WEIGHT_POWER = 2.0
 
 _RECORD = np.dtype([(field, np.intp) for field in ("shape", "radial", *ROLES)], align=True)
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int32)
-_DIFFERENCE_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,12 @@ class Description:
 
     def check_protocol(self, protocol: Protocol) -> None:
         """Refuse a protocol that lacks a timing which the model needs, naming the option that gives it."""
-        if any(part.needs_pulses for part in self.compartments):
+        asked = set(arguments_of(self.function)) if self.function else set()
+        if any(part.needs_pulses for part in self.compartments) or asked.intersection(PULSE_ARGUMENTS):
             protocol.require_timings(self.name)
-        if any(part.t2 for part in self.compartments):
+        if "TE" in asked:
+            protocol.require_echo_times(self.name)
+        elif any(part.t2 for part in self.compartments):
             protocol.require_echo_times(f"{self.name} with T2")
         elif any(part.shape == codes.FIXED_RADII for part in self.compartments):
             weighted = protocol.b > 0
@@ -75,10 +77,12 @@ class Evaluation:
         self.layout = layout = lay_out(protocol, any(c.needs_pulses for c in model.compartments), by_echo)
         free = sum(parameter.fixed is None for parameter in model.declared)
         values, out = values.copy(), np.zeros((free + 1, layout.rows.shape[1]))
-        self._errors: list[BaseException] = []
+        self._user: UserCall | None = None
         address = 0
         if model.function is not None:
-            self._callback = _CALLBACK(_UserCall(model, protocol, values, out, layout.places, self._errors))
+            ordered = sorted(model.declared, key=lambda parameter: places[parameter.name])
+            self._user = UserCall(model.name, model.function, ordered, protocol, values, out, layout.places)
+            self._callback = _CALLBACK(self._user)
             address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         cylinder_modes = restriction_modes(2)
         radii, radius_table = _radius_tables(shapes, layout.timings, cylinder_modes)
@@ -107,8 +111,8 @@ class Evaluation:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._errors:
-            raise self._errors.pop()
+        if self._user is not None and self._user.error is not None:
+            raise self._user.error
 
     def run(self, values: Floats, derivatives: bool) -> Floats:
         """Signals [set, row, 1] or Jacobians [set, row, parameter] for values [set, parameter]."""
@@ -141,57 +145,3 @@ def _radius_tables(shapes: set[int], timings: Floats, modes: Floats) -> tuple[Fl
         weights = radius**power * np.exp(-radius / restriction.CHARMED_SCALE)
         return np.outer([1, 0, 0], weights / weights.sum()), restriction.neuman_table(timings)
     return np.zeros((3, 0)), np.zeros((0, 0))
-
-
-@dataclass
-class _UserCall:
-    """What the evaluator calls in place of compartments: a user's function, and its finite differences."""
-
-    model: Description
-    protocol: Protocol
-    values: Floats
-    out: Floats
-    places: Ints
-    errors: list[BaseException]
-
-    def __call__(self, derivatives: int) -> None:
-        # An exception cannot pass through compiled code. NaN ends the kernel's work, and it is raised then.
-        try:
-            if not self.errors:
-                self._fill(derivatives)
-        except BaseException as error:
-            self.errors.append(error)
-        if self.errors:
-            self.out[:] = np.nan
-
-    def _fill(self, derivatives: int) -> None:
-        places = _tables(self.model)[3]
-        named = {p.name: float(self.values[places[p.name]]) for p in self.model.declared}
-        s0 = named.pop("s0")
-        attenuation = self._attenuation(named)
-        self.out[-1, self.places] = s0 * attenuation
-        if not derivatives:
-            return
-        for parameter in self.model.declared:
-            if parameter.fixed is None:
-                slope = attenuation if parameter.name == "s0" else s0 * self._slope(named, parameter)
-                self.out[places[parameter.name], self.places] = slope
-
-    def _slope(self, named: dict[str, float], parameter: Parameter) -> Floats:
-        value = named[parameter.name]
-        step = _DIFFERENCE_STEP * (abs(value) + 0.01 * parameter.scale)
-        low, high = value - step, value + step
-        if not parameter.periodic:
-            low, high = max(low, min(value, parameter.lower)), min(high, max(value, parameter.upper))
-        above, below = (self._attenuation(named | {parameter.name: end}) for end in (high, low))
-        return (above - below) / (high - low)
-
-    def _attenuation(self, named: dict[str, float]) -> Floats:
-        assert self.model.function is not None
-        attenuation = np.asarray(self.model.function(self.protocol, **named), dtype=float)
-        if attenuation.shape != (len(self.protocol),):
-            raise InputError(
-                f"the model {self.model.name} returned the shape {attenuation.shape} for {len(self.protocol)} rows",
-                "Return one number for each row of the protocol",
-            )
-        return attenuation

@@ -13,6 +13,7 @@ from simval.models.grammar import EXTRA, INTRA, THIRD, compose
 from simval.models.model import Model
 from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS, TISSUE_DIFFUSIVITY
 from simval.models.parameter import PARAMETERS, Parameter
+from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
 
 
 def _combine(*choices: Iterable[str]) -> tuple[str, ...]:
@@ -42,7 +43,8 @@ MODEL_SETS["all"] = tuple(
 )
 
 _registered: dict[str, Model] = {}
-_RESERVED = {"protocol", "voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic", "s0"}
+_COLUMNS = ("voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic")
+_RESERVED = {"s0", *_COLUMNS, *PROTOCOL_ARGUMENTS}
 
 
 def _key(name: str) -> str:
@@ -125,13 +127,14 @@ def get_models(names: str | Model | Iterable[str | Model], tissue: str = "in-viv
 def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Callable[..., Any]], Model]:
     """A decorator that makes a function into a Model, which is then known by `name` like any other.
 
-    The function takes the Protocol and each parameter by name, and returns the signal of each row as a share
-    of s0, which is added for you. Derivatives are taken by finite differences.
+    The function, plain or Numba, takes each parameter by name, and whichever it names of `b` (s/mm²),
+    `directions`, `G` (mT/m), `big_delta`, `small_delta`, `TE` (ms) and the whole `protocol`. It returns the
+    signal of each row as a share of s0, which is added for you. Derivatives are finite differences.
 
     >>> import numpy as np
     >>> @register_model("Stretched", [Parameter("d", 0.01, 3), Parameter("power", 0.1, 1)])
-    ... def stretched(protocol, d, power):
-    ...     return np.exp(-((protocol.b / 1000 * d) ** power))
+    ... def stretched(b, d, power):
+    ...     return np.exp(-((b / 1000 * d) ** power))
     >>> get_model("stretched").names
     ('s0', 'd', 'power')
     """
@@ -148,6 +151,12 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
             )
 
     def register(function: Callable[..., Any]) -> Model:
+        known = [*names, *PROTOCOL_ARGUMENTS]
+        for argument in arguments_of(function):
+            if argument not in known:
+                raise InputError(
+                    f"{name} takes '{argument}', which is not declared", suggest(argument, known)
+                )
         model = _registered[_key(name)] = Model(name, (PARAMETERS["s0"], *parameters), function=function)
         return model
 

@@ -1,0 +1,51 @@
+"""The signal of an analytic model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from simval.arrays import Floats
+from simval.errors import InputError
+from simval.io.atomic import PathLike, staged
+from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
+from simval.io.signal_table import write_signal_table
+from simval.models.model import Model
+from simval.models.registry import get_model
+
+_T2_NAMES = {"t2", "t2_intra", "t2_extra", "t2_iso"}
+
+
+def predict(
+    model: str | Model,
+    protocol: ProtocolSource,
+    values: Mapping[str, float] | None = None,
+    out: PathLike | None = None,
+    *,
+    tissue: str = "in-vivo",
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+) -> Floats:
+    """The model's signal in each row of the protocol, for `values` in µm, ms, µm²/ms and radians.
+
+    s0 is 1 and angles are 0 unless given. A value for a fixed parameter, such as NODDI's d_par, replaces
+    it, and `t2` (or `t2_intra` and `t2_extra`) weights the compartments by exp(−TE/T2). `big_delta`,
+    `small_delta` and `te` (ms) supply what a protocol file lacks. `out` gets the signal table.
+
+    >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
+    >>> len(signal), float(signal.max())
+    (288, 1.0)
+    """
+    values = dict(values or {})
+    model = get_model(model, tissue)
+    if model.compartments and values.keys() & _T2_NAMES - set(model.declared_names):
+        model = model.with_t2(separate=bool(values.keys() & {"t2_intra", "t2_extra"}))
+    model = model.fix({name: value for name, value in values.items() if name in model.fixed})
+    table = None if out is None else Path(out)
+    if table is not None and table.suffix.lower() != ".csv":
+        raise InputError("a signal table is a CSV file", "Give a name that ends in .csv", table)
+    loaded = load_protocol(protocol, big_delta, small_delta, te)
+    signal = model.signal(loaded, values)
+    if table is not None:
+        with staged(table.parent, protocol_files(protocol)) as stage:
+            write_signal_table(stage / table.name, loaded, {"signal": signal})
+    return signal
