@@ -1,6 +1,6 @@
 """A list of pulsed-gradient spin-echo measurements."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -100,7 +100,7 @@ class Protocol:
     def select(self, rows: ArrayLike) -> "Protocol":
         """The protocol of these rows (indices or a mask)."""
         columns = (field.name for field in fields(self) if field.name != "name")
-        return replace(self, **{c: frozen(getattr(self, c)[np.asarray(rows)]) for c in columns})
+        return Protocol(**{c: frozen(getattr(self, c)[np.asarray(rows)]) for c in columns}, name=self.name)
 
     @cached_property
     def is_b0(self) -> Bools:

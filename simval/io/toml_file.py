@@ -61,7 +61,7 @@ def validate(data: Mapping[str, Any], model: type[Model], file: File | None = No
     cause, remedy = _explain(error, keys, model)
     line = _line_of(file, keys)
     dotted = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
-    raise InputError(cause, remedy, file, ", ".join(filter(None, (line and f"line {line}", dotted))))
+    raise InputError(cause, remedy, file, ", ".join(filter(None, (f"line {line}" if line else "", dotted))))
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -1,0 +1,34 @@
+"""The built-in names."""
+
+from simval.errors import InputError, suggest
+from simval.io.toml_file import read_toml_data
+from simval.models.registry import MODEL_SETS, NAMED_MODELS, get_model
+from simval.places import Kind, builtin_files
+
+_FILE_KINDS: dict[str, Kind] = {"studies": "study", "substrates": "substrate", "protocols": "protocol"}
+_KINDS = (*_FILE_KINDS, "models", "sets")
+
+
+def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
+    """Names and one-line descriptions under "studies", "substrates", "protocols", "models" and "sets".
+
+    With no `kind`, "models" holds only those with a name of their own; asked for alone, it holds all.
+
+    >>> "hcp" in list_builtins("protocols")["protocols"]
+    True
+    """
+    if kind is None:
+        return {name: _describe(name, every_model=False) for name in _KINDS}
+    if kind.lower() not in _KINDS:
+        raise InputError(f"'{kind}' is not a kind of built-in", suggest(kind, _KINDS))
+    return {kind.lower(): _describe(kind.lower(), every_model=True)}
+
+
+def _describe(kind: str, every_model: bool) -> dict[str, str]:
+    if kind == "sets":
+        return {name: f"{len(models)} models" for name, models in MODEL_SETS.items()}
+    if kind == "models":
+        names = [*NAMED_MODELS, *(MODEL_SETS["all"] if every_model else ())]
+        return {name: ", ".join(get_model(name).names) for name in names}
+    files = {name: read_toml_data(path) for name, path in builtin_files(_FILE_KINDS[kind]).items()}
+    return {name: data.get("title") or data.get("description", "") for name, data in files.items()}
