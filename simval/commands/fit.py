@@ -60,8 +60,8 @@ def fit(
     `small_delta`, `te`, `region_fa`, `region_direction`, `region_angle`, `threads`, `scheduler`, and every
     field of `AnalysisSettings` (`noise`, `method`, `starts`, `fix`, `bounds`, `echo_times`, `seed`, ...).
 
-    >>> from simval import predict
-    >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7}).signal
+    >>> from simval.commands.predict import predict
+    >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
     >>> result = fit("BallStick", signal, "hcp", sigma=0.001, noise="gaussian")
     >>> result.values["f_intra"].round(3)
     array([0.6])

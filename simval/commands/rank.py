@@ -24,8 +24,8 @@ def rank(
     `models` is a set's name, names with commas between them, or a list. With `out`, write ranking.csv and
     average.csv besides all that `fit` writes. `options` are those of `fit`.
 
-    >>> from simval import predict
-    >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7}).signal
+    >>> from simval.commands.predict import predict
+    >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
     >>> result = rank(signal, "hcp", models="DT,BallStick,ZeppelinStick", sigma=0.01, noise="gaussian")
     >>> result.analysis.names[result.winner[0]]
     'BallStick'

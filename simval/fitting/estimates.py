@@ -8,10 +8,13 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting.objective import Objective
 from simval.fitting.result import ModelFit
+from simval.fitting.uncertainty import covariance_of
 from simval.models.model import Model
 
 _NORMAL_95 = 1.959963984540054
 _STEP = 1e-6
+# An error this many times a derived value, or its unit, comes from the want of any information.
+_USELESS = 10.0
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,9 @@ def least_squares_estimates(
         objective = Objective(model, protocol, noise)
         information = objective.information(objective.pack(signals[good], sigma[good]), fit.values[good])
         slopes = _slopes(model, fit.values[good], derived)
-        for name, errors in zip(derived, _propagated_errors(information, slopes).T, strict=True):
-            se[name][good] = errors
+        variances = (slopes * (covariance_of(model, fit.values[good], information) @ slopes)).sum(axis=1)
+        for name, errors in zip(derived, np.sqrt(np.abs(variances)).T, strict=True):
+            se[name][good] = np.where(errors < _USELESS * (1 + np.abs(values[name][good])), errors, np.inf)
     return Estimates.normal(values, se)
 
 
@@ -79,13 +83,3 @@ def _slopes(model: Model, values: Floats, names: list[str]) -> Floats:
         moved = model.derived(values[:, None] + shifts)
         slopes = np.stack([(moved[name] - base[name]) / steps for name in names], axis=-1)
     return slopes
-
-
-def _propagated_errors(information: Floats, slopes: Floats) -> Floats:
-    diagonal = np.diagonal(information, axis1=1, axis2=2)
-    scale = np.sqrt(np.where(diagonal > 1e-30, diagonal, 1e-30))
-    correlation = np.nan_to_num(information / scale[:, :, None] / scale[:, None, :])
-    slopes = slopes / scale[..., None]
-    # The ridge leaves a finite error to a combination that is determined when its parts are not.
-    solved = np.linalg.solve(correlation + 1e-11 * np.eye(scale.shape[1]), np.nan_to_num(slopes))
-    return np.sqrt(np.abs((slopes * solved).sum(axis=1)))

@@ -18,11 +18,12 @@ SAME_MINIMUM = 0.5
 def runs_needed(success_rate: ArrayLike, confidence: float = 0.99) -> Floats:
     """The smallest N with (1 − p)^N < 1 − confidence; infinite where p is 0.
 
-    >>> runs_needed([1, 0.5, 0.009, 0])
-    array([  1.,   7., 510.,  inf])
+    >>> runs_needed([1, 0.9, 0.009, 0])
+    array([  1.,   3., 510.,  inf])
     """
     with np.errstate(divide="ignore"):
-        return np.floor(np.abs(np.log1p(-confidence) / np.log1p(-np.asarray(success_rate, dtype=float)))) + 1
+        exactly = np.abs(np.log1p(-confidence) / np.log1p(-np.asarray(success_rate, dtype=float)))
+    return np.floor(exactly + 1e-9) + 1
 
 
 @dataclass(frozen=True)

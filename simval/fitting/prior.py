@@ -3,7 +3,8 @@
 The prior is uniform over all that the bounds and orderings allow, and uniform over orientations. The two
 angles of an axis are replaced by Lambert's equal-area map of the hemisphere about the fitted axis, and a turn
 about the axis is measured from a direction that is carried along with it. So a posterior is as round near
-the pole as anywhere else, and the prior is a constant.
+the pole as anywhere else, and the prior is a constant. Of gamma-distributed radii the data gives little but
+the volume-weighted mean, so that takes the place of the scale, with the uniform prior of a single radius.
 """
 
 import math
@@ -21,6 +22,8 @@ from simval.models.orientation import unit_vector
 # An unbounded s0 is uniform up to this many times the strongest measurement, for every model alike.
 S0_RANGE = 100.0
 _HEMISPHERE_RADIUS = math.sqrt(2)
+# A fit that lies on a boundary may be this far past it.
+_ROUNDING = 1e-12
 
 
 class Prior(NamedTuple):
@@ -33,6 +36,7 @@ class Prior(NamedTuple):
     axes: Ints  # [axes, 2]: where θ and φ are
     frames: Floats  # [axes, 3, 3]: ∂n/∂θ, the φ direction and n, at the fit
     turn_of: Ints  # [parameters]: the axis about which it turns, or −1
+    gamma: tuple[int, int]  # where the shape and the mean radius are, or −1
     twins: bool  # whether the first two axes can change places and leave the signal as it is
     log_density: float
 
@@ -71,12 +75,19 @@ def build_prior(model: Model, values: Floats, strongest_signal: float) -> tuple[
         turn_of[[names.index(turn) for turn in axis.turns if turn in periodic]] = index
 
     matrix, limits = model.ordering_rows
+    gamma = (-1, -1)
+    if math.isfinite(model.largest_mean_radius):
+        shape, mean = gamma = names.index("gamma_shape"), names.index("gamma_scale")
+        least_scale = np.zeros(len(names))
+        least_scale[[shape, mean]] = lower[mean], -1
+        matrix, limits = np.vstack([matrix, least_scale]), np.append(limits, -2 * lower[mean])
+        point[mean], upper[mean] = point[mean] * (point[shape] + 2), model.largest_mean_radius
     twins = model.has_twin_populations
     log_volume = (
         _log_volume(lower, upper, matrix, limits) + len(axes) * math.log(math.pi / 4) - twins * math.log(2)
     )
     return Prior(
-        lower, upper, matrix, limits, axes, np.stack(frames, axis=1), turn_of, twins, -log_volume
+        lower, upper, matrix, limits, axes, np.stack(frames, axis=1), turn_of, gamma, twins, -log_volume
     ), point
 
 
@@ -129,12 +140,14 @@ def to_values(prior: Prior, point: Floats, values: Floats) -> bool:
     allowed = True
     for i in range(size):
         values[i] = point[i]
-        allowed &= prior.lower[i] <= point[i] <= prior.upper[i]
+        allowed &= prior.lower[i] <= point[i] <= prior.upper[i] + _ROUNDING
     for row in range(len(prior.limits)):
         total = 0.0
         for i in range(size):
             total += prior.matrix[row, i] * point[i]
-        allowed &= total <= prior.limits[row]
+        allowed &= total <= prior.limits[row] + _ROUNDING
+    if prior.gamma[0] >= 0:
+        values[prior.gamma[1]] /= point[prior.gamma[0]] + 2
     nearer_own = 0.0
     for axis in range(len(prior.axes)):
         u, v, frame = point[prior.axes[axis, 0]], point[prior.axes[axis, 1]], prior.frames[axis]
@@ -162,7 +175,7 @@ def to_values(prior: Prior, point: Floats, values: Floats) -> bool:
             other = prior.frames[1 - axis]
             nearer_own += z - abs(nx * other[2, 0] + ny * other[2, 1] + nz * other[2, 2])
     # Of two labellings of twin populations, only the one nearer to the fit is sampled.
-    return allowed and nearer_own >= -1e-12
+    return allowed and nearer_own >= -_ROUNDING
 
 
 @kernel

@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from simval.arrays import Floats
 from simval.fitting.estimates import expected_signal
-from simval.models.derived import DERIVED_UNITS
 from simval.models.model import Model
 from simval.report.page import Section
 from simval.report.style import COLOURS, GREY, literal, number, panel_grid, panels, percent, series
@@ -16,18 +15,14 @@ _FEWEST_DIRECTIONS_FOR_CURVES = 10
 _HISTOGRAMS = 9
 
 
-def unit_of(model: Model, name: str) -> str:
-    return (DERIVED_UNITS | {parameter.name: parameter.unit for parameter in model.declared})[name]
-
-
 def axis_label(model: Model, name: str) -> str:
-    return literal(f"{name} ({unit_of(model, name) or 'no unit'})")
+    return literal(f"{name} ({model.unit(name) or 'no unit'})")
 
 
 def quantity(model: Model, name: str, value: float, error: float | None = None) -> str:
     """A value in a sentence: d_par 1.7 ± 0.1 µm²/ms."""
     spread = f" ± {number(error, 2)}" if error is not None and np.isfinite(error) else ""
-    return f"{name} {number(value)}{spread} {unit_of(model, name)}".rstrip()
+    return f"{name} {number(value)}{spread} {model.unit(name)}".rstrip()
 
 
 def tissue_names(model: Model) -> list[str]:
@@ -57,12 +52,12 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
         if len(values) == 1:
             kind = "on a bound" if on_bound else "not determined" if undetermined else kind
             numbers = [each[name][0] for each in (estimates.se, estimates.low, estimates.high)]
-            rows.append([name, unit_of(model, name), values[0], *numbers, kind])
+            rows.append([name, model.unit(name), values[0], *numbers, kind])
         else:
             low, middle, high = np.quantile(values[fitted], [0.25, 0.5, 0.75])
             shares = [percent(on_bound), percent(undetermined)]
             rows.append(
-                [name, unit_of(model, name), middle, low, high, median(estimates.se[name]), *shares, kind]
+                [name, model.unit(name), middle, low, high, median(estimates.se[name]), *shares, kind]
             )
     if len(fitted) == 1:
         columns = ["value", "standard error", "95% from", "95% to"]

@@ -7,7 +7,7 @@ import numpy as np
 from simval.fitting.propagator import Propagator
 from simval.fitting.result import Status
 from simval.io.dataset import Dataset
-from simval.report.estimates import add_estimates, add_signal_figure, median, quantity, tissue_names, unit_of
+from simval.report.estimates import add_estimates, add_signal_figure, median, quantity, tissue_names
 from simval.report.maps import direction_figure, label_figure, maps_figure
 from simval.report.methods import add_method_sections, method_findings
 from simval.report.page import Page
@@ -70,8 +70,7 @@ def model_findings(analysis: Analysis, index: int) -> list[str]:
         verdict = "the data is less noisy than σ says, so errors are on the safe side"
     return [
         f"{fit.model.name} gives {values}{'' if single else ' (medians over the voxels)'}.",
-        f"Its residuals are {number(residual, 2)} times σ{'' if single else ' in the median voxel'}: "
-        f"{verdict}.",
+        f"Its residuals are {residual:.2f} times σ{'' if single else ' in the median voxel'}: {verdict}.",
     ]
 
 
@@ -96,7 +95,7 @@ def add_maps(page: Page, survey: Survey, dataset: Dataset, index: int) -> None:
         section.figure("winner", figure, "The best-ranked model in each voxel.")
     derived = [name for name in survey.analysis.estimates[index].values if name not in model.declared_names]
     names = [*[*tissue_names(model), *derived][: _MAPS - 1], "chi2"]
-    units = {name: unit_of(model, name) for name in names[:-1]}
+    units = {name: model.unit(name) for name in names[:-1]}
     caption = (
         "Each voxel shows the value from its own best model" if ranked else f"The estimates of {model.name}"
     )
@@ -138,6 +137,6 @@ def add_closing_sections(
             f"This page's tables and warnings come from an even sample of {len(analysis.voxels):,} voxels. "
             "The maps and the CSV files hold them all."
         )
-    inputs = f"Read from {listed(file.name for file in dataset.files)}. " if dataset.files else ""
+    inputs = f"Files read: {listed(file.name for file in dataset.files)}. " if dataset.files else ""
     lines.append(f"{inputs}The seed is {settings.seed}; results.json holds every setting.")
     page.section("How this was fitted").bullets(lines)

@@ -69,7 +69,7 @@ def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posteri
         "(line). Right: the chains, which should overlap and show no trend.",
     )
     columns = {
-        "highest R-hat": np.stack([each.worst_r_hat for each in posteriors], axis=1),
+        "highest R-hat, less 1": np.stack([each.worst_r_hat - 1 for each in posteriors], axis=1).round(3),
         "fewest effective samples": np.stack([each.least_ess for each in posteriors], axis=1).round(),
     }
     add_model_table(section, analysis, columns, "Convergence, over each model's parameters.")

@@ -12,7 +12,6 @@ from simval.report.estimates import (
     axis_label,
     median,
     tissue_names,
-    unit_of,
 )
 from simval.report.fit import add_closing_sections, add_maps, coverage_findings, model_findings, subtitle
 from simval.report.methods import method_findings
@@ -142,7 +141,7 @@ def _add_average(section: Section, analysis: Analysis) -> None:
             m for m, each in zip(analysis.models, analysis.estimates, strict=True) if name in each.values
         )
         if weight >= 0.01:
-            rows.append([name, unit_of(model, name), median(values), median(average.se[name]), 100 * weight])
+            rows.append([name, model.unit(name), median(values), median(average.se[name]), 100 * weight])
     medians = " Medians over the voxels." if len(analysis.voxels) > 1 else ""
     columns = ["parameter", "unit", "average", "standard error", "weight of its models (%)"]
     section.table(columns, rows, f"Values whose models hold under 1% of the weight are left out.{medians}")

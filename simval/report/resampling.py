@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.report.estimates import median, unit_of
+from simval.report.estimates import median
 from simval.report.model_rows import CRITERIA, add_model_table, model_rows
 from simval.report.page import Section
 from simval.report.style import COLOURS, listed, number, panels, percent, series
@@ -46,10 +46,10 @@ def cross_validation_findings(analysis: Analysis, result: CrossValidation) -> li
         if analysis.settings.folds == "shells"
         else f"In {folds}-fold cross-validation"
     )
-    residual = number(np.sqrt(np.fmin.reduce(median(result.error, axis=0))), 2)
+    residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
     best = " best" * (len(analysis.fits) > 1)
     return [
-        f"{how}, {_lowest(analysis, result.error)}{best} predicts the unseen rows, to {residual} times σ."
+        f"{how}, {_lowest(analysis, result.error)}{best} predicts the unseen rows, to {residual:.2f} times σ."
     ]
 
 
@@ -96,7 +96,7 @@ def add_resampling(section: Section, analysis: Analysis, result: Resampling, sch
     section.table(
         ["parameter", "unit", f"{scheme} scatter", "standard error"],
         [
-            [name, unit_of(model, name), median(sd), median(se[name])]
+            [name, model.unit(name), median(sd), median(se[name])]
             for name, sd in result.sd[best].items()
             if name not in model.fixed
         ],

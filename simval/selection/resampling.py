@@ -1,14 +1,14 @@
 """How stable a ranking is, and how well each model predicts rows that it has not seen."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from simval.arrays import Floats, Ints
+from simval.arrays import Bools, Floats, Ints
 from simval.fitting.cone import cone_of_axes, matched_axes
 from simval.fitting.estimates import all_values, expected_signal
 from simval.fitting.fitter import Fitter, Voxel
@@ -109,8 +109,8 @@ def _cross_validate_voxel(fitter: Fitter, counts: Floats, voxel: Voxel, workers:
     starts = voxel.values if len(counts) > _MOST_FOLDS_FITTED_AFRESH else None
     fits = fitter.refit(voxel, counts, workers, "cross-validation", starts)
     unseen = (counts == 0) & np.isfinite(voxel.signal)
-    chi2 = np.stack([_masked_sum(squares, unseen) for squares in _squares(fitter, voxel, fits)], axis=1)
-    chi2[np.stack([np.isnan(fit.chi2) for fit in fits], axis=1)] = np.nan
+    squares = _squares(fitter, voxel, fits)
+    chi2 = np.stack([_unseen_sums(*each, unseen) for each in zip(fits, squares, strict=True)], axis=1)
     return CrossValidation(chi2[None], unseen.sum(axis=1)[None], _unseen_ranks(fitter, chi2, unseen)[None])
 
 
@@ -123,26 +123,22 @@ def _resample_voxel(
     measured = np.isfinite(voxel.signal)
     unseen = (counts == 0) & measured
     errors, unseen_sums = [], []
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        for model, values, squares in zip(
-            fitter.models, voxel.values, _squares(fitter, voxel, fits), strict=True
-        ):
-            expected = _expected(fitter, voxel, model, values)[measured]
-            signal, variance = voxel.signal[measured], voxel.sigma[measured] ** 2
-            apparent = np.mean((signal - expected) ** 2 / variance)
-            no_information = np.mean(((signal - expected.mean()) ** 2 + expected.var()) / variance)
-            seen = np.nanmean(_masked_sum(counts * squares, measured) / counts[:, measured].sum(axis=1))
-            # Each row counts once, however often it was left out.
-            left_out = np.nanmean(np.nanmean(np.where(unseen, squares, np.nan), axis=0))
-            errors.append([apparent, seen, left_out, no_information])
-            unseen_sums.append(_masked_sum(squares, unseen))
-        scatter = [_scatter(fit) for fit in fits]
+    for fit, values, squares in zip(fits, voxel.values, _squares(fitter, voxel, fits), strict=True):
+        expected = _expected(fitter, voxel, fit.model, values)
+        spread = _mean((expected - _mean(expected, measured)) ** 2, measured)
+        apparent = _mean(((voxel.signal - expected) / voxel.sigma) ** 2)
+        no_information = _mean(((voxel.signal - _mean(expected, measured)) ** 2 + spread) / voxel.sigma**2)
+        # Each unseen row counts once, however often it was left out.
+        errors.append(
+            [apparent, _mean(squares, counts), _mean(_mean(squares, unseen, axis=0)), no_information]
+        )
+        unseen_sums.append(_unseen_sums(fit, squares, unseen))
     return Resampling(
         criterion,
         ranks(information_criteria(fits)[criterion], _sizes(fitter))[None],
         _unseen_ranks(fitter, np.stack(unseen_sums, axis=1), unseen)[None],
         *np.array(errors).T[:, None],  # type: ignore[call-overload]
-        scatter,
+        [_scatter(fit) for fit in fits],
         [_cones(fit, values) for fit, values in zip(fits, voxel.values, strict=True)],
     )
 
@@ -158,22 +154,35 @@ def _squares(fitter: Fitter, voxel: Voxel, fits: list[ModelFit]) -> Iterator[Flo
         yield ((voxel.signal - expected) / voxel.sigma) ** 2
 
 
-def _masked_sum(squares: Floats, rows: Floats) -> Floats:
-    return np.where(rows, squares, 0).sum(axis=1)
+def _mean(values: Floats, weights: ArrayLike = 1.0, axis: int | None = None) -> Floats:
+    """The weighted mean of what is not NaN, or else NaN."""
+    counted = np.where(np.isnan(values), 0, weights)
+    with np.errstate(invalid="ignore"):
+        return (counted * np.nan_to_num(values)).sum(axis) / counted.sum(axis)
+
+
+def _unseen_sums(fit: ModelFit, squares: Floats, unseen: Bools) -> Floats:
+    return np.where(np.isnan(fit.chi2), np.nan, np.where(unseen, squares, 0).sum(axis=1))
 
 
 def _sizes(fitter: Fitter) -> list[int]:
     return [model.n_params for model in fitter.models]
 
 
-def _unseen_ranks(fitter: Fitter, sums: Floats, unseen: Floats) -> Ints:
+def _unseen_ranks(fitter: Fitter, sums: Floats, unseen: Bools) -> Ints:
     return ranks(np.where(unseen.any(axis=1, keepdims=True), sums, np.nan), _sizes(fitter))
 
 
 def _scatter(fit: ModelFit) -> dict[str, Floats]:
     angles = {parameter.name for parameter in fit.model.parameters if parameter.periodic}
     values = all_values(fit.model, fit.values)
-    return {name: np.nanstd(values[name], ddof=1, keepdims=True) for name in values if name not in angles}
+    count = np.isfinite(fit.chi2).sum()
+    correction = count / (count - 1) if count > 1 else np.nan
+    return {
+        name: np.sqrt([correction * _mean((draws - _mean(draws)) ** 2)])
+        for name, draws in values.items()
+        if name not in angles
+    }
 
 
 def _cones(fit: ModelFit, full_fit: Floats) -> Floats:

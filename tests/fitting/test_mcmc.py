@@ -47,7 +47,9 @@ def test_evidence_matches_integration_over_the_sphere_at_the_pole_and_the_equato
     assert analysis.posteriors[0].worst_r_hat < 1.02
 
 
-@pytest.mark.parametrize("name", ["TensorBinghamCSF", "BallTwoSticks", "ZeppelinTwoSticksDot"])
+@pytest.mark.parametrize(
+    "name", ["TensorBinghamCSF", "BallTwoSticks", "ZeppelinTwoSticksDot", "BallGDRCylinders"]
+)
 def test_with_no_information_the_evidence_is_the_likelihood(name):
     """So the prior integrates to 1, with its orderings, axes, turns and twin populations."""
     model, sigma = get_model(name).fix(s0=1), 1e4

@@ -12,6 +12,7 @@ def test_runs_needed_is_the_smallest_number_that_suffices():
     runs = runs_needed(rates)
     assert ((1 - rates) ** runs < 0.01).all()
     assert ((1 - rates) ** (runs - 1) >= 0.01).all()
+    assert runs_needed([0.9, 0.99]).tolist() == [3, 2]
 
 
 def test_a_run_must_reach_the_fit_and_a_failed_run_is_no_success():
