@@ -57,8 +57,11 @@ class Workers:
         if threads == 1:
             yield from map(function, blocks)
             return
-        with ThreadPoolExecutor(threads) as pool:
-            yield from _in_order(partial(pool.submit, function), blocks, threads)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield from _in_order(lambda block: pool.submit(function, block), blocks, threads)
+        finally:
+            pool.shutdown(wait=False)  # Ctrl-C must not wait for a block, or a compilation, to end.
 
 
 SERIAL = Workers(threads=1)

@@ -1,7 +1,9 @@
 """The `simval` command: one module for each subcommand."""
 
+import os
 import sys
 import warnings
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
@@ -16,6 +18,7 @@ _COMMANDS = (
     *("design", "protocol", "phantom", "score", "list"),
 )
 _BAD_INPUT = 2
+_INTERRUPTED = 130
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -43,7 +46,7 @@ def _simval(
     """
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a check failed, 2 bad input."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SimvalWarning)
@@ -53,3 +56,9 @@ def main(arguments: list[str] | None = None) -> None:
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(_BAD_INPUT)
+        except SystemExit as stop:
+            if stop.code == _INTERRUPTED:
+                os._exit(
+                    _INTERRUPTED
+                )  # Staged output is gone by now; an ordinary exit would wait for threads.
+            raise

@@ -29,6 +29,14 @@ Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="Run this Python file first, to register your own models."),
 ]
+Large = Annotated[bool, Option("--large", help="Use the study's larger setting.")]
+
+
+def load_plugins(files: list[Path] | None) -> None:
+    from simval.models.plugin import load_plugin
+
+    for file in files or []:
+        load_plugin(file)
 
 
 def assignments(pairs: list[str] | None, flag: str) -> dict[str, float]:

@@ -82,6 +82,7 @@ class Page:
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    key_figure: str = ""
 
     def section(self, title: str) -> Section:
         self.sections.append(Section(title))

@@ -1,0 +1,1 @@
+"""Studies: sweeps of tissue and protocol, scores against truth, and baselines."""

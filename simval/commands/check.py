@@ -1,0 +1,89 @@
+"""Checks a study against its baseline."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simval.commands.run import run_command
+from simval.errors import InputError
+from simval.io.atomic import refuse_to_replace, staged
+from simval.io.baseline_file import read_baseline, write_baseline
+from simval.io.junit import write_junit
+from simval.io.results import plain
+from simval.parallel import open_workers
+from simval.report.study_pages import study_page, write_summary
+from simval.study.baseline import compare, to_store
+from simval.study.claims import judge_claims
+from simval.study.kinds import Study, StudySource, load_study
+from simval.study.result import Comparison, StudyResult
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """Every comparison that a check made, the baseline's file, and whether it was rewritten."""
+
+    comparisons: list[Comparison]
+    baseline: Path
+    updated: bool
+
+    @property
+    def drifted(self) -> list[Comparison]:
+        return [comparison for comparison in self.comparisons if not comparison.passed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.drifted
+
+
+def check_study(
+    study: StudySource,
+    baseline: str | os.PathLike[str] | None = None,
+    *,
+    update: bool = False,
+    junit: str | os.PathLike[str] | None = None,
+    large: bool = False,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> CheckResult:
+    """Run a study and compare its measures with a baseline, by default the one beside its file.
+
+    Tolerances come from the measures' standard errors. Only `update` writes the baseline, and it does not
+    while a model disagrees with its ground truth. `junit` names an XML file for a CI server.
+    """
+    loaded = load_study(study, large, seed)
+    path = Path(baseline) if baseline else _beside(loaded, f"baseline{'-large' if large else ''}.json")
+    inputs = loaded.input_files()
+    refuse_to_replace([path], inputs)
+    if junit:
+        refuse_to_replace([junit], [*inputs, path])
+    # Reading it first also keeps --update from replacing a file that is no baseline.
+    stored = read_baseline(path) if path.exists() or not update else {}
+    with open_workers(threads, scheduler) as workers:
+        result = loaded.run(workers)
+    comparisons = [*result.gates(), *([] if update else compare(result.measures, stored))]
+    outcome = CheckResult(comparisons, path, update and all(comparison.passed for comparison in comparisons))
+    if outcome.updated:
+        with staged(path.parent, inputs) as stage:
+            write_baseline(stage / path.name, plain(result.spec), to_store(result.measures))
+            if not baseline and not large:
+                _summarise(result, loaded, run_command(study, large, seed), stage)
+    if junit:
+        cases = {own.name: None if own.passed else str(own) for own in comparisons}
+        with staged(Path(junit).parent, [*inputs, path]) as stage:
+            write_junit(stage / Path(junit).name, result.spec.name, cases)
+    return outcome
+
+
+def _beside(study: Study, name: str) -> Path:
+    if study.file is None:
+        raise InputError("a study with no file has no baseline beside it", "Name the baseline's file")
+    return study.file.with_name(name if study.file.name == "study.toml" else f"{study.file.stem}.{name}")
+
+
+def _summarise(result: StudyResult, study: Study, command: str, stage: Path) -> None:
+    verdicts = judge_claims(result.spec.claims, result.measures, study.file)
+    write_summary(
+        study_page(result, verdicts, command), verdicts, command, stage / _beside(study, "summary").name
+    )

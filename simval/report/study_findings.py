@@ -1,0 +1,104 @@
+"""A recovery study's findings, in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from simval.report.quantities import unit_of
+from simval.report.study_ranking import criterion_name
+from simval.report.style import listed, number, percent
+from simval.study.digest import Group, matching_win_rate, median, monte_carlo_shares
+from simval.study.experiment import RecoveryResult
+from simval.study.result import Row
+
+_MOST_GROUPS_DESCRIBED = 4
+_SMALL_MONTE_CARLO_SHARE = 0.5
+
+
+def findings(result: RecoveryResult, groups: Sequence[Group]) -> list[str]:
+    described = [
+        f"{_winner(group)} {_parameters(group)}".strip() for group in groups[:_MOST_GROUPS_DESCRIBED]
+    ]
+    if rest := groups[_MOST_GROUPS_DESCRIBED:]:
+        others = "; ".join(f"{group.winner} for {group.substrate} on {group.protocol}" for group in rest)
+        described.append(f"Elsewhere the best-ranked model is {others}.")
+    return [*described, *_accuracy(result), *_monte_carlo(result)]
+
+
+def _winner(group: Group) -> str:
+    where, ranked = f"{group.substrate} on {group.protocol}", group.ranked
+    if len(ranked) == 1:
+        return f"{where}: {ranked[0]} is the only model fitted."
+    criterion = criterion_name(group.cells[0].cell.pairing.settings.criterion)
+    text = (
+        f"{where}: {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} of "
+        f"repeats among {len(ranked)} models"
+    )
+    text += f", and {ranked[-1]} ranks last." if len(ranked) > 2 else "."
+    matching = {own.ranking.matching for own in group.cells}
+    if matching == {group.winner}:
+        return f"{text} The winner is also the nearest to the tissue's make-up."
+    if any(matching):
+        names = listed(sorted(filter(None, matching)))
+        return f"{text} The nearest to the tissue's make-up, {names}, wins {percent(matching_win_rate(group.cells))}."
+    return text
+
+
+def _parameters(group: Group) -> str:
+    by_verdict: dict[str, list[str]] = {"recovered": [], "biased": [], "imprecise": []}
+    for name, rows in group.parameters(group.winner).items():
+        worst = next(
+            word for word in ("biased", "imprecise", "recovered") if any(r["verdict"] == word for r in rows)
+        )
+        cases = [row for row in rows if row["verdict"] == worst]
+        some = f" in {len(cases)} of {len(rows)} cases" if len(cases) < len(rows) else ""
+        size = {
+            "biased": f" ({_span(cases, 'bias')}{some})",
+            "imprecise": f" (RMSE {_span(cases, 'rmse')}{some})",
+        }
+        by_verdict[worst].append(name + size.get(worst, ""))
+    verbs = {"recovered": "recovers", "biased": "is biased in", "imprecise": "is imprecise in"}
+    clauses = [f"{verbs[word]} {listed(names)}" for word, names in by_verdict.items() if names]
+    return f"{group.winner} {'; it '.join(clauses)}." if clauses else ""
+
+
+def _span(rows: Sequence[Row], key: str) -> str:
+    """The range of an error: as a share of the truth, or in its own unit where the truth is 0."""
+    if all(row["truth"] for row in rows):
+        values = [row[key] / row["truth"] for row in rows]
+        ends, unit = [percent(end(values), signed=key == "bias") for end in (min, max)], ""
+    else:
+        ends, unit = (
+            [number(end(row[key] for row in rows), 2) for end in (min, max)],
+            unit_of(rows[0]["parameter"]),
+        )
+    return f"{' to '.join(dict.fromkeys(ends))} {unit}".strip()
+
+
+def _accuracy(result: RecoveryResult) -> Iterator[str]:
+    pairs = [
+        (own.ranking.rows[0], own.ranking.most_accurate)
+        for own in result.cells
+        if own.ranking.most_accurate and len(own.ranking.rows) > 1
+    ]
+    if not pairs:
+        return
+    same = sum(best is accurate for best, accurate in pairs)
+    text = (
+        f"The best-ranked model is also the most accurate in {listed(result.spec.targets)} in {same} of "
+        f"{len(pairs)} {'case' if len(pairs) == 1 else 'cases'}."
+    )
+    error = median(best["error"] for best, _ in pairs)
+    if same < len(pairs) and math.isfinite(error):
+        least = median(accurate["error"] for _, accurate in pairs)
+        text += f" Its median error is {percent(error)} of the truth, against {percent(least)} for the most accurate."
+    yield text
+
+
+def _monte_carlo(result: RecoveryResult) -> Iterator[str]:
+    bias, spread = monte_carlo_shares(result.tables["recovery"])
+    if math.isfinite(bias) and math.isfinite(spread):
+        small = max(bias, spread) < _SMALL_MONTE_CARLO_SHARE
+        yield (
+            f"The walk's own error in a fitted value is {percent(bias)} of the model's bias and {percent(spread)} "
+            f"of the spread from noise (medians), {'so it is small beside both' if small else 'so use more walkers'}."
+        )

@@ -1,0 +1,92 @@
+"""The report and the short summary of a study of any kind."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from simval import __version__
+from simval.io.results import plain
+from simval.report.approximations import approximations_page
+from simval.report.page import Page, Section
+from simval.report.protocol_comparison import comparison_page
+from simval.report.quantities import measure_unit, quantity_name
+from simval.report.recovery_study import recovery_page
+from simval.report.regression import regression_page
+from simval.report.style import house_style, number
+from simval.study.claims import Verdict
+from simval.study.result import StudyResult
+
+PAGES: dict[str, Callable[[Any], Page]] = {
+    "recovery": recovery_page,
+    "approximations": approximations_page,
+    "protocol-comparison": comparison_page,
+    "regression": regression_page,
+}
+_CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
+
+
+def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -> Page:
+    spec = result.spec
+    page = PAGES[spec.kind](result)
+    page.title, page.subtitle = spec.title or spec.name, spec.description
+    if verdicts:
+        claims = Section("Claims against our results")
+        claims.table(_CLAIM_COLUMNS, map(_claim_row, verdicts))
+        claims.text(
+            "A case agrees with a claim, or contradicts it, if it does so by more than two standard errors. A claim "
+            "holds if at least half of the cases agree and none contradicts it. A trend compares its two ends."
+        )
+        page.sections.insert(0, claims)
+        held = sum(verdict.outcome == "holds" for verdict in verdicts)
+        page.findings.insert(0, f"Of the {len(verdicts)} claims put to the test, {held} hold in full.")
+    section = page.section("How to reproduce this")
+    section.text(
+        f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread count."
+    )
+    section.code(command)
+    section.text("results.json holds every measure and the whole resolved input. The study's settings are:")
+    settings = plain(spec.model_dump(exclude_unset=True, exclude={"claims", "plots", "title", "description"}))
+    section.code(
+        "\n".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
+    )
+    return page
+
+
+def _claim_row(verdict: Verdict) -> list[str]:
+    claim = verdict.claim
+    quantity = str(claim.measure["quantity"])
+    unit = measure_unit(quantity, str(claim.measure.get("parameter", "")))
+    value, other = number(verdict.value), number(verdict.other)
+    along = claim.rises_with or claim.falls_with
+    comparison = f"from {other} to {value} as {along} rises" if along else f"{value} against {other}"
+    ours = (
+        f"Median {quantity_name(quantity)}{f' ({unit})' if unit else ''}: {comparison}. "
+        f"Cases: {verdict.agree} of {verdict.cases} agree, {verdict.contradict} against."
+    )
+    return [claim.source, claim.says, ours, verdict.outcome]
+
+
+def write_summary(page: Page, verdicts: Sequence[Verdict], command: str, stem: Path) -> None:
+    """Write the findings to STEM.md, and the key figure to STEM.png."""
+    lines = [
+        f"# {_text(page.title)}",
+        _text(page.subtitle),
+        "\n".join(f"- {_text(f)}" for f in page.findings),
+    ]
+    if verdicts:
+        rows = [_CLAIM_COLUMNS, ["---"] * len(_CLAIM_COLUMNS), *map(_claim_row, verdicts)]
+        lines.append("\n".join(f"| {' | '.join(map(_text, row))} |" for row in rows))
+    if figures := page.figures():
+        key = next((block for block in figures if block["name"] == page.key_figure), figures[0])
+        with house_style():
+            key["figure"].savefig(f"{stem}.png", dpi=100, metadata={"Software": None})
+        lines += [f"![The key figure](<{stem.name}.png>)", _text(key["caption"])]
+    lines.append(f"Written by simval {__version__}. For the full report: `{command}`")
+    Path(f"{stem}.md").write_text("\n\n".join(filter(None, lines)) + "\n", encoding="utf-8")
+
+
+def _text(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    return re.sub(r"([\\`*<>\[\]|])", r"\\\1", " ".join(text.split()))

@@ -1,0 +1,78 @@
+"""Puts published claims to the test against a study's measures."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simval.errors import InputError
+from simval.study.result import Measure, select
+from simval.study.spec import Claim
+
+_ERRORS_TO_DECIDE = 2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How many cases agree with a claim, or contradict it, by more than two standard errors.
+
+    `value` and `other` are the medians of the two sides that were compared.
+    """
+
+    claim: Claim
+    cases: int
+    agree: int
+    contradict: int
+    value: float
+    other: float
+    outcome: str
+
+
+def judge_claims(
+    claims: Sequence[Claim], measures: Sequence[Measure], file: Path | None = None
+) -> list[Verdict]:
+    verdicts = []
+    for number, claim in enumerate(claims, 1):
+        pairs = _pairs(claim, measures)
+        if not pairs:
+            remedy = "Run the study without it, and take its labels from the measures in results.json"
+            raise InputError("no measure of the study fits this claim", remedy, file, f"claims[{number}]")
+        verdicts.append(_judge(claim, pairs))
+    return verdicts
+
+
+def _pairs(claim: Claim, measures: Sequence[Measure]) -> list[tuple[Measure, Measure]]:
+    chosen = select(measures, claim.measure)
+    if along := claim.rises_with or claim.falls_with:
+        series = defaultdict(list)
+        for measure in chosen:
+            if along in measure.labels and math.isfinite(measure.value):
+                series[str({**measure.labels, along: None})].append(measure)
+        ordered = [sorted(line, key=lambda measure: measure.labels[along]) for line in series.values()]
+        return [(line[-1], line[0]) for line in ordered if len(line) > 1]
+    other = claim.below if claim.above is None else claim.above
+    if not isinstance(other, Mapping):
+        return [(measure, Measure(measure.quantity, {}, other or 0.0)) for measure in chosen]
+    return [(measure, partner) for measure in chosen for partner in select(measures, _like(measure, other))]
+
+
+def _like(measure: Measure, changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {"quantity": measure.quantity, **measure.labels, **changes}
+
+
+def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
+    sign = 1 if claim.above is not None or claim.rises_with else -1
+    values, others = np.array([(first.value, second.value) for first, second in pairs]).T
+    margins = _ERRORS_TO_DECIDE * np.array([math.hypot(first.error, second.error) for first, second in pairs])
+    leads = sign * (values - others)
+    agree, contradict = int((leads > margins).sum()), int((leads < -margins).sum())
+    if not agree:
+        outcome = "does not hold" if contradict else "undecided"
+    else:
+        outcome = "holds" if not contradict and 2 * agree >= len(pairs) else "holds in part"
+    medians = (float(np.ma.median(np.ma.masked_invalid(side))) for side in (values, others))
+    return Verdict(claim, len(pairs), agree, contradict, next(medians), next(medians), outcome)

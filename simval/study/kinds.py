@@ -1,0 +1,79 @@
+"""The kinds of study, and reading a study file of any kind."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simval.errors import InputError, suggest
+from simval.io.toml_file import read_toml_data, validate
+from simval.parallel import Workers
+from simval.places import locate
+from simval.study.approximations import ApproximationsSpec, run_approximations
+from simval.study.cases import input_files
+from simval.study.experiment import run_recovery
+from simval.study.protocol_comparison import ComparisonSpec, run_comparison
+from simval.study.regression import RegressionSpec, run_regression
+from simval.study.result import StudyResult
+from simval.study.spec import RecoverySpec, StudySpec
+from simval.study.sweep import merged
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Kind(NamedTuple):
+    spec: type[StudySpec]
+    run: Callable[[Any, Path, Workers], StudyResult]
+
+
+KINDS = {
+    "recovery": Kind(RecoverySpec, run_recovery),
+    "approximations": Kind(ApproximationsSpec, run_approximations),
+    "protocol-comparison": Kind(ComparisonSpec, run_comparison),
+    "regression": Kind(RegressionSpec, run_regression),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study, and the file that it came from, if any."""
+
+    spec: StudySpec
+    file: Path | None
+
+    @property
+    def folder(self) -> Path:
+        return self.file.parent if self.file else Path()
+
+    def input_files(self) -> list[Path]:
+        named = input_files(self.spec, self.folder) if isinstance(self.spec, RecoverySpec) else []
+        named += self.spec.input_files(self.folder) if isinstance(self.spec, ComparisonSpec) else []
+        return [self.file, *named] if self.file else named
+
+    def run(self, workers: Workers) -> StudyResult:
+        try:
+            return KINDS[self.spec.kind].run(self.spec, self.folder, workers)
+        except InputError as error:
+            raise error.within(self.file) from None
+
+
+def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
+    """The study of a built-in name, a file or a dictionary. `large` applies its [large] table."""
+    if isinstance(source, Mapping):
+        file, data = None, dict(source)
+    else:
+        file = locate("study", source)
+        name = file.resolve().parent.name if file.name == "study.toml" else file.stem
+        data = {"name": name, **read_toml_data(file)}
+    larger = data.pop("large", None)
+    kind = str(data.get("kind", "recovery"))
+    if kind not in KINDS:
+        raise InputError(f"there is no kind of study called '{kind}'", suggest(kind, KINDS), file, "kind")
+    if large:
+        if not isinstance(larger, Mapping):
+            raise InputError("this study has no larger setting", "Add a [large] table, or drop --large", file)
+        data = merged(data, larger)
+    if seed is not None:
+        data["seed"] = seed
+    return Study(validate(data, KINDS[kind].spec, file), file)

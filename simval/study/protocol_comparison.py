@@ -1,0 +1,181 @@
+"""The study that designs protocols and compares them: by bound, by scatter of fits, and on walked tissue."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from simval import limits
+from simval.design.bounds import Bounds
+from simval.design.optimise import optimise
+from simval.design.question import Question, pose
+from simval.design.spec import DesignSpec, QuestionSpec
+from simval.errors import InputError
+from simval.io.protocol_file import load_protocol, protocol_files
+from simval.io.signal_table import signal_rows
+from simval.parallel import Workers
+from simval.study.cases import Control, Scan, Tissue, input_files, resolve_scans, resolve_tissues
+from simval.study.protocol_standings import Standings, standings
+from simval.study.protocol_trials import Trial
+from simval.study.result import Measure, Row, StudyResult
+from simval.study.sources import Source, make_sources
+from simval.study.spec import Entry, OneOrMany, RecoverySpec, StudySpec, SubstrateEntry, WalkSpec
+from simval.study.walks import BATCHES
+
+_MOST_VALUES_AT_ONCE = 50_000_000
+
+
+class ComparisonSpec(StudySpec, QuestionSpec):
+    """A question, the `protocols` that exist and the `designs` to make, by name, and substrates to walk."""
+
+    kind: str = "protocol-comparison"
+    protocols: Annotated[list[Entry], OneOrMany] = Field(default=[])
+    designs: dict[str, DesignSpec] = Field(default={})
+    substrates: Annotated[list[SubstrateEntry], OneOrMany] = Field(default=[])
+    repeats: Annotated[int, Field(strict=True, ge=10)] = 200
+    radius_truth: Literal["effective", "volume_weighted", "mean"] = "effective"
+    walk: WalkSpec = WalkSpec()
+
+    def entries(self) -> RecoverySpec:
+        """The substrates and protocols, in the form that every study resolves them from."""
+        shared = ("protocols", "substrates", "walk", "fixed_tissue")
+        return RecoverySpec.model_construct(
+            models=[self.model], **{key: getattr(self, key) for key in shared}
+        )
+
+    def input_files(self, folder: Path) -> list[Path]:
+        named = [name for design in self.designs.values() for name in (design.shorten, design.beat) if name]
+        return input_files(self.entries(), folder) + [
+            f for name in named for f in protocol_files(name, folder)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class ComparisonResult(StudyResult):
+    """`scans` has the designed protocols first, and `standings` the most telling evidence last."""
+
+    spec: ComparisonSpec
+    question: Question
+    scans: list[Scan]
+    bounds: dict[str, Bounds]
+    standings: list[Standings]
+    cautions: list[str]
+
+
+def run_comparison(spec: ComparisonSpec, folder: Path, workers: Workers) -> ComparisonResult:
+    """Run a study whose files are named relative to `folder`."""
+    return compare_protocols(spec, resolve_scans(spec.entries(), folder), folder, workers)
+
+
+def compare_protocols(
+    spec: ComparisonSpec, given: list[Scan], folder: Path, workers: Workers
+) -> ComparisonResult:
+    """Make the spec's designs, and compare them with each other and with the scans that are `given`."""
+    question, tissues = pose(spec), resolve_tissues(spec.entries(), folder)
+    _check(spec, question, given, tissues)
+    scans = [*(_designed(name, spec, question, given, folder, workers) for name in spec.designs), *given]
+    sources = list(make_sources(dict.fromkeys(tissues, scans), spec.seed, workers))
+    tables: dict[str, Any] = {"bounds": [], "separation": [], "recovery": [], "wins": []}
+    trials = [Trial(question, scan, spec.repeats, spec.seed, workers) for scan in scans]
+    for trial in trials:
+        precision, separation = trial.on_the_model()
+        tables["bounds"] += precision
+        tables["separation"] += separation
+        for source in sources:
+            recovery, wins = trial.on_walked(source, spec.radius_truth)
+            tables["recovery"] += recovery
+            tables["wins"] += wins
+    tables["protocols"] = [{"protocol": s.name} | row for s in scans for row in signal_rows(s.protocol, {})]
+    bounds, ranked = {trial.scan.name: trial.bounds for trial in trials}, standings(question, tables)
+    record = {
+        "tissues": question.model.named(question.tissues),
+        "targets": question.targets,
+        "shells": {scan.name: list(shell_rows(scan)) for scan in scans},
+        "blind_spots": {name: own.blind_spots for name, own in bounds.items()},
+        "standings": ranked,
+        "substrates": {s.tissue.name: {"substrate": s.tissue.source, "walk": s.diagnostics} for s in sources},
+    }
+    cautions = list(_cautions(spec, question, scans, sources, tables))
+    filled = {name: rows for name, rows in tables.items() if rows}
+    return ComparisonResult(
+        spec, list(_measures(tables)), filled, record, question, scans, bounds, ranked, cautions
+    )
+
+
+def shell_rows(scan: Scan) -> Iterator[Row]:
+    for shell in scan.protocol.shells:
+        settings = {key: getattr(shell, key) for key in ("b", "G", "big_delta", "small_delta", "TE")}
+        yield {"measurements": len(shell.rows), **settings}
+
+
+def _check(
+    spec: ComparisonSpec, question: Question, given: Sequence[Scan], tissues: Sequence[Tissue]
+) -> None:
+    if not given and not spec.designs:
+        raise InputError(
+            "there is no protocol to compare", "List 'protocols', or add a table under 'designs'"
+        )
+    if twice := sorted(spec.designs.keys() & {scan.name for scan in given}):
+        raise InputError(f"a design and a protocol are both called '{twice[0]}'", "Rename one")
+    fits = (len(given) + len(spec.designs)) * (len(question.tissues) + len(tissues)) * spec.repeats
+    limits.refuse_above(fits, limits.STUDY_FITS, "fits", "Use fewer repeats")
+    longest = max([*(len(s.protocol) for s in given), *(d.measurements or 0 for d in spec.designs.values())])
+    limits.refuse_above(longest * spec.repeats, _MOST_VALUES_AT_ONCE, "measurements × repeats")
+    if any(isinstance(tissue.source, Control) for tissue in tissues):
+        raise InputError(
+            "the model's own tissues go under 'values'", "List only walked ones", place="substrates"
+        )
+    for scan in given:
+        question.for_protocol(scan.protocol)
+        if tissues:
+            scan.protocol.require_timings("the walk")
+
+
+def _designed(
+    name: str, spec: ComparisonSpec, question: Question, given: Sequence[Scan], folder: Path, workers: Workers
+) -> Scan:
+    design, known = spec.designs[name], {scan.name: scan.protocol for scan in given}
+    source, reference = (
+        None
+        if other is None
+        else known[other]
+        if other in known
+        else load_protocol(other, relative_to=folder)
+        for other in (design.shorten, design.beat)
+    )
+    protocol = optimise(question, design, source, reference, spec.seed, workers)
+    return Scan(name, {}, Entry(), replace(protocol, name=name))
+
+
+def _cautions(
+    spec: ComparisonSpec, question: Question, scans: Sequence[Scan], sources: Sequence[Source], tables: Row
+) -> Iterator[str]:
+    scanners = [design.scanner for design in spec.designs.values() if design.scanner]
+    for scan in scans[len(spec.designs) :] if len(set(scanners)) == 1 else ():
+        if broken := scanners[0].breaches(scan.protocol):
+            yield f"{scan.name} does not keep the limits that the design had to keep: {', '.join(broken)}."
+    for source in sources:
+        if strays := source.diagnostics["wrong_side"]:
+            yield f"{source.tissue.name}: {strays} walkers ended on the wrong side of a wall."
+        scored = {row["parameter"] for row in tables["recovery"] if row["substrate"] == source.tissue.name}
+        if not question.rival and (unscored := [name for name in question.targets if name not in scored]):
+            yield f"{source.tissue.name} has no truth for {', '.join(unscored)}."
+    if any(row["n"] < spec.repeats for row in tables["bounds"] + tables["recovery"]):
+        yield "Some fits failed and are left out; the column n of the tables counts the rest."
+
+
+def _measures(tables: Row) -> Iterator[Measure]:
+    for row in tables["bounds"]:
+        labels = {key: row[key] for key in ("protocol", "tissue", "parameter")}
+        yield Measure("bound", labels, float(row["bound"]))
+        yield Measure("sd", labels, row["sd"], row["sd"] / math.sqrt(2 * max(row["n"], 1)), checked=False)
+    for row in tables["recovery"]:
+        labels = {key: row[key] for key in ("substrate", "protocol", "parameter")}
+        yield Measure("mean", labels, row["mean"], row["mean_se"], BATCHES - 1)
+        yield Measure("rmse", labels, row["rmse"], row["rmse_se"], checked=False)
+    for row in tables["separation"] + tables["wins"]:
+        labels = {key: row[key] for key in ("substrate", "protocol", "tissue") if key in row}
+        yield Measure("win_rate", labels, row["win_rate"], row["win_rate_se"])

@@ -1,0 +1,85 @@
+"""What every kind of study returns."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simval.study.spec import StudySpec
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number that a study found, and its standard error: 0 where chance plays no part.
+
+    `labels` say what it belongs to. The error rests on `freedom` degrees of freedom. Only a `checked`
+    measure is kept in a baseline.
+    """
+
+    quantity: str
+    labels: Mapping[str, Any]
+    value: float
+    error: float = 0.0
+    freedom: float = math.inf
+    checked: bool = True
+
+    @property
+    def name(self) -> str:
+        return f"{self.quantity}: {', '.join(f'{key}={value}' for key, value in self.labels.items())}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A value beside the one expected. Either is None if the other side has no such measure."""
+
+    name: str
+    value: float | None
+    expected: float | None
+    tolerance: float = 0.0
+    against: str = "the baseline"
+
+    @property
+    def passed(self) -> bool:
+        if self.value is None or self.expected is None:
+            return False
+        both_unknown = math.isnan(self.value) and math.isnan(self.expected)
+        return (
+            both_unknown or self.value == self.expected or abs(self.value - self.expected) <= self.tolerance
+        )
+
+    def __str__(self) -> str:
+        if self.value is None or self.expected is None:
+            return f"{self.name}: {'no longer measured' if self.value is None else 'not in the baseline'}"
+        return (
+            f"{self.name}: {self.value:.6g} against {self.expected:.6g} from {self.against}, "
+            f"off by {self.value - self.expected:+.3g} where {self.tolerance:.3g} is allowed"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResult:
+    """A study's measures, its tables by the name of their CSV file, and its resolved input and truth."""
+
+    spec: StudySpec
+    measures: list[Measure]
+    tables: Mapping[str, Iterable[Row]]
+    record: dict[str, Any]
+
+    def gates(self) -> list[Comparison]:
+        """The comparisons that must hold whatever the baseline says."""
+        return []
+
+
+def select(measures: Iterable[Measure], wanted: Mapping[str, Any]) -> list[Measure]:
+    """The measures with this quantity and these labels. A list stands for any of its values."""
+
+    def matches(measure: Measure) -> bool:
+        own = {"quantity": measure.quantity, **measure.labels}
+        return all(
+            key in own and own[key] in (value if isinstance(value, list) else [value])
+            for key, value in wanted.items()
+        )
+
+    return [measure for measure in measures if matches(measure)]

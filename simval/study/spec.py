@@ -1,0 +1,124 @@
+"""What a study file may say."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from simval import limits
+from simval.selection.settings import AnalysisSettings
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if any(values.count(value) > 1 for value in values):
+        raise ValueError("a value is listed twice. List it once")
+    return values
+
+
+def _names_a_quantity(selector: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(selector.get("quantity"), str):
+        raise ValueError('needs a quantity, as in { quantity = "bias", parameter = "radius" }')
+    return selector
+
+
+OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Distinct = AfterValidator(_distinct)
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+Names = Annotated[list[str], OneOrMany, Field(min_length=1)]
+Selector = Annotated[dict[str, Any], AfterValidator(_names_a_quantity)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+
+class Claim(Table):
+    """A published statement, and the comparison of measures that puts it to the test.
+
+    `above` and `below` take a number, or the labels in which the other measure differs.
+    """
+
+    source: str
+    says: str
+    measure: Selector
+    above: float | dict[str, Any] | None = None
+    below: float | dict[str, Any] | None = None
+    rises_with: str | None = None
+    falls_with: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_test(self) -> Self:
+        if [self.above, self.below, self.rises_with, self.falls_with].count(None) != 3:
+            raise ValueError("a claim takes exactly one of above, below, rises_with and falls_with")
+        return self
+
+
+class Plot(Table):
+    """A measure against the label `x`, averaged over the labels that are not named here."""
+
+    measure: Selector
+    x: str
+    lines: Names = ["model"]
+    panels: Names = ["parameter"]
+    caption: str = ""
+
+
+class StudySpec(Table):
+    """What every kind of study has."""
+
+    name: str = "study"
+    title: str = ""
+    description: str = ""
+    kind: str = "recovery"
+    seed: Seed = 0
+    claims: list[Claim] = []
+
+
+class WalkSpec(Table):
+    walkers: Annotated[int, Field(strict=True, ge=160, le=limits.WALKERS)] = 100_000
+    steps: Annotated[int, Field(strict=True, ge=4, le=limits.STEPS)] | None = None
+    start: Literal["all", "intra", "extra", "cells"] = "all"
+
+
+class Entry(Table):
+    """A substrate or protocol of a study. Keys that are not listed here describe it, or change `base`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str | None = None
+    base: str | None = None
+    sweep: dict[str, Any] = {}
+    models: Names | None = None
+    analysis: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"base": value} if isinstance(value, str) else value
+
+
+class SubstrateEntry(Entry):
+    """With `model`, signals come from that model at `parameters`, in place of a walk."""
+
+    model: str | None = None
+    parameters: dict[str, float] = {}
+    matching: str | None = None
+    walk: dict[str, Any] = {}
+
+
+class RecoverySpec(StudySpec):
+    """Substrates × protocols × SNRs × repeats × models. SNR is 1/σ, where the signal is 1 at b = 0, TE = 0."""
+
+    substrates: Annotated[list[SubstrateEntry], OneOrMany, Field(min_length=1)]
+    protocols: Annotated[list[Entry], OneOrMany, Field(min_length=1)]
+    models: Names
+    snr: Annotated[
+        list[Annotated[float, Field(ge=0.5, le=1e6)]], OneOrMany, Distinct, Field(min_length=1)
+    ] = [30]
+    repeats: Annotated[int, Field(strict=True, ge=2)] = 20
+    substrate_seeds: Annotated[list[Seed], OneOrMany, Distinct] = []
+    fixed_tissue: bool = False
+    targets: Names = ["f_intra", "d_par"]
+    radius_truth: Literal["effective", "volume_weighted", "mean"] = "effective"
+    walk: WalkSpec = WalkSpec()
+    analysis: AnalysisSettings = AnalysisSettings()
+    plots: list[Plot] = []

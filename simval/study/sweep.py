@@ -1,0 +1,83 @@
+"""Grids of settings: a base description with some of its values varied."""
+
+import copy
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simval import limits
+from simval.errors import InputError
+
+Settings = dict[str, Any]
+
+
+def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Settings, Settings]]:
+    """Every combination of the swept values, as its coordinates and the description that it gives.
+
+    Keys are dotted paths, in which a number picks from a list and counts from 1. A coordinate is named by
+    the last part of its key, unless two would share a name.
+
+    >>> expand({"axons": {"radius": 1}}, {"axons.fraction": [0.5]})
+    [({'fraction': 0.5}, {'axons': {'radius': 1, 'fraction': 0.5}})]
+    """
+    axes = _flattened(sweep)
+    limits.refuse_above(math.prod(map(len, axes.values())), limits.SWEEP_POINTS, "points in a sweep")
+    endings = [key.rpartition(".")[2] for key in axes]
+    names = [end if endings.count(end) == 1 else key for key, end in zip(axes, endings, strict=True)]
+    grid = []
+    for values in itertools.product(*axes.values()):
+        settings = copy.deepcopy(dict(base))
+        for key, value in zip(axes, values, strict=True):
+            _assign(settings, key, copy.deepcopy(value))
+        grid.append((dict(zip(names, values, strict=True)), settings))
+    return grid
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """The base with these changes; tables are merged key by key, and anything else is replaced."""
+    result = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if nested else value
+    return result
+
+
+def point_name(name: str, coordinates: Mapping[str, Any]) -> str:
+    """A name such as "watson (kappa 16, seed 2)"."""
+    values = ", ".join(f"{key} {value}" for key, value in coordinates.items())
+    return f"{name} ({values})" if values else name
+
+
+def _flattened(sweep: Mapping[str, Any], prefix: str = "") -> dict[str, Sequence[Any]]:
+    # TOML reads an unquoted dotted key as nested tables.
+    axes: dict[str, Sequence[Any]] = {}
+    for key, values in sweep.items():
+        place = f"sweep.{prefix}{key}"
+        if isinstance(values, Mapping):
+            axes |= _flattened(values, f"{prefix}{key}.")
+        elif not isinstance(values, list | tuple) or not values:
+            raise InputError("a sweep takes a list of values", "Write it as [1, 2, 4]", place=place)
+        elif any(values.count(value) > 1 for value in values):
+            raise InputError("a value is listed twice", "List it once", place=place)
+        else:
+            axes[prefix + key] = values
+    return axes
+
+
+def _assign(settings: Settings, key: str, value: Any) -> None:
+    *path, last = key.split(".")
+    node: Any = settings
+    for part in path:
+        node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
+    node[last if isinstance(node, dict) else _index(node, last, key)] = value
+
+
+def _index(node: Any, part: str, key: str) -> int:
+    place = f"sweep.{key}"
+    if not isinstance(node, list):
+        raise InputError(f"{node!r} is a single value, so it has no '{part}'", "Shorten the key", place=place)
+    if not part.isdecimal() or not 1 <= int(part) <= len(node):
+        remedy = f"Put a number from 1 to {len(node)} in the key"
+        raise InputError(f"'{part}' does not pick from a list", remedy, place=place)
+    return int(part) - 1
