@@ -89,3 +89,14 @@ def vector_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small helper that is pasted into its callers and takes their options."""
     return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+
+
+def vector_helper(function: Function) -> Function:
+    """A helper that is always inlined in a kernel, and is plain Python outside one.
+
+    It counts no references to arrays, so it must not make or return one.
+    """
+    register = numba.extending.register_jitable(
+        fastmath=_VECTOR_MATH, error_model="numpy", forceinline=True, _nrt=False
+    )
+    return cast(Function, register(function))

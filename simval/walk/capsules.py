@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simval.jit import vector_kernel
+from simval.jit import vector_helper
 
 Vector = tuple[float, float, float]
 Capsule = Any
@@ -31,12 +31,12 @@ _JOINT_REACH_SQUARED = 1.5**2
 _CLEARLY_INSIDE = 1 - 1e-10
 
 
-@vector_kernel
+@vector_helper
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@vector_kernel
+@vector_helper
 def along(point: Vector, direction: Vector, distance: float) -> Vector:
     return (
         point[0] + distance * direction[0],
@@ -45,35 +45,36 @@ def along(point: Vector, direction: Vector, distance: float) -> Vector:
     )
 
 
-@vector_kernel
+@vector_helper
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@vector_kernel
+@vector_helper
 def start_of(capsule: Capsule) -> Vector:
     return capsule.start[0], capsule.start[1], capsule.start[2]
 
 
-@vector_kernel
+@vector_helper
 def axis_of(capsule: Capsule) -> Vector:
     return capsule.axis[0], capsule.axis[1], capsule.axis[2]
 
 
-@vector_kernel
+@vector_helper
 def from_segment(point: Vector, axis: Vector, length: float) -> Vector:
     """The vector to `point` from the nearest point of the segment."""
-    return along(point, axis, -min(max(dot(point, axis), 0.0), length))
+    zero: Any = np.float32(0)  # so that single precision stays single
+    return along(point, axis, -min(max(dot(point, axis), zero), length))
 
 
-@vector_kernel
+@vector_helper
 def clearance(point: Vector, capsule: Capsule) -> float:
     """The distance to the surface, negative inside."""
     offset = from_segment(point, axis_of(capsule), capsule.length)
     return math.sqrt(dot(offset, offset)) - capsule.radius
 
 
-@vector_kernel
+@vector_helper
 def distance_to_entry(point: Vector, direction: Vector, capsule: Capsule, limit: float) -> float:
     """How far a ray from outside flies before it enters, or `limit` if that is no further.
 
@@ -98,7 +99,7 @@ def distance_to_entry(point: Vector, direction: Vector, capsule: Capsule, limit:
     return min(max(c, 0.0) / (math.sqrt(b * b - a * c) - b), limit)
 
 
-@vector_kernel
+@vector_helper
 def distance_to_exit(point: Vector, direction: Vector, capsule: Capsule) -> float:
     """How far a ray from inside flies before it leaves."""
     axis = axis_of(capsule)
@@ -111,15 +112,15 @@ def distance_to_exit(point: Vector, direction: Vector, capsule: Capsule) -> floa
     return _far_root(along(point, axis, -capsule.length if height > 0 else 0.0), direction, capsule.radius)
 
 
-@vector_kernel
+@vector_helper
 def _far_root(point: Vector, direction: Vector, radius: float) -> float:
     a, b, c = max(dot(direction, direction), 1e-100), dot(point, direction), dot(point, point) - radius**2
     return max((math.sqrt(max(b * b - a * c, 0.0)) - b) / a, 0.0)
 
 
-@vector_kernel
+@vector_helper
 def holder_along_chain(point: Vector, row: int, capsules: Any, forwards: bool) -> tuple[int, Vector]:
-    """The first capsule after or before `row` that holds the point, or NOWHERE; and the point from its start."""
+    """The first capsule after or before `row` that holds the point, or NOWHERE; and the point in it."""
     capsule = capsules[row]
     if capsule.following == NOWHERE:
         return NOWHERE, point

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simval.arrays import Bools, Floats, Ints
-from simval.jit import vector_kernel
-from simval.walk.lanes import LANE_FIELDS, LANES, Lanes, draw_directions
+from simval.jit import vector_helper, vector_kernel
+from simval.walk.lanes import LANE_FIELDS, LANES, Lanes, draw_steps
 from simval.walk.streams import Keys
 
 ENCLOSED_LANES = np.dtype(
@@ -51,12 +51,10 @@ def walk_enclosed(
             for axis in range(3):
                 lanes.position[axis, i] = positions[first + i, axis]
                 lanes.sum[axis, i] = lanes.recent_sum[axis, i] = 0
-        step = 0
         for m in range(len(marks)):
-            while step < marks[m]:
+            for step in range(marks[m - 1] if m else 0, marks[m], _STEPS_SUMMED_IN_SINGLE_PRECISION):
                 stop = min(marks[m], step + _STEPS_SUMMED_IN_SINGLE_PRECISION)
                 _advance(lanes, step, stop, _f32(step_length), axes == 2, _f32(capped))
-                step = stop
             for axis in range(axes):
                 for i in range(LANES):
                     integrals[m, axis, first + i] = lanes.sum[axis, i] * time_step
@@ -68,10 +66,10 @@ def walk_enclosed(
             )
 
 
-@vector_kernel
+@vector_helper
 def _advance(lanes: Lanes, first: int, stop: int, length: np.float32, planar: bool, cap: np.float32) -> None:
     for step in range(first, stop):
-        draw_directions(lanes, step, planar)
+        draw_steps(lanes, step, planar, True)
         if _step_with_one_bounce(lanes, length, cap):
             _finish_steps(lanes, length, cap)
     for axis in range(3):
@@ -80,9 +78,15 @@ def _advance(lanes: Lanes, first: int, stop: int, length: np.float32, planar: bo
             lanes.recent_sum[axis, i] = 0
 
 
-@vector_kernel
+@vector_helper
+def _move(lanes: Lanes, i: int, rms_length: np.float32) -> tuple:
+    length = rms_length * lanes.stride[i]
+    return length * lanes.direction[0, i], length * lanes.direction[1, i], length * lanes.direction[2, i]
+
+
+@vector_helper
 def _bounce(point: tuple, move: tuple, radius_squared: np.float32, cap: np.float32) -> tuple:
-    """Where `move` meets the wall, and the rest of it after reflection. `cap` is 1 if z is confined, else 0."""
+    """Where `move` meets the wall, and the rest of it, reflected. `cap` is 1 if z is confined, else 0."""
     (x, y, z), (u, v, w) = point, move
     a = u * u + v * v + cap * w * w
     b = x * u + y * v + cap * z * w
@@ -94,7 +98,7 @@ def _bounce(point: tuple, move: tuple, radius_squared: np.float32, cap: np.float
     return (x, y, z), (rest * (u - turn * x), rest * (v - turn * y), rest * (w - turn * cap * z))
 
 
-@vector_kernel
+@vector_helper
 def _step_with_one_bounce(lanes: Lanes, length: np.float32, cap: np.float32) -> int:
     """Move every lane that needs at most one bounce. The others stay, and their number is returned."""
     unfinished = np.int32(0)
@@ -103,26 +107,28 @@ def _step_with_one_bounce(lanes: Lanes, length: np.float32, cap: np.float32) -> 
         lanes.recent_sum[0, i] += x
         lanes.recent_sum[1, i] += y
         lanes.recent_sum[2, i] += z
-        move = length * lanes.direction[0, i], length * lanes.direction[1, i], length * lanes.direction[2, i]
+        move = _move(lanes, i, length)
         wall = lanes.radius_squared[i]
         hit, rest = _bounce((x, y, z), move, wall, cap)
         end_x, end_y, end_z = hit[0] + rest[0], hit[1] + rest[1], hit[2] + rest[2]
         outside = end_x * end_x + end_y * end_y + cap * end_z * end_z > wall
-        lanes.position[0, i] = x if outside else end_x
-        lanes.position[1, i] = y if outside else end_y
-        lanes.position[2, i] = z if outside else end_z
+        # A choice here would become a masked store, which some processors take ten times as long over.
+        stay, go = _f32(outside), _f32(not outside)
+        lanes.position[0, i] = stay * x + go * end_x
+        lanes.position[1, i] = stay * y + go * end_y
+        lanes.position[2, i] = stay * z + go * end_z
         lanes.unfinished[i] = outside
         unfinished = np.int32(unfinished + outside)
-    return unfinished
+    return int(unfinished)
 
 
-@vector_kernel
+@vector_helper
 def _finish_steps(lanes: Lanes, length: np.float32, cap: np.float32) -> None:
     for i in range(LANES):
         if not lanes.unfinished[i]:
             continue
         point = lanes.position[0, i], lanes.position[1, i], lanes.position[2, i]
-        move = length * lanes.direction[0, i], length * lanes.direction[1, i], length * lanes.direction[2, i]
+        move = _move(lanes, i, length)
         wall = lanes.radius_squared[i]
         for _ in range(_MOST_BOUNCES):
             point, move = _bounce(point, move, wall, cap)

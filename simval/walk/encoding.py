@@ -69,7 +69,7 @@ def time_needed(protocols: Sequence[Protocol], until_echo: bool) -> float:
 def encode(
     protocols: Sequence[Protocol], readout: Readout, spacing: float, also: Ints | None = None
 ) -> Encoding:
-    """Weights for the rows of all protocols, on knots `spacing` ms apart. `also` are further knots to keep."""
+    """Weights for the rows of all protocols, on knots `spacing` ms apart. `also` are more knots to keep."""
     directions, b, G, big, small, TE = (
         np.concatenate([getattr(protocol, column) for protocol in protocols])
         for column in ("directions", "b", "G", "big_delta", "small_delta", "TE")

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simval.arrays import Floats, Ints
-from simval.jit import vector_kernel
+from simval.jit import vector_helper, vector_kernel
 from simval.walk.capsules import Vector, clearance, minus, start_of
+from simval.walk.walled_lanes import NEIGHBOURS
 from simval.walk.walls import Walls, bounding_boxes
 
 ENTRY = np.dtype([("distance", np.float32), ("row", np.uint32)], align=True)
@@ -50,12 +51,12 @@ def neighbour_grid(walls: Walls) -> Grid:
     axes = 2 if walls.planar else 3
     all_round = not walls.capsules["length"].any()
     volume = walls.box[:axes].prod()
-    cells_per_wall = 4.0**axes if all_round else 8.0
+    cells_per_wall = 4.0**axes if all_round else 10.0
     wanted = (volume / min(cells_per_wall * len(walls.capsules), _MOST_CELLS)) ** (1 / axes)
     counts = np.maximum(np.round(walls.box / wanted), 1)
     spacing = walls.box / counts
-    # Round walls are listed further out, so that a walker can keep its neighbours for many steps.
-    margin = wanted * (1.5 if all_round else 0.5)
+    # Walls are listed well beyond the cell, so that a walker can keep its neighbours for many steps.
+    margin = wanted * (1.5 if all_round else 0.6)
 
     cells = np.zeros(1, CELLS)
     cells["counts"], cells["per_count"], cells["spacing"] = counts, 1 / counts, spacing
@@ -71,7 +72,8 @@ def neighbour_grid(walls: Walls) -> Grid:
     offsets = np.zeros(int(counts.prod()) + 1, np.uint32)
     _list_walls(cells, capsules, first, stop, offsets[1:], np.zeros(0, ENTRY), offsets)
     offsets = np.cumsum(offsets, dtype=np.uint32)
-    entries = np.zeros(offsets[-1], ENTRY)
+    # Lanes read their neighbours before they ask whether the list is that long.
+    entries = np.zeros(int(offsets[-1]) + NEIGHBOURS + 1, ENTRY)
     _list_walls(cells, capsules, first, stop, np.zeros_like(offsets), entries, offsets)
     return Grid(cells, offsets, entries, capsules)
 
@@ -118,18 +120,18 @@ def _list_walls(
                         entries[place].distance, entries[place].row = distance - 1e-6 * cells.reach, row
 
 
-@vector_kernel
+@vector_helper
 def _centre(cells: Cells, index: Vector) -> Vector:
     size = cells.spacing
     return (index[0] + 0.5) * size[0], (index[1] + 0.5) * size[1], (index[2] + 0.5) * size[2]
 
 
-@vector_kernel
+@vector_helper
 def _number(cells: Cells, index: Vector) -> np.uint64:
     return np.uint64(np.int64((index[0] * cells.counts[1] + index[1]) * cells.counts[2] + index[2]))
 
 
-@vector_kernel
+@vector_helper
 def locate(cells: Cells, point: Vector) -> tuple[np.uint64, Vector, Vector]:
     """The cell of an unwrapped point, that cell's unwrapped centre, and the corner of the point's box."""
     per, counts, size = cells.per_spacing, cells.counts, cells.spacing

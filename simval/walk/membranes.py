@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simval.geometry.substrate import Medium
-from simval.walk.among_walls import MEDIUM
+from simval.walk.walled_lanes import MEDIUM
 
 
 def step_length(diffusivity: float, time_step: float, planar: bool) -> float:
-    """√(2·d·D·dt) in d dimensions."""
+    """The root mean square step, √(2·d·D·dt) in d dimensions."""
     return math.sqrt((4 if planar else 6) * diffusivity * time_step)
 
 

@@ -103,7 +103,8 @@ def plan_walk(
     if sum(pool.share for pool in too_coarse) > _SHARE_WORTH_A_WARNING * sum(p.share for p in pools.values()):
         steps, limit = too_coarse[max(too_coarse, key=lambda pool: pool.share)]
         warn(
-            f"{settings.steps:,} steps are few: the {limit} limit asks for {steps:,}. The signal may be biased."
+            f"{settings.steps:,} steps are few: the {limit} limit asks for {steps:,}. "
+            "The signal may be biased."
         )
     return duration, plans
 

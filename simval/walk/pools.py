@@ -74,6 +74,7 @@ def split_into_pools(substrate: Substrate) -> list[Pool]:
             continue
         for group, radius in _size_classes(radii, water, members):
             inside: Enclosures | WalledSpace
+            frame: Floats
             if curved[group].any():
                 inside, frame = WalledSpace(walls, media, densities * group, reaches_outside=False), np.eye(3)
             elif name == "cells":

@@ -9,12 +9,14 @@ import numpy as np
 from simval.arrays import Bools, Floats, Ints
 from simval.geometry.substrate import Medium
 from simval.jit import vector_kernel
-from simval.walk.among_walls import TOLERANCE, WALLED_LANES, walk_among_walls
+from simval.walk.among_walls import walk_among_walls
 from simval.walk.capsules import NOWHERE, clearance, holder_along_chain, minus, start_of
 from simval.walk.enclosed import ENCLOSED_LANES, walk_enclosed
 from simval.walk.grid import Grid, clearances, neighbour_grid, no_grid
 from simval.walk.membranes import medium_table, step_length
-from simval.walk.streams import Keys, uniform, uniforms
+from simval.walk.streams import Keys, uniform
+from simval.walk.tracing import TOLERANCE
+from simval.walk.walled_lanes import WALLED_LANES
 from simval.walk.walls import Walls, bounding_boxes
 
 
@@ -44,12 +46,12 @@ class Enclosures:
         return not self.capped and self.frames is None
 
     def walk(self, keys: Keys, time_step: float, marks: Ints, channels: int) -> Paths:
-        chosen = np.searchsorted(_cumulative(self.weights), uniforms(keys, 0), side="right")
+        chosen = np.searchsorted(_cumulative(self.weights), uniform(keys, 0), side="right")
         radii = self.radii[chosen]
-        turn = 2 * np.pi * uniforms(keys, 1)
-        height = 2 * uniforms(keys, 2) - 1 if self.capped else np.zeros(len(keys))
+        turn = 2 * np.pi * uniform(keys, 1)
+        height = 2 * uniform(keys, 2) - 1 if self.capped else np.zeros(len(keys))
         across = np.sqrt(1 - height**2)
-        distance = np.nan_to_num(radii, posinf=0) * uniforms(keys, 3) ** (1 / 3 if self.capped else 1 / 2)
+        distance = np.nan_to_num(radii, posinf=0) * uniform(keys, 3) ** (1 / 3 if self.capped else 1 / 2)
         positions = distance[:, None] * np.column_stack(
             [across * np.cos(turn), across * np.sin(turn), height]
         )
@@ -126,7 +128,7 @@ class WalledSpace:
             return positions, rows
         waiting, counter = np.arange(len(keys)), 0
         while len(waiting):
-            draws = [uniforms(keys[waiting], counter + axis) for axis in range(3)]
+            draws = [uniform(keys[waiting], counter + axis) for axis in range(3)]
             positions[waiting] = np.column_stack(draws) * self.walls.box
             waiting, counter = waiting[clearances(grid, positions[waiting]) <= 0], counter + 3
         return positions, rows

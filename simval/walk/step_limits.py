@@ -11,11 +11,12 @@ from simval.walk.membranes import crossing_odds
 
 # Default time steps divide this one (ms), and seldom depend on the protocol. Walks for different protocols
 # then follow the same paths, and differ by much less than their standard errors.
-LONGEST_STEP = 1 / 16
-_STEPS_IN_A_RADIUS = 5
+LONGEST_STEP = 1 / 8
+_STEPS_IN_A_RADIUS_INSIDE = 6
 # Thin bodies attenuate so little that a step may be this long (µm), up to half their radius.
 _SHORT_ENOUGH = 0.2
-_STEPS_IN_A_CHORD = 6
+_STEPS_IN_A_CHORD = 10
+_STEPS_IN_A_RADIUS_OUTSIDE = 8
 _STEPS_IN_A_PULSE = 10
 _STEPS_BETWEEN_PULSES = 160
 _CROSSING_ODDS = 0.1
@@ -24,7 +25,7 @@ _MOST_FOR_PERMEABILITY = 4
 
 
 def lengths_inside(radius: float) -> dict[str, float]:
-    return {"radius": min(max(radius / _STEPS_IN_A_RADIUS, _SHORT_ENOUGH), radius / 2)}
+    return {"radius": min(max(radius / _STEPS_IN_A_RADIUS_INSIDE, _SHORT_ENOUGH), radius / 2)}
 
 
 def lengths_between_walls(substrate: Substrate) -> dict[str, float]:
@@ -38,7 +39,7 @@ def lengths_between_walls(substrate: Substrate) -> dict[str, float]:
         return {}
     radius = min(volume / surface for surface, volume in surfaces)
     chord = 4 * shares.extra / sum(surface for surface, _ in surfaces)
-    return {"radius": float(radius / _STEPS_IN_A_RADIUS), "gaps": float(chord / _STEPS_IN_A_CHORD)}
+    return {"radius": float(radius / _STEPS_IN_A_RADIUS_OUTSIDE), "gaps": float(chord / _STEPS_IN_A_CHORD)}
 
 
 def protocol_limits(protocols: Sequence[Protocol]) -> dict[str, float]:

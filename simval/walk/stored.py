@@ -113,7 +113,8 @@ def _check_fit(walk: StoredWalk, protocol: Protocol) -> None:
     needed = time_needed([protocol], any(pool.readout.t2 is None for pool in walk.pools))
     if needed > duration * (1 + 1e-9):
         raise InputError(
-            f"the protocol '{protocol.name}' lasts {needed:g} ms, which is longer than the walk's {duration:g} ms",
+            f"the protocol '{protocol.name}' lasts {needed:g} ms, "
+            f"which is longer than the walk's {duration:g} ms",
             f"Walk again with --duration {math.ceil(needed)}",
         )
     for pool in walk.pools:

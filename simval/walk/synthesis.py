@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simval.arrays import Floats
-from simval.jit import vector_kernel
+from simval.jit import vector_helper, vector_kernel
 from simval.walk.encoding import Weights
 from simval.walk.lanes import sin_pi
 
@@ -73,14 +73,14 @@ def synthesise(integrals: Floats, walkers: int, relaxes: bool, weights: Weights)
     return moments
 
 
-@vector_kernel
+@vector_helper
 def cos_turns(turns: np.float32) -> np.float32:
     """cos(2π·turns), to 1e-6."""
     sine = sin_pi(turns - np.floor(turns + _f32(0.5)))
     return _f32(1) - _f32(2) * sine * sine
 
 
-@vector_kernel
+@vector_helper
 def _combine(
     integrals: Floats, channel: int, first: int, count: int, marks: Floats, weights: Floats, out: Floats
 ) -> None:
