@@ -11,6 +11,7 @@ from simval.fitting.likelihood import (
     OFFSET_GAUSSIAN,
     PRECISION,
     RICIAN,
+    VARIANCE,
     Problem,
     misfit,
     normal_equations,
@@ -20,8 +21,6 @@ from simval.fitting.step import StepSpace, constrained_step, factorise
 from simval.jit import kernel
 from simval.models.evaluator import evaluate
 
-MOST_EVALUATIONS = 300
-
 # Damping is per unit of the data's weighted sum of squares, for a step of one `reach`.
 _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
@@ -29,12 +28,26 @@ _MOST_DAMPING = 1e6
 # A descent ends when it expects to gain less than this share of the misfit, or of that sum of squares.
 _TOLERANCE = 3e-7
 _EXACT = 1e-14
+_CLOSE = 1e-11
 # A later descent is given up when it has settled, and its steps are this small against its handicap.
 _SETTLED = 1e-3
 _HOPELESS = 0.1
+# Standard deviations of chi2.
+_PLAUSIBLE = 3.5
+_UNANIMOUS = 16
 
 _VALUES, _TRIAL, _STEP, _GRADIENT, _REACH, _DAMPING = range(6)
 VECTORS = 6
+
+
+class Search(NamedTuple):
+    """How to use the starts. Those from `reserve` on are for voxels whose minimum is in doubt: it was
+    reached only once, or chi2 does not suit σ and the starts disagree. Those from `guards` on are taken only if they are
+    already better than that minimum."""
+
+    reserve: int
+    guards: int
+    most_evaluations: int = 300
 
 
 class Minima(NamedTuple):
@@ -75,34 +88,38 @@ def descend(
     information: Floats,
     voxels: Floats,
     starts: Floats,
-    guards: int,
-    most_evaluations: int,
+    search: Search,
     minima: Minima,
 ) -> None:
-    """Descend from starts[voxel, start]. NaN starts are skipped, and so are the last `guards` unless they
-    are already better than what the others reached."""
+    """Descend from starts[voxel, start]. NaN starts are skipped."""
     values, trial, step = vectors[_VALUES], vectors[_TRIAL], vectors[_STEP]
     gradient, reach, diagonal = vectors[_GRADIENT], vectors[_REACH], vectors[_DAMPING]
     out, residuals, n = problem.model.out, problem.residuals, len(values)
     for voxel in range(len(voxels)):
         data = voxels[voxel]
-        size = 0.0
+        size, rows, tried, reached_best = 0.0, 0.0, 0, 0
         for i in range(data.shape[1]):
             size += data[PRECISION, i] * data[MEASURED, i] ** 2
+            rows += data[PRECISION, i] * data[VARIANCE, i]
         for start in range(starts.shape[1]):
             best = minima.misfit[voxel]
             if best < _EXACT * size or (n > 0 and math.isnan(starts[voxel, start, 0])):
                 continue
+            plausible = abs(minima.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
+            certain = (plausible and reached_best >= 2) or reached_best == tried >= _UNANIMOUS
+            if (certain or best < _CLOSE * size) and search.reserve <= start < search.guards:
+                continue
+            tried += 1
             _copy(starts[voxel, start], trial)
             cost, chi2, expected = math.inf, math.nan, math.inf
             damping, growth, converged = _FIRST_DAMPING, 4.0, False
-            for evaluation in range(most_evaluations):
+            for evaluation in range(search.most_evaluations):
                 evaluate(problem.model, trial, np.bool_(True))
                 minima.evaluations[voxel] += 1
                 reached = misfit(out, problem.noise, data, residuals)
                 improved = reached < cost
                 if evaluation == 0:
-                    if not improved or (start >= starts.shape[1] - guards and reached >= best):
+                    if not improved or (start >= search.guards and reached >= best):
                         break
                 elif improved:
                     quality = (cost - reached) / expected
@@ -135,13 +152,22 @@ def descend(
                     if not small or growth > 4 or damping == _LEAST_DAMPING or restrained < 1e-3 * expected:
                         break
                     damping *= 0.03
-                if small or damping > _MOST_DAMPING:
+                familiar = (
+                    0 <= cost - best < _SETTLED * best and abs(cost - expected - best) < 0.1 * _SETTLED * best
+                )
+                if small or familiar or damping > _MOST_DAMPING:
                     converged = True
                     break
                 take_step(rules, values, step, reach, trial)
 
+            if cost < best + _SETTLED * best:
+                reached_best = reached_best + 1 if cost > best * (1 - _SETTLED) else 1
             if cost < best:
-                minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = cost, chi2, converged
+                minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = (
+                    cost,
+                    chi2,
+                    converged or cost < _CLOSE * size,
+                )
                 _copy(values, minima.values[voxel])
                 for j in range(n):
                     _copy(information[j], minima.information[voxel, j])

@@ -12,14 +12,14 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.fitting import uncertainty
-from simval.fitting.descent import Minima
+from simval.fitting.descent import Minima, Search
 from simval.fitting.likelihood import CONSTANT
 from simval.fitting.nesting import embed, is_nested
 from simval.fitting.objective import Objective, usable_weights
 from simval.fitting.result import ModelFit, Status
 from simval.fitting.settings import FitSettings
-from simval.fitting.starts import default_count, own_starts
-from simval.fitting.tensor import Tensors, fit_tensors
+from simval.fitting.starts import own_starts, start_counts
+from simval.fitting.tensor import Tensors, fit_tensors, starting_tensors
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
 
@@ -77,7 +77,8 @@ def fit_models(
         if settings.starts == 0 and not values.shape[1] and not model.log_linear:
             raise InputError(f"there is no start for {model.name}", "Ask for 1 or more", place="starts")
     work = sum(
-        (_count(m, settings) + g.shape[1] + 1) * (m.n_params + 1) for m, g in zip(models, given, strict=True)
+        (_counts(m, protocol, settings)[0] + g.shape[1] + 1) * (m.n_params + 1)
+        for m, g in zip(models, given, strict=True)
     )
     size = int(np.clip(_BLOCK_WORK / max(work * len(protocol), 1), 1, _MOST_VOXELS_IN_BLOCK))
     firsts = range(0, max(len(signals), 1), size)
@@ -115,8 +116,8 @@ def _given(model: Model, starts: ArrayLike | None, voxels: int) -> Floats:
     return np.broadcast_to(array, (voxels, array.shape[1], model.n_params))
 
 
-def _count(model: Model, settings: FitSettings) -> int:
-    return default_count(model) if settings.starts is None else settings.starts
+def _counts(model: Model, protocol: Protocol, settings: FitSettings) -> tuple[int, int]:
+    return start_counts(model, protocol) if settings.starts is None else (settings.starts, 0)
 
 
 def _fit_block(
@@ -153,27 +154,31 @@ class _Voxels:
         )
         if model.log_linear:
             return self._regress(objective, data, status)
-        starts = model.feasible(np.concatenate([given, *self._starts(model, simpler)], axis=1))
+        count, reserve = _counts(model, self.protocol, self.settings)
+        if simpler:
+            # Simpler fits are a better lead than more starts.
+            reserve = 0
+        starts = model.feasible(
+            np.concatenate([given, *self._starts(model, count + reserve, simpler)], axis=1)
+        )
         starts[(status != Status.OK)[:, None] | np.isnan(starts).any(axis=2)] = np.nan
-        minima = objective.minimise(data, starts, guards=int(bool(simpler)))
+        guards = starts.shape[1] - bool(simpler)
+        minima = objective.minimise(data, starts, Search(guards - reserve, guards))
         if model.has_twin_populations:
             # Standard errors must follow the populations when those trade places.
-            again = objective.minimise(data, model.canonical(minima.values)[:, None], most_evaluations=1)
+            again = objective.examine(data, model.canonical(minima.values))
             minima = again._replace(converged=minima.converged)
         return self._result(model, data, minima, status)
 
-    def _starts(self, model: Model, simpler: list[ModelFit]) -> Iterator[Floats]:
+    def _starts(self, model: Model, count: int, simpler: list[ModelFit]) -> Iterator[Floats]:
         """The best simpler fit with the new parameters switched on, the model's own starts, and that fit as it is."""
-        count = _count(model, self.settings)
         own = np.zeros((len(self.signals), 0, model.n_params))
         if count:
             relaxes = any(part.t2 for part in model.compartments)
             if relaxes not in self._tensors:
-                snr = self.signals / np.where(self.weights > 0, self.sigma, 1)
-                self._tensors[relaxes] = fit_tensors(
-                    self.protocol, self.signals, self.weights * snr**2, relaxes
-                )
-            named = own_starts(model, self._tensors[relaxes], count, self.settings.seed)
+                precision = self.weights / np.where(self.weights > 0, self.sigma, 1) ** 2
+                self._tensors[relaxes] = starting_tensors(self.protocol, self.signals, precision, relaxes)
+            named = own_starts(model, self.protocol, self._tensors[relaxes], count, self.settings.seed)
             own = np.broadcast_to(model.stack(named), (len(self.signals), count, model.n_params))
         if not simpler:
             yield own
@@ -201,13 +206,11 @@ class _Voxels:
         values = model.stack(fit_tensors(self.protocol, self.signals, weights, "t2" in model.names).named())
         values[status != Status.OK] = np.nan
         values = model.canonical(values)
-        minima = objective.minimise(data, values[:, None], most_evaluations=1)
+        minima = objective.examine(data, values)
         fitted = np.maximum(model.signal(self.protocol, values), 1e-30 * values[:, :1])
         plain = Objective(model, self.protocol, "gaussian")
         bread, filling = (
-            plain.minimise(
-                plain.pack(self.signals, sd, weights), values[:, None], most_evaluations=1
-            ).information
+            plain.examine(plain.pack(self.signals, sd, weights), values).information
             for sd in (fitted, fitted**2 / self.sigma)
         )
         minima = minima._replace(information=bread, converged=np.ones(len(values), dtype=bool))

@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     limits: Floats  # of the orderings
     axes: Ints
     idle_turns: Ints
+    idle_axes: Ints  # theta, phi, the turn, and the two parameters whose difference singles the axis out
     gamma_shape: int  # its place if the last row of `matrix` limits the mean radius, or −1
     largest_mean_radius: float
 
@@ -49,12 +50,20 @@ def rules_of(model: Model) -> Rules:
         for names in _IDLE_TURNS
         if model.compartments and names[0] in periodic and places.keys() >= set(names)
     ]
+    alone = [
+        c for c in model.compartments if c.turn and sum(o.theta == c.theta for o in model.compartments) == 1
+    ]
+    gaps = [
+        (c.theta, c.phi, c.turn, *((c.first, c.second) if c.second else (c.d_par, c.across))) for c in alone
+    ]
+    gaps = [names for names in gaps if names[:3] in axes and places.keys() >= set(names)]
     return Rules(
         np.array(np.reshape(columns, (-1, 4)).T, dtype=float, order="C"),
         np.vstack([matrix, np.eye(model.n_params), -np.eye(model.n_params), np.zeros(model.n_params)]),
         limits,
         np.array([[places[name] for name in (*names, "", "")[:4]] for names in axes], np.intp).reshape(-1, 4),
         np.array([[places[name] for name in names] for names in idle], np.intp).reshape(-1, 3),
+        np.array([[places[name] for name in names] for names in gaps], np.intp).reshape(-1, 5),
         places["gamma_shape"] if model.largest_mean_radius < math.inf else -1,
         model.largest_mean_radius,
     )
@@ -106,8 +115,19 @@ def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> Non
 
 
 @kernel
+def _swap_first_axes(values: Floats, theta: int, phi: int, turn: int) -> None:
+    """Point n along e, and e along n."""
+    n, t, p = frame_of(values[theta], values[phi])
+    cosine, sine = math.cos(values[turn]), math.sin(values[turn])
+    x, y = cosine * t[0] + sine * p[0], cosine * t[1] + sine * p[1]
+    values[theta], values[phi] = math.atan2(math.sqrt(x * x + y * y), cosine * t[2]), math.atan2(y, x)
+    _, t, p = frame_of(values[theta], values[phi])
+    values[turn] = math.atan2(n[0] * p[0] + n[1] * p[1], n[0] * t[0] + n[1] * t[1] + n[2] * t[2])
+
+
+@kernel
 def take_step(rules: Rules, values: Floats, step: Floats, reach: Floats, moved: Floats) -> None:
-    parameters, axes, idle_turns = rules.parameters, rules.axes, rules.idle_turns
+    parameters, axes, idle_turns, idle_axes = rules.parameters, rules.axes, rules.idle_turns, rules.idle_axes
     for j in range(len(values)):
         power, near = parameters[POWER, j], _ROUNDING * parameters[SCALE, j]
         value = values[j] + (
@@ -137,3 +157,6 @@ def take_step(rules: Rules, values: Floats, step: Floats, reach: Floats, moved: 
         lesser = moved[idle_turns[row, 2]] if idle_turns[row, 2] >= 0 else 0.0
         if moved[idle_turns[row, 1]] - lesser < _ROUNDING:
             moved[idle_turns[row, 0]] += math.pi / 2
+    for row in range(len(idle_axes)):
+        if moved[idle_axes[row, 3]] - moved[idle_axes[row, 4]] < _ROUNDING:
+            _swap_first_axes(moved, idle_axes[row, 0], idle_axes[row, 1], idle_axes[row, 2])

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting import likelihood
-from simval.fitting.descent import MOST_EVALUATIONS, VECTORS, Minima, descend
+from simval.fitting.descent import VECTORS, Minima, Search, descend
 from simval.fitting.moves import rules_of
 from simval.fitting.settings import NOISE_MODELS
 from simval.fitting.step import step_space
@@ -60,16 +60,13 @@ class Objective:
 
     def information(self, data: Floats, values: ArrayLike) -> Floats:
         """The Fisher information [voxel, parameter, parameter] at values [voxel, parameter]."""
-        return self.minimise(data, np.asarray(values)[:, None], most_evaluations=1, by_arc=False).information
+        return self.examine(data, np.asarray(values), by_arc=False).information
 
-    def minimise(
-        self,
-        data: Floats,
-        starts: Floats,
-        guards: int = 0,
-        most_evaluations: int = MOST_EVALUATIONS,
-        by_arc: bool = True,
-    ) -> Minima:
+    def examine(self, data: Floats, values: Floats, by_arc: bool = True) -> Minima:
+        """The misfit and the information at values [voxel, parameter], with no descent."""
+        return self.minimise(data, values[:, None], Search(1, 1, most_evaluations=1), by_arc)
+
+    def minimise(self, data: Floats, starts: Floats, search: Search, by_arc: bool = True) -> Minima:
         """The best minimum in each voxel from starts [voxel, start, parameter]; NaN if there is none."""
         voxels, n = len(data), self.model.n_params
         minima = Minima(
@@ -91,14 +88,5 @@ class Objective:
             np.zeros((n, n)),
         )
         with self:
-            descend(
-                problem,
-                rules,
-                *work,
-                data,
-                np.array(starts, float, order="C"),
-                guards,
-                most_evaluations,
-                minima,
-            )
+            descend(problem, rules, *work, data, np.array(starts, float, order="C"), search, minima)
         return minima

@@ -1,94 +1,107 @@
 """Where descents begin: the tensor's axes and diffusivity, with a spread of the other parameters."""
 
+import itertools
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.fitting.tensor import Tensors
+from simval.fitting.tensor import Tensors, measures_tensor
 from simval.models.model import Model
 from simval.models.orientation import angles_of, turn_towards, unit_vector
 from simval.models.parameter import Parameter
 
-# The first starts of a parameter, in turn. Lengths differ, so that the combinations do not soon repeat.
-_CHOICES = {
-    "f_intra": (0.5, 0.25, 0.75),
-    "f_iso": (0.1, 0.4, 0.2, 0.6),
-    "radius": (3.0, 8.0, 1.5, 13.0, 5.0),
-    "gamma_scale": (0.6, 2.0, 0.3, 4.0, 1.0),
-    "sphere_radius": (5.0, 12.0, 25.0, 3.0, 8.0, 17.0, 2.0),
-    "kappa": (8.0, 1.5, 30.0, 4.0, 70.0),
+_PLANNED = 8
+
+
+class _Trials(NamedTuple):
+    """A parameter's values in the planned starts, in turn, and the range that later ones are drawn from.
+    With `of`, they are multiples of that other value."""
+
+    planned: tuple[float, ...]
+    drawn: tuple[float, float]
+    of: str = ""
+
+
+# The lengths differ, so that combinations do not soon repeat. Each entry comes after what it is a multiple of.
+_TRIALS = {
+    "f_iso": _Trials((0.1, 0.4, 0.2, 0.6), (0.02, 0.7)),
+    "f_dot": _Trials((0.05,), (0.02, 0.3)),
+    "f_intra": _Trials((0.5, 0.25, 0.75), (0.02, 0.98), "tissue"),
+    "f_intra2": _Trials((0.4,), (0.05, 0.95), "f_intra"),
+    "d_par": _Trials((1.2, 1.7, 0.9, 1.4), (0.6, 2.0), "axial"),
+    "d_extra": _Trials((1.0, 0.4, 2.0, 0.7, 1.5), (0.2, 2.5), "d_par"),
+    "d_par_second": _Trials((1.0, 0.7, 1.3), (0.3, 2.0), "d_par"),
+    "d_perp": _Trials((0.4, 0.1, 0.8, 0.03, 0.6), (0.01, 0.98), "d_extra"),
+    "d_perp2": _Trials((0.7,), (0.2, 0.9), "d_perp"),
+    "d_perp_intra": _Trials((0.2,), (0.0, 0.8), "d_perp"),
+    "d_perp_second": _Trials((0.3, 0.5), (0.01, 0.98), "d_par_second"),
+    "radius": _Trials((3.0, 9.0, 1.5, 13.0, 5.0), (1.0, 14.0)),
+    "gamma_shape": _Trials((3.0,), (0.5, 10.0)),
+    "gamma_scale": _Trials((3.0, 10.0, 1.5, 14.0, 5.0), (1.0, 14.0), "per_mean_radius"),
+    "sphere_radius": _Trials((5.0, 12.0, 25.0, 3.0, 8.0, 17.0, 2.0), (1.5, 30.0)),
+    "kappa": _Trials((8.0, 1.5, 30.0, 4.0, 70.0), (0.5, 50.0)),
+    "beta": _Trials((0.4, 0.7, 0.2), (0.05, 0.95), "kappa"),
+    "noise_floor": _Trials((0.02,), (0.01, 0.1)),
+    "t2": _Trials((1.0,), (0.7, 1.3), "relaxation"),
+    "t2_intra": _Trials((1.2, 0.8), (0.5, 1.8), "relaxation"),
+    "t2_extra": _Trials((0.8, 1.2), (0.5, 1.8), "relaxation"),
 }
-# These are shares of another parameter: (name, of what, shares).
-_SHARES = (
-    ("d_extra", "d_par", (1.0, 0.4, 2.0, 0.7, 1.5)),
-    ("d_par_second", "d_par", (1.0, 0.7, 1.3)),
-    ("d_perp", "d_extra", (0.4, 0.2, 0.7, 0.1)),
-    ("d_perp2", "d_perp", (0.7,)),
-    ("d_perp_intra", "d_perp", (0.2,)),
-    ("d_perp_second", "d_par_second", (0.3, 0.5)),
-    ("f_intra2", "f_intra", (0.4,)),
-    ("beta", "kappa", (0.4, 0.7, 0.2)),
-)
-_AXIAL_GAIN = (1.2, 1.7, 0.9, 1.4)
-# Two populations lie in the plane of the tensor's first two axes, at these angles from the first.
-_CROSSINGS = (
-    (0.0, 1.2),
-    (0.0, -1.2),
-    (0.5, -0.5),
-    (-0.5, 0.5),
-    (1.2, 0.0),
-    (-1.2, 0.0),
-    (0.8, -0.8),
-    (-0.8, 0.8),
-)
-_PLANNED = len(_CROSSINGS)
+# Two axes lie in the plane of the tensor's first two, at these angles from its first.
+_CROSSINGS = ((0, 1.2), (0, -1.2), (0.5, -0.5), (-0.5, 0.5), (1.2, 0), (-1.2, 0), (0.8, -0.8), (-0.8, 0.8))
+# The starts that each of these adds, for the further minima that it brings.
+_MORE_STARTS = {
+    **dict.fromkeys(("f_iso", "f_dot", "radius", "gamma_scale", "kappa"), 1),
+    "sphere_radius": 2,
+    "d_extra": 3,
+    "theta_extra": 3,
+    "theta2": 7,
+}
 
 
-def default_count(model: Model) -> int:
-    """More starts for each kind of parameter that is known to give several minima."""
+def start_counts(model: Model, protocol: Protocol) -> tuple[int, int]:
+    """The starts for every voxel, and those in reserve for voxels whose minimum is in doubt."""
     if not model.compartments:
-        return 4 + 2 * model.n_params
-    extra = {
-        "f_iso": 1,
-        "radius": 1,
-        "gamma_scale": 1,
-        "sphere_radius": 2,
-        "kappa": 1,
-        "d_extra": 3,
-        "theta2": 7,
-    }
-    return 2 + sum(extra.get(name, 0) for name in model.names)
+        return (4 + 2 * model.n_params,) * 2
+    more = sum(_MORE_STARTS.get(name, 0) for name in model.names)
+    if model.angles and not measures_tensor(protocol):
+        more += 2
+    return 2 + more, min(max(4, 24 * more), 80)
 
 
-def own_starts(model: Model, tensors: Tensors, count: int, seed: int) -> dict[str, Any]:
+def own_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, seed: int) -> dict[str, Any]:
     """Values [voxel, start] for every parameter. They may lie outside the constraints."""
-    table, (gain, first, second, first_lift, second_lift) = _plan(model, count, seed)
-    starts: dict[str, Any] = dict(table, s0=tensors.s0[:, None])
+    table, turns = _plan(model, count, seed, measures_tensor(protocol))
+    starts: dict[str, Any] = table | model.fixed | {"s0": tensors.s0[:, None]}
     major, middle, minor = (tensors.eigenvectors[:, None, which] for which in range(3))
+    odd = np.arange(count) % 2 == 1
     if not model.compartments:
-        for name, angle in zip(("theta", "phi"), angles_of(major), strict=True):
-            if model.angles:
-                starts[name] = np.where(np.arange(count) % 2, starts[name], angle)
+        if model.angles:
+            for name, angle in zip(model.angles[0].names, angles_of(major), strict=True):
+                starts[name] = np.where(odd, starts[name], angle)
         return starts
 
-    starts["d_par"] = np.clip(tensors.eigenvalues[:, :1] * gain, 0.1, 3.5)
-    starts |= model.fixed
-    for name, whole, _ in _SHARES:
-        if name in model.names:
-            starts[name] = table[name] * starts.get(whole, starts["d_par"] if whole == "d_extra" else 1.0)
-    for name in {"t2", "t2_intra", "t2_extra"} & set(model.names):
-        starts[name] = np.clip(tensors.t2[:, None], 10, 2000) * table[name]
-    for axis in model.angles:
-        angle, lift = {"theta": (first, first_lift), "theta2": (second, second_lift)}.get(axis.theta, (0, 0))
-        angle, lift = np.reshape(angle, (-1, 1)), np.reshape(lift, (-1, 1))
+    # Restricted water makes the tensor much slower than the tissue, so some later starts ignore it.
+    axial = np.where(odd & (np.arange(count) > 2), 1.5, np.clip(tensors.eigenvalues[:, :1], 0.1, 2.5))
+    for name, (_, _, of) in _TRIALS.items():
+        if of and name in model.names:
+            wholes = {
+                "tissue": 1 - starts.get("f_iso", 0) - starts.get("f_dot", 0),
+                "axial": axial,
+                "d_extra": starts.get("d_par"),
+                "per_mean_radius": 1 / (starts.get("gamma_shape", 0) + 2),
+                "relaxation": np.clip(tensors.t2[:, None], 10, 2000),
+            }
+            starts[name] = table[name] * (wholes | starts)[of]
+    for axis, (angle, lift) in zip(model.angles, turns[..., None], strict=False):
         vector = np.cos(lift) * (np.cos(angle) * major + np.sin(angle) * middle) + np.sin(lift) * minor
-        starts[axis.theta], starts[axis.phi] = _angles_within(model, axis.theta, axis.phi, vector)
+        theta, phi = starts[axis.theta], starts[axis.phi] = _angles_within(
+            model, axis.theta, axis.phi, vector
+        )
         for turn in axis.turns:
-            starts[turn] = table[turn] + turn_towards(
-                middle + 1e-3 * minor, starts[axis.theta], starts[axis.phi]
-            )
+            starts[turn] = table[turn] + turn_towards(middle + 1e-3 * minor, theta, phi)
     return starts
 
 
@@ -108,36 +121,39 @@ def _angles_within(model: Model, theta: str, phi: str, vector: Floats) -> tuple[
 
 
 @lru_cache(maxsize=256)
-def _plan(model: Model, count: int, seed: int) -> tuple[dict[str, Floats], Floats]:
-    """What all voxels share. The first starts are planned and the rest drawn; more starts keep the earlier ones."""
-    draws = np.random.default_rng(seed).random((count, model.n_params + 5)).T
+def _plan(model: Model, count: int, seed: int, axis_known: bool) -> tuple[dict[str, Floats], Floats]:
+    """What all voxels share: each parameter's trials, and [axis, 2, start] the angles of each axis in the
+    tensor's plane and out of it. More starts keep the earlier ones."""
+    draws = _even_draws(model.n_params + 4, count, seed)
     planned = np.arange(count) < (_PLANNED if model.compartments else 1)
-    shares = {name: choices for name, _, choices in _SHARES}
     table = {}
     for parameter, draw in zip(model.parameters, draws, strict=False):
-        name, choices = parameter.name, (parameter.start,)
+        trials = _TRIALS.get(parameter.name) if model.compartments else None
+        choices: tuple[float, ...] = (parameter.start,)
         drawn = _spread(parameter, draw)
-        if model.compartments:
-            choices = _CHOICES.get(name, choices)
-            if name in shares:
-                choices, drawn = (
-                    shares[name],
-                    3 ** (2 * draw - 1) if name in ("d_extra", "d_par_second") else draw,
-                )
-            elif name in ("t2", "t2_intra", "t2_extra"):
-                choices, drawn = (
-                    {"t2": (1.0,), "t2_intra": (1.2, 0.8)}.get(name, (0.8, 1.2)),
-                    2 ** (2 * draw - 1),
-                )
-        table[name] = np.where(planned, np.resize(choices, count), drawn)
-    crossings = np.resize(_CROSSINGS, (count, 2)).T * ("theta2" in model.names)
-    frame = np.array([np.resize(_AXIAL_GAIN, count), *crossings, np.zeros(count), np.zeros(count)])
-    # Cubes keep most of the first axes near the tensor's.
-    u = 2 * draws[-5:] - 1
-    drawn = np.array(
-        [1.2 * 2 ** u[0], np.pi / 2 * u[1] ** 3, np.pi / 2 * u[2], np.pi / 2 * u[3] ** 3, np.arcsin(u[4])]
-    )
-    return table, np.where(planned, frame, drawn)
+        if trials and (trials.of or parameter.upper - parameter.lower >= np.ptp(trials.drawn)):
+            # The ends of a range hide more minima than its middle.
+            choices, drawn = (
+                trials.planned,
+                trials.drawn[0] + np.ptp(trials.drawn) * np.sin(np.pi / 2 * draw) ** 2,
+            )
+        table[parameter.name] = np.where(planned, np.resize(choices, count), drawn)
+    turns = np.zeros((3, 2, count))
+    if len(model.angles) > 1:
+        turns[:2, 0] = np.resize(_CROSSINGS, (count, 2)).T
+    u = 2 * draws[-4:] - 1
+    # A high power keeps a lone axis mostly near the tensor's.
+    first = np.pi / 2 * u[:2] ** (1 if not axis_known else 7 if len(model.angles) == 1 else 3)
+    if not axis_known:
+        planned &= np.arange(count) % 2 == 0
+    return table, np.where(planned, turns, [first, [np.pi / 2 * u[2], np.arcsin(u[3])], 0 * first])
+
+
+def _even_draws(dimensions: int, count: int, seed: int) -> Floats:
+    """Uniform draws [dimension, count] that leave fewer gaps than random ones: multiples of irrational steps."""
+    primes = (n for n in itertools.count(2) if all(n % m for m in range(2, n)))
+    steps = np.sqrt(list(itertools.islice(primes, dimensions)))
+    return (np.random.default_rng(seed).random((dimensions, 1)) + np.outer(steps, np.arange(count))) % 1
 
 
 def _spread(parameter: Parameter, draw: Floats) -> Floats:

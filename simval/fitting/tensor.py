@@ -1,6 +1,7 @@
 """The diffusion tensor by linear regression on ln S: the model LinearDT, and where every other fit begins."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ _ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 # What the protocol does not measure falls back on this: a direction that is never probed becomes the axis.
 _PRIOR = np.array([0, 2.0, 2.0, 2.0, 0, 0, 0, 1 / 70])
-_PRIOR_WEIGHT = 1e-11
+_PULL = np.array([1e-14, *[1e-11] * 6, 1e-5])
+# Directions that are spread evenly in every shell give about 0.2.
+_LEAST_CONTRAST = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Tensors:
             phi=phi,
             alpha=alpha,
             t2=self.t2,
-        )  # noqa: C408
+        )
 
 
 @vector_kernel
@@ -60,30 +63,73 @@ def _project(weights: Floats, columns: Floats) -> Floats:
     return sums
 
 
-def fit_tensors(protocol: Protocol, signals: Floats, weights: Floats, relaxes: bool) -> Tensors:
-    """Weighted least squares on ln S, with a term in TE if the signal `relaxes`. Rows with S ≤ 0 are left out."""
-    g, b = protocol.directions.T, protocol.b * 1e-3
-    columns = [np.ones(len(protocol)), *(-b * g[i] * g[j] * (1 if i == j else 2) for i, j in _ENTRIES)]
+def _regress(design: Floats, weights: Floats, targets: Floats, pull: Floats, prior: Floats) -> Floats:
+    """Each voxel's weighted least squares, with each unknown pulled towards `prior` by this share of the weight."""
+    n = len(design)
+    rows, columns = np.triu_indices(n)
+    normal = np.empty((len(weights), n, n))
+    normal[:, rows, columns] = normal[:, columns, rows] = _project(weights, design[rows] * design[columns])
+    pull = pull * weights.sum(axis=1, keepdims=True) + 1e-300
+    normal[:, range(n), range(n)] += pull
+    right = _project(weights * targets, design) + pull * prior
+    return np.nan_to_num(np.linalg.solve(normal, right[..., None])[..., 0])
+
+
+def _quadratics(protocol: Protocol) -> Floats:
+    g = protocol.directions.T
+    return np.array([g[i] * g[j] * (1 if i == j else 2) for i, j in _ENTRIES])
+
+
+@lru_cache(maxsize=8)
+def measures_tensor(protocol: Protocol) -> bool:
+    """Whether the directions are spread well enough to fix all six entries of a tensor."""
+    quadratics = _quadratics(protocol)[:, ~protocol.is_b0]
+    return bool(np.linalg.eigvalsh(quadratics @ quadratics.T)[0] > 1e-3 * quadratics.shape[1])
+
+
+def _regress_logs(
+    protocol: Protocol, signals: Floats, weights: Floats, relaxes: bool
+) -> tuple[Floats, Floats, Floats]:
+    """s0, the tensor and T2."""
+    columns = [np.ones(len(protocol)), *(-1e-3 * protocol.b * _quadratics(protocol))]
     design = np.array([*columns, -protocol.TE] if relaxes else columns)
     positive = (weights > 0) & (signals > 0)
-    weights = np.where(positive, weights, 0)
     logs = np.log(np.where(positive, signals, 1))
-
-    rows, columns_ = np.triu_indices(len(design))
-    normal = np.empty((len(signals), len(design), len(design)))
-    normal[:, rows, columns_] = normal[:, columns_, rows] = _project(weights, design[rows] * design[columns_])
-    pull = _PRIOR_WEIGHT * normal[:, 0, :1] * np.append(1e-3, np.ones(len(design) - 1)) + 1e-300
-    if relaxes:
-        pull[:, -1] *= 1e6
-    normal[:, range(len(design)), range(len(design))] += pull
-    right = _project(weights * logs, design) + pull * _PRIOR[: len(design)]
-    solution = np.linalg.solve(normal, right[..., None])[..., 0]
-
-    eigenvalues, eigenvectors = np.linalg.eigh(np.nan_to_num(solution[:, 1 + _MATRIX]))
+    solution = _regress(design, weights * positive, logs, _PULL[: len(design)], _PRIOR[: len(design)])
     rate = solution[:, -1] if relaxes else np.zeros(len(signals))
-    return Tensors(
-        np.exp(np.minimum(solution[:, 0], 700)),
-        eigenvalues[:, ::-1],
-        eigenvectors.swapaxes(1, 2)[:, ::-1],
-        1 / np.maximum(rate, 1e-6),
+    return np.exp(np.minimum(solution[:, 0], 700)), solution[:, 1 + _MATRIX], 1 / np.maximum(rate, 1e-6)
+
+
+def _decompose(matrices: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(matrices)
+    return values[:, ::-1], vectors.swapaxes(1, 2)[:, ::-1]
+
+
+def fit_tensors(protocol: Protocol, signals: Floats, weights: Floats, relaxes: bool) -> Tensors:
+    """Weighted least squares on ln S, with a term in TE if the signal `relaxes`. Rows with S ≤ 0 are left out."""
+    s0, matrices, t2 = _regress_logs(protocol, signals, weights, relaxes)
+    return Tensors(s0, *_decompose(matrices), t2)
+
+
+def starting_tensors(protocol: Protocol, signals: Floats, precision: Floats, relaxes: bool) -> Tensors:
+    """Tensors to start from. Where the shells allow it, their axes come from the contrast within each shell,
+    since a tensor that cannot follow the decay from shell to shell takes on the shape of the sampling."""
+    s0, matrices, t2 = _regress_logs(protocol, signals, precision * signals**2, relaxes)
+    order = np.argsort(protocol.shell_index, kind="stable")
+    sizes = np.bincount(protocol.shell_index)
+
+    def shell_sums(values: Floats) -> Floats:
+        return np.add.reduceat(values[:, order], np.cumsum(sizes) - sizes, axis=1)[:, protocol.shell_index]
+
+    quadratics = _quadratics(protocol)
+    contrasts = (quadratics - shell_sums(quadratics) / sizes[protocol.shell_index]) * ~protocol.is_b0
+    if np.linalg.eigvalsh(contrasts @ contrasts.T)[1] <= _LEAST_CONTRAST * np.count_nonzero(~protocol.is_b0):
+        return Tensors(s0, *_decompose(matrices), t2)
+    means = shell_sums(precision * signals) / (shell_sums(precision) + 1e-300)
+    # Roughly how far a unit of anisotropy moves each shell's signal.
+    gain = np.abs(means) * protocol.b / (2000 + protocol.b) + 1e-100
+    anisotropy = _regress(
+        contrasts, precision * gain**2, (means - signals) / gain, np.full(6, 1e-9), np.zeros(6)
     )
+    axes = _decompose(anisotropy[:, _MATRIX])[1]
+    return Tensors(s0, np.einsum("vai,vij,vaj->va", axes, matrices, axes), axes, t2)
