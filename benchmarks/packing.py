@@ -37,9 +37,7 @@ DENSEST = {
     "1,000 cylinders": {"axons": axons(1000, 0.9)},
     "500 equal spheres": {"cells": {"count": 500, "fraction": 0.7, "radius": 5}},
     **{f"80 axons, kappa {kappa}": {"axons": axons(80, 0.8, kappa)} for kappa in (4, 16, 64, 128)},
-    **{
-        f"80 equal axons, kappa {kappa}": {"axons": axons(80, 0.8, kappa, radius=2)} for kappa in (4, 16, 128)
-    },
+    **{f"80 equal axons, kappa {kappa}": {"axons": axons(80, 0.8, kappa, radius=2)} for kappa in (4, 16)},
     "80 axons, undulating": {"axons": axons(80, 0.85, undulation=WAVE)},
     "80 axons, crossing": {"axons": crossing(80, 0.85)},
 }

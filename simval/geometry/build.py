@@ -63,7 +63,7 @@ def build(spec: SubstrateSpec) -> Substrate:
 
 def check_possible(spec: SubstrateSpec) -> None:
     """Refuse a fraction that no packing of this kind has, without trying it."""
-    asked = _asked_fraction(spec)
+    asked = spec.packed_fraction
     if not asked:
         return
     packing, objects = spec.populations[0].packing, "cylinders" if spec.bundles else "spheres"
@@ -76,10 +76,6 @@ def check_possible(spec: SubstrateSpec) -> None:
         reason, remedy = f"at which {objects} in a {packing} lattice touch", "Ask for less"
     if asked >= limit:
         raise InputError(f"{asked:g} is past the limit of {limit:.4f}, {reason}", remedy, place="fraction")
-
-
-def _asked_fraction(spec: SubstrateSpec) -> float:
-    return 0.0 if spec.is_isolated else sum(table.fraction or 0.0 for table in spec.populations)
 
 
 def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> _Geometry:
@@ -147,11 +143,19 @@ def _medium(spec: SubstrateSpec, table: WaterSpec | None) -> Medium:
 
 
 def _compare_with_request(spec: SubstrateSpec, truth: Truth, axons: Axons) -> None:
-    asked, reached = _asked_fraction(spec), truth.packing_fraction
+    asked, reached = spec.packed_fraction, truth.packing_fraction
     if reached is not None and reached < asked - 1e-6:
         if not spec.accept_densest:
             raise FractionNotReached(asked, reached)
         warn(f"A fraction of {asked:g} was not reached; the densest packing, {reached:.3f}, is used.")
+    if reached and asked:
+        built = [*(bundle.f_intra for bundle in truth.bundles), truth.f_cells]
+        for table, share in zip(spec.populations, built, strict=False):
+            part = share / (truth.f_intra + truth.f_cells) * asked
+            if table.fraction and abs(part / table.fraction - 1) > 0.1:
+                warn(
+                    f"With so few objects a fraction of {table.fraction:g} became {part:.3g}. Raise 'count'."
+                )
     for index, (table, measured) in enumerate(zip(spec.bundles, truth.bundles, strict=True)):
         _compare_bundle(table, measured, float(axons.radii[axons.bundles == index].max()))
 

@@ -86,9 +86,8 @@ def stretch(spec: SubstrateSpec, excess: float) -> Floats:
 
 
 def _at_fraction(spec: SubstrateSpec, fraction: float) -> SubstrateSpec:
-    asked = sum(map(_fraction, spec.populations))
     tables = [
-        table.model_copy(update={"fraction": _fraction(table) / asked * fraction})
+        table.model_copy(update={"fraction": _fraction(table) / spec.packed_fraction * fraction})
         for table in spec.populations
     ]
     return spec.model_copy(update={"axons": tables[: len(spec.bundles)], "cells": spec.cells and tables[-1]})

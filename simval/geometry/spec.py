@@ -34,7 +34,14 @@ def _quantity(low: float, high: float, unit: str, may_be_zero: bool = False) -> 
     return AfterValidator(check)
 
 
-Number = Annotated[float, Field(strict=True)]
+def _refuse_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_refuse_boolean)]
+Whole = Annotated[int, BeforeValidator(_refuse_boolean)]
 Size = Annotated[Number, _quantity(*RADIUS_RANGE, "µm")]
 Offset = Annotated[Number, _quantity(1e-4, 1e3, "µm", may_be_zero=True)]
 Distance = Annotated[Number, _quantity(0.01, 1e5, "µm")]
@@ -151,7 +158,7 @@ class PopulationSpec(WaterSpec):
     dimensions: ClassVar[int]
 
     fraction: Fraction | None = None
-    count: Annotated[int, Field(strict=True, ge=1, le=limits.OBJECTS)] | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.OBJECTS)] | None = None
     radius: Radius | None = None
     packing: str = "random"
     permeability: Annotated[Number, Field(ge=0, le=1e9)] = 0.0
@@ -255,8 +262,8 @@ class SubstrateSpec(_Table):
 
     description: str = ""
     diffusivity: Diffusivity = 2.0
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
-    accept_densest: Annotated[bool, Field(strict=True)] = False
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    accept_densest: bool = False
     axons: Bundles | None = None
     cells: CellSpec | None = None
     extra: WaterSpec | None = None
@@ -273,6 +280,11 @@ class SubstrateSpec(_Table):
     @property
     def is_isolated(self) -> bool:
         return any(table.packing == "isolated" for table in self.populations)
+
+    @property
+    def packed_fraction(self) -> float:
+        """The share of the box that the tables ask to fill; 0 if they are isolated or listed."""
+        return 0.0 if self.is_isolated else sum(table.fraction or 0.0 for table in self.populations)
 
     def diffusivity_of(self, table: WaterSpec | None) -> float:
         """A table's own diffusivity, or else the substrate's."""

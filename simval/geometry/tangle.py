@@ -73,21 +73,20 @@ class Tangle:
     def fraction(self) -> float:
         return float((self.axons.volumes.sum() + self.cells.volumes.sum()) / self.box.prod())
 
-    @property
-    def excess_spread(self) -> float:
-        """The largest ratio of a variance of tangents to what was asked, or drafted if that is more."""
+    def excess_spread(self, least: float) -> float:
+        """The largest ratio of a variance of tangents to the greatest of asked, drafted and `least`."""
         steered = self._steered
         now, drafted = (self._moments(axons.segments)[steered] for axons in (self.axons, self._draft.axons))
         allowed = np.maximum(_spreads(self._draft.scatters[steered]), _spreads(drafted))
-        return float((_spreads(now) / allowed)[:, :2].max(initial=0))
+        return float((_spreads(now) / np.maximum(allowed, least))[:, :2].max(initial=0))
 
     @property
     def wave_kept(self) -> float:
-        """The share of the drafted undulation that is still there; 1 if there was none."""
+        """The share of the drafted undulation that is still there; 1 if none tilted an axon by 0.01."""
         drafted = self._draft.axons
         courses = (drafted.periods / np.diff(drafted.starts)[:, None])[drafted.owners]
         waves = drafted.segments - courses
-        waves *= (np.abs(waves).max(1) > 1e-9 * self._typical_radius)[:, None]
+        waves *= (np.abs(waves).max(1) > 0.01 * np.linalg.norm(courses, axis=1))[:, None]
         weighted = waves * self._areas[:, None]
         left = (weighted * (self.axons.segments - courses * self._scale)).sum()
         return float(left / (weighted * waves).sum()) if waves.any() else 1.0

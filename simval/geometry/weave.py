@@ -32,33 +32,38 @@ _STAGES = (
 _LEAST_STRAIGHT_SHARE = 0.25
 _MOST_EXCESS_SPREAD = 1.1
 _LEAST_WAVE_KEPT = 0.7
+# Cells and other bundles may force this variance of tangents (κ = 64) on axons, whatever was asked.
+_SPREAD_AMONG_OTHERS = 1 / 128
 
 
 def weave(spec: SubstrateSpec) -> tuple[Floats, Floats, Axons, Cells]:
     """The box, frame, axons and cells; at the densest whole percent that packs, if the spec's does not."""
-    asked = sum(table.fraction or 0.0 for table in spec.populations)
-    tangle = _pack(spec, asked)
-    if tangle is None:
-        failed = math.ceil(asked * 100 - 1e-9)
-        percent, stride = min(failed - 1, 80), 4
-        while (tangle := _pack(spec, percent / 100) if percent > 0 else None) is None:
-            if percent <= 1:
-                raise InputError(
-                    "these objects cannot be packed at any fraction",
-                    "Ask for more of them, or for a lower kappa",
-                )
-            failed, percent, stride = percent, max(percent - stride, 1), 2 * stride
-        while failed - percent > 1:
-            middle = (failed + percent) // 2
-            if denser := _pack(spec, middle / 100):
-                tangle, percent = denser, middle
-            else:
-                failed = middle
+    tangle = _pack(spec, spec.packed_fraction) or _densest(spec)
     return tangle.box, tangle.frame, tangle.axons, tangle.cells
 
 
+def _densest(spec: SubstrateSpec) -> Tangle:
+    failed = math.ceil(spec.packed_fraction * 100 - 1e-9)
+    lowest = max(failed // 3, 1)
+    percent, stride = max(min(failed - 2, 76), lowest), 4
+    while (tangle := _pack(spec, percent / 100)) is None:
+        if percent == lowest:
+            raise InputError(
+                f"even at a fraction of {percent / 100:g}, these axons cannot both fit and keep their shape",
+                "Ask for more of them, a lower kappa, or a smaller amplitude",
+            )
+        failed, percent, stride = percent, max(percent - stride, lowest), 3 * stride
+    while failed - percent > 1:
+        middle = min((failed + percent) // 2, percent + 4)
+        if denser := _pack(spec, middle / 100):
+            tangle, percent = denser, middle
+        else:
+            failed = middle
+    return tangle
+
+
 def _pack(spec: SubstrateSpec, fraction: float) -> Tangle | None:
-    """A packing at this fraction, or None. No earlier try affects it, so it can be asked for again."""
+    """A packing at this fraction, or None. No earlier try affects it, so it can be had again."""
     straight_share = min(max(2.2 * (0.87 - fraction), _LEAST_STRAIGHT_SHARE), 0.8)
     while True:
         tangle = Tangle(draft(spec, fraction, straight_share, np.random.default_rng(spec.seed)))
@@ -66,7 +71,13 @@ def _pack(spec: SubstrateSpec, fraction: float) -> Tangle | None:
             return tangle
         if straight_share == _LEAST_STRAIGHT_SHARE or not any(table.dispersion for table in spec.bundles):
             return None
-        straight_share = max(0.7 * straight_share, _LEAST_STRAIGHT_SHARE)
+        # Steering hides most of an excess, so a small one calls for much straighter courses.
+        straight_share *= min(0.7, _excess_spread(tangle, spec) ** -3)
+        straight_share = max(straight_share, _LEAST_STRAIGHT_SHARE)
+
+
+def _excess_spread(tangle: Tangle, spec: SubstrateSpec) -> float:
+    return max(tangle.excess_spread(_SPREAD_AMONG_OTHERS if len(spec.populations) > 1 else 0.0), 1.0)
 
 
 def _untangle(tangle: Tangle, spec: SubstrateSpec, fraction: float) -> bool:
@@ -79,8 +90,9 @@ def _untangle(tangle: Tangle, spec: SubstrateSpec, fraction: float) -> bool:
                 break
             tangle.scale(stretch(spec, excess))
         # Softer stages only add bends, so axons that have lost their shape by now will not regain it.
-        settled = clear or elasticity < 0.1
-        if settled and (tangle.excess_spread > _MOST_EXCESS_SPREAD or tangle.wave_kept < _LEAST_WAVE_KEPT):
+        if (clear or elasticity < 0.1) and (
+            _excess_spread(tangle, spec) > _MOST_EXCESS_SPREAD or tangle.wave_kept < _LEAST_WAVE_KEPT
+        ):
             return False
         if clear and tangle.relax(0.0, 0.004, steps=0):
             return True
