@@ -76,7 +76,7 @@ def fit_dataset(
     out: PathLike | None,
     *,
     ranked: bool,
-    sigma: float | None = None,
+    sigma: float | Floats | None = None,
     mask: PathLike | ArrayLike | None = None,
     big_delta: float | None = None,
     small_delta: float | None = None,

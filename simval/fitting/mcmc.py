@@ -80,7 +80,7 @@ def _sample(
     if np.isnan(fitted).any():
         nothing = np.full((sampling.chains, _DRAWS_KEPT, model.n_params), np.nan)
         return _summarise(model, nothing, nothing, fitted), (np.nan, np.nan)
-    prior, mode = build_prior(model, fitted, float(np.nanmax(np.abs(voxel.signal))))
+    prior, mode = build_prior(model, model.feasible(fitted), float(np.nanmax(np.abs(voxel.signal))))
     objective = Objective(model, fitter.protocol, fitter.settings.noise)
     [data] = objective.pack(voxel.signal[None], voxel.sigma[None])
     chains = Chains(objective, data, prior, mode, fitter.random("mcmc", voxel))

@@ -49,10 +49,10 @@ def fit_staged(
     weights = np.ones(signals.shape) if weights is None else weights
     decays = [_decay_model(model) for model in models]
     rows = protocol.is_b0
-    fitted: dict[str, ModelFit] = {}
+    fitted: dict[Model, ModelFit] = {}
     for decay in decays:
-        if repr(decay) not in fitted:
-            [fitted[repr(decay)]] = fit_models(
+        if decay not in fitted:
+            [fitted[decay]] = fit_models(
                 *([decay], protocol.select(rows), signals[:, rows], sigma[:, rows]),
                 *(replace(settings, starts=None), workers),
                 weights=weights[:, rows],
@@ -61,7 +61,7 @@ def fit_staged(
         _Case(
             *(signals[voxel], sigma[voxel], weights[voxel]),
             None if starts is None else [start if start.ndim == 1 else start[voxel] for start in starts],
-            [take(fitted[repr(decay)], np.array([voxel])) for decay in decays],
+            [take(fitted[decay], np.array([voxel])) for decay in decays],
         )
         for voxel in range(len(signals))
     )
@@ -72,12 +72,15 @@ def fit_staged(
 
 def _decay_model(model: Model) -> Model:
     """A model of the b = 0 rows, under the bounds and fixed values of `model`."""
-    if model.parts.third == "CSF" and "f_iso" in model.declared_names:
+    room = 1 - sum(model.ranges[name][0] for name in ("f_intra", "f_dot") if name in model.ranges)
+    if model.parts.third == "CSF" and "f_iso" in model.ranges and room > 0:
         decay = get_model("BallStickCSF").with_t2().fix(f_intra=0, d_par=1, theta=0, phi=0)
     else:
         decay = get_model("Ball").with_t2().fix(d_par=1)
     shared = [name for name in _FIRST_STAGE if name in decay.declared_names]
     bounds = {p.name: (p.lower, p.upper) for p in model.parameters if p.name in shared}
+    if "f_iso" in bounds:
+        bounds["f_iso"] = bounds["f_iso"][0], min(bounds["f_iso"][1], room)
     return decay.bound(**bounds).fix(**{name: model.fixed[name] for name in shared if name in model.fixed})
 
 

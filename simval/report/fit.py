@@ -18,6 +18,9 @@ from simval.selection.noise_level import NoiseLevel
 from simval.selection.survey import Survey
 
 _MAPS = 12
+_CLOSE_FIT = 1.3
+# A map of the first would only mirror one of the second.
+_MIRRORS = {"f_extra": "f_intra", "diameter_index": "radius", "kappa": "odi"}
 _ECHO_TIMES = {
     "as-is": "The signals are fitted as they are, with no term for T2.",
     "normalise": "Signals and σ are divided by the b = 0 signal of their own echo time.",
@@ -64,6 +67,8 @@ def model_findings(analysis: Analysis, index: int) -> list[str]:
     allowance = 0.1 + 3 / np.sqrt(2 * np.isfinite(fit.chi2).sum() * len(analysis.protocol))
     if abs(residual - 1) <= allowance:
         verdict = "it explains the data to within the noise"
+    elif 1 < residual < _CLOSE_FIT:
+        verdict = "a close fit, with a little more scatter than the noise explains"
     elif residual > 1:
         verdict = "it leaves part of the signal unexplained, or σ is too small"
     else:
@@ -85,30 +90,30 @@ def coverage_findings(survey: Survey) -> list[str]:
 
 
 def add_maps(page: Page, survey: Survey, dataset: Dataset, index: int) -> None:
-    """For an image: the maps of model `index`'s parameters, from each voxel's best model."""
+    """For an image: the maps of model `index`, or of each voxel's best if only those were kept."""
     if dataset.grid is None:
         return
-    section, values, model = page.section("Maps"), survey.values, survey.analysis.models[index]
-    ranked = len(survey.analysis.fits) > 1
-    if ranked:
-        figure = label_figure(dataset.grid, survey.winner + 1, survey.analysis.names, "Best model")
+    section, analysis, values = page.section("Maps"), survey.analysis, survey.values
+    model, own = analysis.models[index], analysis.estimates[index].values
+    caption = f"The estimates of {model.name}."
+    if len(analysis.fits) > 1:
+        figure = label_figure(dataset.grid, survey.winner + 1, analysis.names, "Best model")
         section.figure("winner", figure, "The best-ranked model in each voxel.")
-    derived = [name for name in survey.analysis.estimates[index].values if name not in model.declared_names]
-    names = [*[*tissue_names(model), *derived][: _MAPS - 1], "chi2"]
-    units = {name: model.unit(name) for name in names[:-1]}
-    caption = (
-        "Each voxel shows the value from its own best model" if ranked else f"The estimates of {model.name}"
-    )
+        if len(analysis.voxels) == dataset.n_voxels:
+            values = own | {"chi2": analysis.fits[index].chi2}
+            caption += " The image files hold those of each voxel's own best model."
+        else:
+            caption = "Each voxel shows the value from its own best model."
+    names = [*tissue_names(model), *(name for name in own if name not in model.declared_names)]
+    names = [name for name in names if _MIRRORS.get(name) not in names][: _MAPS - 1]
+    maps = {name: values[name] for name in (*names, "chi2")}
     section.figure(
-        "maps", maps_figure(dataset.grid, {name: values[name] for name in names}, units), f"{caption}."
+        "maps", maps_figure(dataset.grid, maps, {name: model.unit(name) for name in names}), caption
     )
-    if "theta" in values and "phi" in values:
-        weight = next(
-            (name for name in ("f_intra", "fa") if name in survey.analysis.estimates[index].values), None
-        )
-        figure = direction_figure(
-            dataset.grid, values["theta"], values["phi"], values[weight] if weight else 1.0
-        )
+    if "theta" in own and "phi" in own:
+        weight = next((name for name in ("f_intra", "fa") if name in own), None)
+        brightness = np.nan_to_num(values[weight], nan=0.5) if weight else 1.0
+        figure = direction_figure(dataset.grid, values["theta"], values["phi"], brightness)
         section.figure("direction", figure, f"The fitted axis{f', dimmed by {weight}' if weight else ''}.")
     if (survey.status != Status.OK).any():
         figure = label_figure(dataset.grid, survey.status + 1, [status.label for status in Status], "Status")

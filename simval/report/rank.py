@@ -57,19 +57,13 @@ def _wins(survey: Survey) -> np.ndarray:
     return np.bincount(winners, minlength=len(survey.analysis.fits)) / len(winners)
 
 
-def _behind(analysis: Analysis) -> np.ndarray:
-    score = analysis.scores.score
-    with np.errstate(invalid="ignore"):
-        return score - np.fmin.reduce(score, axis=1, keepdims=True)
-
-
 def _ranking_findings(survey: Survey) -> list[str]:
     analysis = survey.analysis
     if len(analysis.fits) < 2:
         return []
     names, criterion = analysis.names, CRITERIA[analysis.settings.criterion]
     best, second, last = analysis.order[[0, 1, -1]]
-    behind = median(_behind(analysis), axis=0)
+    behind = median(analysis.scores.behind, axis=0)
     if len(survey.winner) == 1:
         grade = next((words for least, words in _GRADES if behind[second] >= least), "it has no score")
         findings = [
@@ -81,11 +75,11 @@ def _ranking_findings(survey: Survey) -> list[str]:
         wins = _wins(survey)
         rival = max((index for index in analysis.order if index != best), key=lambda index: wins[index])
         findings = [
-            f"{names[best]} has the best mean place of {len(names)} models by {criterion}, and ranks first "
+            f"{names[best]} is the best of {len(names)} models by {criterion} overall, and ranks first "
             f"in {percent(wins[best])} of the voxels."
             + (f" {names[rival]} does so in {percent(wins[rival])}." if wins[rival] else "")
         ]
-    if len(names) > 2:
+    if len(names) > 2 and np.isfinite(behind[last]):
         where = "" if len(survey.winner) == 1 else " in the median voxel"
         findings.append(f"{names[last]} ranks last, {number(behind[last])} behind the best{where}.")
     return findings
@@ -94,7 +88,7 @@ def _ranking_findings(survey: Survey) -> list[str]:
 def _add_ranking(section: Section, survey: Survey) -> None:
     analysis, single = survey.analysis, len(survey.winner) == 1
     scores, order, criterion = analysis.scores, analysis.order, CRITERIA[analysis.settings.criterion]
-    behind = median(_behind(analysis), axis=0)
+    behind = median(analysis.scores.behind, axis=0)
     weight = scores.weight[scores.winner >= 0].mean(axis=0)
     with model_rows(analysis, 2, width_ratios=[3, 2]) as (figure, (left, right), places):
         left.barh(places, np.where(np.isfinite(behind), behind, 0)[order], color=COLOURS[0])

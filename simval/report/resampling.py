@@ -31,7 +31,7 @@ def resampling_findings(analysis: Analysis, result: Resampling, scheme: Scheme) 
             f"{_lowest(analysis, result.unseen_error)} best predicts the rows that they leave out."
         )
     cones = np.degrees(median(result.cone[best], axis=0))
-    if len(cones):
+    if len(cones) and np.isfinite(cones).all():
         findings.append(
             f"The 95% cone of uncertainty of {analysis.names[best]}'s fibre direction is "
             f"{listed(f'{number(cone, 2)}°' for cone in cones)} by the {scheme}."

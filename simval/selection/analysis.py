@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
@@ -66,9 +67,12 @@ class Analysis:
 
     @cached_property
     def order(self) -> Ints:
-        """The models' indices, best first: by their mean place over the voxels."""
-        places = np.where(self.scores.rank > 0, self.scores.rank, len(self.fits))
-        return np.argsort(places.mean(axis=0), kind="stable")
+        """The models' indices, best first: by how far behind the best they are in the median voxel."""
+        scored = self.scores.winner >= 0
+        if not scored.any():
+            return np.arange(len(self.fits))
+        behind = np.where(np.isnan(self.scores.behind), np.inf, self.scores.behind)[scored]
+        return np.lexsort((self.scores.rank.mean(axis=0), np.median(behind, axis=0)))
 
     @cached_property
     def typical_voxel(self) -> int:
@@ -95,6 +99,9 @@ def check_analysis(models: Sequence[Model], protocol: Protocol, settings: Analys
         model.check_protocol(protocol)
         if settings.samples_posterior:
             check_prior(model)
+    folds = len(protocol.shells) if settings.folds == "shells" else int(settings.folds_to_run or 0)
+    repeats = max(settings.bootstrap, settings.jackknife, settings.stability, folds)
+    limits.refuse_above(repeats * len(protocol), limits.RESAMPLED_VALUES, "resampled measurements in a voxel")
     if settings.folds_to_run:
         fold_counts(protocol, settings.folds_to_run, np.random.default_rng(0))
     return configured

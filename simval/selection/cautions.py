@@ -50,19 +50,20 @@ def _parameters(analysis: Analysis) -> Iterator[str]:
     winner = analysis.scores.winner
     for index, fit in enumerate(analysis.fits):
         won = winner == index
-        if won.sum() < max(1, (winner >= 0).sum() / 4):
+        if won.sum() < max(1, (winner >= 0).sum() / 4) and not (index == analysis.order[0] and won.any()):
             continue
+        wins = " that it wins" if len(analysis.fits) > 1 and won.sum() > 1 else ""
         for column, name in enumerate(fit.model.names):
             undetermined, on_bound = fit.undetermined[won, column], fit.on_bound[won, column]
             if on_bound.mean() > 0.5:
                 yield (
-                    f"{name} of {fit.model.name} sits on a bound{_where(on_bound)} (at "
+                    f"{name} of {fit.model.name} sits on a bound{_where(on_bound)}{wins} (at "
                     f"{np.median(fit.values[won, column][on_bound]):.3g}): it is a limit, not an estimate."
                 )
             elif undetermined.mean() > 0.5:
                 yield (
-                    f"These measurements cannot determine {name} of {fit.model.name}{_where(undetermined)}: "
-                    "fix it, or use a richer protocol."
+                    f"These measurements cannot determine {name} of "
+                    f"{fit.model.name}{_where(undetermined)}{wins}: fix it, or use a richer protocol."
                 )
 
 

@@ -77,3 +77,9 @@ class Scores:
         """The index of each voxel's best model, or −1."""
         first = self.rank == 1
         return np.where(first.any(axis=1), first.argmax(axis=1), -1)
+
+    @property
+    def behind(self) -> Floats:
+        """How far each score is above the voxel's best."""
+        with np.errstate(invalid="ignore"):
+            return self.score - np.fmin.reduce(self.score, axis=1, keepdims=True)

@@ -15,7 +15,8 @@ from simval.parallel import Workers
 from simval.selection.analysis import analyse
 from simval.selection.settings import AnalysisSettings
 
-_FEWEST_REPEATS_PER_ECHO = 10
+_FEWEST_REPEATS, _FEWEST_REPEATS_PER_ECHO = 5, 10
+_BACKGROUND = 0.1
 _RESIDUAL_FITS = 400
 _HIGHEST_SNR = 1e6
 
@@ -32,18 +33,15 @@ def settle_noise(
     models: Sequence[Model],
     protocol: Protocol,
     sample: Floats,
-    sigma: float | None,
+    sigma: float | Floats | None,
     settings: AnalysisSettings,
     workers: Workers,
 ) -> tuple[NoiseLevel, AnalysisSettings]:
     """From sample[voxels, rows]: the noise, and the settings with a choice in place of "auto"."""
+    sample = _without_background(protocol, sample)
     level = float(np.median(np.nanmax(sample, axis=1)))
-    if sigma is not None and not 1e-12 * level < sigma < 1e3 * level:
-        raise InputError(
-            f"σ = {sigma:g} cannot be the noise of signals that reach {level:.3g}",
-            "Give the noise's standard deviation, above 0, in the units of the data",
-            place="sigma",
-        )
+    if sigma is not None:
+        _check_sigma(np.asarray(sigma, dtype=float), level, len(protocol))
     pooled = estimate_sigma(protocol, sample) if sigma is None else sigma
     handling = choose_echo_times(settings.echo_times, protocol, sample, np.asarray(np.nan_to_num(pooled)))
     echoes = len(known_echo_groups(protocol))
@@ -59,7 +57,7 @@ def settle_noise(
         )
     settings = settings.model_copy(update={"echo_times": handling})
     if sigma is not None:
-        return NoiseLevel(float(sigma), "given"), settings
+        return NoiseLevel(np.asarray(sigma, dtype=float)[()], "given"), settings
     if np.isnan(pooled):
         from_fits = _from_residuals(models, protocol, sample, level, settings, workers)
         warn(
@@ -67,10 +65,37 @@ def settle_noise(
             f"({from_fits:.3g}). That counts misfit as noise: give --sigma if you know it"
         )
         return NoiseLevel(from_fits, "estimated from the residuals of the closest fit"), settings
+    freedom = len(sample) * sum(len(shell.rows) - 1 for shell in protocol.shells if shell.is_b0)
+    if freedom < _FEWEST_REPEATS:
+        warn(
+            f"σ = {pooled:.3g} rests on very few repeated b = 0 rows, and is uncertain by about "
+            f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give --sigma if you know it"
+        )
     by_row = _by_echo_time(protocol, sample) if handling == "as-is" and echoes > 1 else None
     if by_row is not None:
         return NoiseLevel(by_row, "estimated from the repeated b = 0 rows of each echo time"), settings
     return NoiseLevel(pooled, "estimated from repeated b = 0 rows"), settings
+
+
+def _without_background(protocol: Protocol, sample: Floats) -> Floats:
+    # The magnitude of pure noise scatters by only 0.66 σ.
+    brightness = np.nan_to_num(sample[:, protocol.is_b0] if protocol.is_b0.any() else sample).mean(axis=1)
+    bright = brightness >= _BACKGROUND * np.quantile(brightness, 0.95)
+    return sample[bright] if bright.any() else sample
+
+
+def _check_sigma(sigma: Floats, level: float, rows: int) -> None:
+    if sigma.shape not in ((), (rows,)):
+        raise InputError(
+            f"σ has the shape {sigma.shape}", "Give one number, or one for each row", place="sigma"
+        )
+    impossible = ~((sigma > 1e-12 * level) & (sigma < 1e3 * level))
+    if impossible.any():
+        raise InputError(
+            f"σ = {sigma[impossible][0]:g} cannot be the noise of signals that reach {level:.3g}",
+            "Give the noise's standard deviation, above 0, in the units of the data",
+            place="sigma",
+        )
 
 
 def _by_echo_time(protocol: Protocol, sample: Floats) -> Floats | None:

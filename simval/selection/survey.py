@@ -63,19 +63,25 @@ def survey(
     def one_chunk(numbered: tuple[int, Floats]) -> Analysis:
         return analyse(models, protocol, numbered[1], sigma, settings, workers, numbered[0] * size)
 
-    kept, best = [], []
+    kept, best, has_fit = [], [], False
     count = -(-n_voxels // size)
     for analysis in SERIAL.map(one_chunk, enumerate(chunks(size)), "voxels" if count > 1 else "", count):
         each_chunk(analysis)
         best.append(_of_best_model(analysis))
-        kept.append(take(analysis, _sample(analysis, stride)))
+        kept.append(take(analysis, _sample(analysis, stride, must_have_fit=not has_fit)))
+        has_fit |= bool((kept[-1].scores.winner >= 0).any())
     columns = join(best)
     return Survey(join(kept), columns.pop("winner"), columns.pop("status"), columns)
 
 
-def _sample(analysis: Analysis, stride: int) -> Ints:
-    """One voxel in `stride`, by the golden-ratio sequence: even, yet in step with no row of an image."""
-    return np.flatnonzero(analysis.voxels * (np.sqrt(5) - 1) / 2 % 1 < 1 / stride)
+def _sample(analysis: Analysis, stride: int, must_have_fit: bool) -> Ints:
+    """One voxel in `stride`, with one that was fitted if that is asked and there is one."""
+    # Multiples of the golden ratio are evenly spread, yet in step with no row of an image.
+    chosen = analysis.voxels * (np.sqrt(5) - 1) / 2 % 1 < 1 / stride
+    fitted = analysis.scores.winner >= 0
+    if must_have_fit and not (chosen & fitted).any():
+        chosen[fitted.argmax()] = True
+    return np.flatnonzero(chosen)
 
 
 def _bytes_per_voxel(models: Sequence[Model], protocol: Protocol, settings: AnalysisSettings) -> int:

@@ -208,6 +208,13 @@ def test_without_repeated_b0_rows_sigma_comes_from_the_residuals_with_a_warning(
     assert result.noise.sigma == pytest.approx(SIGMA, rel=0.06)
 
 
+def test_the_background_of_an_unmasked_image_does_not_lower_sigma():
+    background = add_rician_noise(np.zeros((400, len(PROTOCOL))), SIGMA, np.random.default_rng(1))
+    with pytest.warns(SimvalWarning):
+        result = fit("Ball", np.vstack([background, noisy(200)]), PROTOCOL, bounds={"d_par": (3, 4)})
+    assert result.noise.sigma == pytest.approx(SIGMA, rel=0.07)
+
+
 def test_charmed_gets_its_propagator(tmp_path):
     tissue = {"f_intra": 0.6, "d_par": 1.5, "d_extra": 1.5, "d_perp": 1, "d_perp2": 0.7, "noise_floor": 0.02}
     signal = get_model("CHARMED1").signal(load_protocol("charmed"), tissue)
