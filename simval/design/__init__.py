@@ -1,0 +1,1 @@
+"""What a protocol can measure, and the protocol that measures it best."""

@@ -84,7 +84,9 @@ def run_approximations(spec: ApproximationsSpec, folder: Path, workers: Workers)
 
 def _exact_maps(spec: ApproximationsSpec, workers: Workers) -> Iterator[ErrorMap]:
     if phase := spec.gaussian_phase:
-        radii, gradients = (np.geomspace(*sorted(span), spec.grid) for span in (phase.radius, phase.gradient))
+        radii, gradients = (
+            np.geomspace(min(span), max(span), spec.grid) for span in (phase.radius, phase.gradient)
+        )
         for pulses in phase.pulses:
             for shape in ("cylinder", "sphere"):
                 yield error_maps.gaussian_phase_map(

@@ -18,7 +18,7 @@ from simval.io.protocol_file import load_protocol, protocol_files
 from simval.io.signal_table import signal_rows
 from simval.parallel import Workers
 from simval.study.cases import Control, Scan, Tissue, input_files, resolve_scans, resolve_tissues
-from simval.study.protocol_standings import Standings, standings
+from simval.study.protocol_standings import Standings, row_for_row, standings
 from simval.study.protocol_trials import Trial
 from simval.study.result import Measure, Row, StudyResult
 from simval.study.sources import Source, make_sources
@@ -62,6 +62,7 @@ class ComparisonResult(StudyResult):
     scans: list[Scan]
     bounds: dict[str, Bounds]
     standings: list[Standings]
+    row_for_row: Standings
     cautions: list[str]
 
 
@@ -90,18 +91,19 @@ def compare_protocols(
             tables["wins"] += wins
     tables["protocols"] = [{"protocol": s.name} | row for s in scans for row in signal_rows(s.protocol, {})]
     bounds, ranked = {trial.scan.name: trial.bounds for trial in trials}, standings(question, tables)
+    per_row = row_for_row(ranked[0], {scan.name: len(scan.protocol) for scan in scans})
     record = {
         "tissues": question.model.named(question.tissues),
         "targets": question.targets,
         "shells": {scan.name: list(shell_rows(scan)) for scan in scans},
         "blind_spots": {name: own.blind_spots for name, own in bounds.items()},
-        "standings": ranked,
+        "standings": [per_row, *ranked],
         "substrates": {s.tissue.name: {"substrate": s.tissue.source, "walk": s.diagnostics} for s in sources},
     }
     cautions = list(_cautions(spec, question, scans, sources, tables))
     filled = {name: rows for name, rows in tables.items() if rows}
     return ComparisonResult(
-        spec, list(_measures(tables)), filled, record, question, scans, bounds, ranked, cautions
+        spec, list(_measures(tables)), filled, record, question, scans, bounds, ranked, per_row, cautions
     )
 
 

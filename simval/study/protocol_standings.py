@@ -18,7 +18,7 @@ class Standings:
     """Each protocol's score, best first, and those that cannot be told from the best.
 
     `evidence` is "bound", "scatter" or "walk", whose scores are geometric means of relative errors over
-    tissues and targets, or "separation", a geometric mean of χ².
+    tissues and targets, or "separation", a geometric mean of χ², or "row_for_row".
     """
 
     evidence: str
@@ -39,6 +39,15 @@ def standings(question: Question, tables: Mapping[str, Sequence[Row]]) -> list[S
     )
     ranked = [_ranked("bound", own, "bound"), _ranked("scatter", own, "rmse")]
     return [*ranked, _ranked("walk", walked, "rmse")] if walked else ranked
+
+
+def row_for_row(theory: Standings, rows: Mapping[str, int]) -> Standings:
+    """Bounds or separations if every protocol were repeated to the length of the longest."""
+    power = 1 if theory.evidence == "separation" else -0.5
+    scores = {
+        name: score * (max(rows.values()) / rows[name]) ** power for name, score in theory.scores.items()
+    }
+    return Standings("row_for_row", dict(sorted(scores.items(), key=lambda item: -power * item[1])), [])
 
 
 def _ranked(evidence: str, rows: Sequence[Row], column: str, sign: int = 1) -> Standings:

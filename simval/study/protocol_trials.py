@@ -60,9 +60,8 @@ class Trial:
                     "worst_bound": float(self.bounds.worst[name][tissue]),
                 }
                 del scores["coverage"]
-                scores["far"] = float(
-                    np.mean(np.abs(estimates - scores["truth"]) > FAR * limits["worst_bound"])
-                )
+                far = np.abs(estimates - scores["truth"]) > FAR * limits["worst_bound"]
+                scores |= {"far": float(far.mean()), "sd_near": score_estimates(estimates[~far], 0.0)["sd"]}
                 precision.append(names | {"parameter": name} | limits | scores | _errors(estimates, scores))
             if question.rival:
                 separation = closest_rival(question, samples, protocol, self.workers).chi2

@@ -1,0 +1,160 @@
+"""What a scan is for: a model, its tissues, the noise, and the parameters that matter."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.design.noise import rician_efficiency
+from simval.design.spec import QuestionSpec
+from simval.design.tissues import free_axes, tissue_grid, turned
+from simval.errors import InputError, suggest
+from simval.models.model import Model
+from simval.models.registry import get_model
+
+_DERIVATIVE_STEP = 1e-6
+_ANGLES = ("theta", "phi", "alpha", "psi")
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """`tissues` is [tissues, parameters]. With a `rival`, the aim is to tell the model from it."""
+
+    model: Model
+    tissues: Floats
+    any_direction: bool
+    targets: tuple[str, ...]
+    rival: Model | None
+    snr: float
+    snr_te: float
+    t2: float
+    noise: str
+
+    def samples(self, directions: int) -> Floats:
+        """[tissues, fibre directions, parameters]; one direction, if it is known or does not matter."""
+        return turned(self.model, self.tissues, directions) if self.any_direction else self.tissues[:, None]
+
+    def quantities(self, values: Floats) -> dict[str, Any]:
+        """The free parameters and the targets, by name."""
+        everything = self.model.derived(values) | self.model.named(values)
+        return {name: everything[name] for name in dict.fromkeys((*self.targets, *self.model.names))}
+
+    def slopes(self, values: Floats) -> dict[str, Floats]:
+        """Each quantity's derivatives [..., parameter] by the relative change of each parameter."""
+        steps = _DERIVATIVE_STEP * np.eye(self.model.n_params) * self.scales(values)[..., None, :]
+        above, below = (self.quantities(values[..., None, :] + sign * steps) for sign in (1, -1))
+        return {name: (above[name] - below[name]) / (2 * _DERIVATIVE_STEP) for name in above}
+
+    def scales(self, values: Floats) -> Floats:
+        """What the error of each parameter is a share of."""
+        return np.stack([scale_of(name, values[..., i]) for i, name in enumerate(self.model.names)], axis=-1)
+
+    @property
+    def s0(self) -> float:
+        return self.model.fixed.get("s0", 1.0)
+
+    def sigma(self, protocol: Protocol) -> Floats:
+        """The noise of each row, against a signal from which the T2 decay has been divided out."""
+        if math.isinf(self.t2):
+            return np.full(len(protocol), self.s0 / self.snr)
+        protocol.require_echo_times("an SNR that falls with T2")
+        return self.s0 / self.snr * np.exp(np.minimum((protocol.TE - self.snr_te) / self.t2, 200))
+
+    def precision(self, protocol: Protocol, signal: Floats) -> Floats:
+        """The square root of the information that each row holds about its own signal."""
+        sigma = self.sigma(protocol)
+        efficiency = rician_efficiency(signal / sigma) if self.noise == "rician" else np.ones_like(signal)
+        return np.sqrt(efficiency) / sigma
+
+    def sensitivities(self, protocol: Protocol, values: Floats) -> Floats:
+        """A [..., row, parameter], such that AᵀA is the Fisher information on relative changes."""
+        precision = self.precision(protocol, self.model.signal(protocol, values))
+        return (
+            self.model.jacobian(protocol, values) * precision[..., None] * self.scales(values)[..., None, :]
+        )
+
+    def for_protocol(self, protocol: Protocol) -> "Question":
+        """The question as a fit meets it: with several echo times, T2 is one more unknown."""
+        models = [self.model, *([self.rival] if self.rival else [])]
+        for model in models:
+            model.check_protocol(protocol)
+        self.sigma(protocol)
+        if math.isinf(self.t2) or len(protocol.echo_groups) == 1 or not all(m.compartments for m in models):
+            return self
+        model, *rival = (_with_t2(model, self.t2) for model in models)
+        return replace(
+            self,
+            model=model,
+            rival=rival[0] if rival else None,
+            tissues=model.stack(self.model.named(self.tissues) | {"t2": self.t2}),
+            snr=self.snr * math.exp(self.snr_te / self.t2),
+            snr_te=0.0,
+            t2=math.inf,
+        )
+
+
+def _with_t2(model: Model, t2: float) -> Model:
+    relaxing = model.with_t2()
+    return relaxing.fix(t2_iso=t2) if "t2_iso" in relaxing.names else relaxing
+
+
+def is_angle(name: str) -> bool:
+    return name.removesuffix("_extra").removesuffix("2") in _ANGLES
+
+
+def scale_of(name: str, value: Floats) -> Floats:
+    """Errors are relative, except those of angles and of values that are 0."""
+    return np.where((value == 0) | is_angle(name), 1.0, np.abs(value))
+
+
+def pose(spec: QuestionSpec) -> Question:
+    """Check a question and lay out its tissues."""
+    state = "fixed" if spec.fixed_tissue else "in-vivo"
+    model = get_model(spec.model, state)
+    if both := sorted(spec.fix.keys() & spec.values.keys()):
+        raise InputError(
+            f"{both[0]} is both set and fixed", "Fix it if it is known, and set it if it is fitted"
+        )
+    held = {name: value for name, value in spec.values.items() if name in model.fixed}
+    model = model.fix(spec.fix | {name: _one_value(model, name, value) for name, value in held.items()})
+    tissues = tissue_grid(model, {k: v for k, v in spec.values.items() if k not in held and k != "s0"})
+
+    derived = model.derived(tissues)
+    targets = spec.targets or [name for name in model.names if name != "s0" and not is_angle(name)]
+    for name in targets:
+        if name in model.fixed:
+            raise InputError(f"{name} is held fixed in {model.name}, so it cannot be a target")
+        if name not in model.names and name not in derived:
+            raise InputError(
+                f"{model.name} has no '{name}' to measure", suggest(name, [*model.names, *derived])
+            )
+        if is_angle(name):
+            raise InputError(f"the error of {name} depends on the frame, so it cannot be a target")
+    if not targets:
+        raise InputError(f"{model.name} has no free parameter that depends on the protocol")
+
+    rival = get_model(spec.against, state) if spec.against else None
+    if rival:
+        rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.declared_names})
+    any_direction = bool(free_axes(model)) and not spec.values.keys() & {"theta", "phi"}
+    return Question(
+        model,
+        tissues,
+        any_direction,
+        tuple(targets),
+        rival,
+        spec.snr,
+        spec.snr_te,
+        spec.t2 or math.inf,
+        spec.noise,
+    )
+
+
+def _one_value(model: Model, name: str, given: float | list[float] | str) -> float:
+    try:
+        return np.array(given, dtype=float).item()
+    except ValueError:
+        raise InputError(f"{model.name} holds {name} fixed, so it takes one value, not '{given}'") from None

@@ -1,0 +1,114 @@
+"""What a scanner allows, and the pulse timings that fit within it."""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from simval.acquisition.protocol import LONGEST_TIME, Protocol, b_value
+from simval.arrays import Floats
+from simval.errors import InputError
+
+Time = Annotated[float, Field(ge=0, le=LONGEST_TIME)]
+
+_WEAKEST_SHARE_OF_MAX_GRADIENT = 1e-3
+_LEAST_USEFUL_B = 20
+
+
+class Scanner(BaseModel):
+    """Limits on a spin echo: mT/m, T/m/s (which is mT/m/ms) and ms.
+
+    A pulse takes G / `max_slew` to rise and as long to fall, so it lasts δ plus one ramp. No gradient
+    plays in the `dead_before` after excitation, the `dead_refocus` centred on TE/2, or the `dead_after`
+    that ends at the echo.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    max_gradient: float = Field(gt=0, le=1e6)
+    max_slew: float = Field(default=math.inf, gt=0)
+    min_te: Time = 0.0
+    max_te: Time = 120.0
+    min_small_delta: float = Field(default=1.0, ge=0.01, le=LONGEST_TIME)
+    dead_before: Time = 4.0
+    dead_refocus: Time = 6.0
+    dead_after: Time = 10.0
+
+    @model_validator(mode="after")
+    def _leaves_room_for_pulses(self) -> Self:
+        if self.max_gradient < 2:
+            raise InputError(f"a gradient of {self.max_gradient:g} mT/m is too weak", "Give mT/m, not T/m")
+        if self.min_te > self.max_te:
+            raise InputError(f"the least TE ({self.min_te:g} ms) is above the greatest ({self.max_te:g} ms)")
+        if self.shortest_te > self.max_te:
+            raise InputError(
+                f"the dead times and two pulses of {self.min_small_delta:g} ms need a TE of "
+                f"{self.shortest_te:.4g} ms, but at most {self.max_te:g} ms is allowed",
+                "Allow a longer TE or shorten the dead times; all are in ms",
+            )
+        G, big, small, _ = self.pulses(np.c_[np.linspace(0, 1, 21), np.ones((21, 3))]).T
+        if (highest := b_value(G, big, small).max()) < _LEAST_USEFUL_B:
+            raise InputError(
+                f"these limits reach only b = {highest:.2g} s/mm², which is no diffusion weighting",
+                "Allow a longer TE, a stronger gradient (mT/m) or a faster slew (T/m/s)",
+            )
+        return self
+
+    @property
+    def shortest_te(self) -> float:
+        ramp = _WEAKEST_SHARE_OF_MAX_GRADIENT * self.max_gradient / self.max_slew
+        return max(self.min_te, 2 * (max(self.min_small_delta, ramp) + ramp) + self._dead_time)
+
+    @property
+    def _dead_time(self) -> float:
+        # Both pulses are equally long, so the tighter half of the echo time limits them.
+        return 2 * max(self.dead_before, self.dead_after) + self.dead_refocus
+
+    def pulses(self, position: Floats, rounded: bool = False) -> Floats:
+        """G, Δ, δ and TE at each `position` (last axis) in the unit 4-cube, which spans all that is allowed.
+
+        `rounded` gives two decimals, wherever that breaks no limit.
+        """
+
+        def between(low: Floats | float, high: Floats | float, share: Floats) -> Floats:
+            value = low + share * (high - low)
+            return np.maximum(low, np.minimum(value.round(2) if rounded else value, high))
+
+        strength, separation, length, echo = np.moveaxis(position, -1, 0)
+        te = between(self.shortest_te, self.max_te, echo**2)
+        room = (te - self._dead_time) / 2
+        strongest = np.full_like(room, self.max_gradient)
+        if math.isfinite(self.max_slew):
+            longest_ramp = np.minimum(room / 2, room - self.min_small_delta)
+            strongest = np.minimum(strongest, self.max_slew * longest_ramp)
+        G = between(_WEAKEST_SHARE_OF_MAX_GRADIENT * self.max_gradient, strongest, strength)
+        ramp = G / self.max_slew
+        small = between(np.maximum(self.min_small_delta, ramp), room - ramp, length)
+        window = te - self.dead_before - self.dead_after
+        big = between(small + ramp + self.dead_refocus, window - small - ramp, separation)
+        return np.stack([G, big, small, te], axis=-1)
+
+    def breaches(self, protocol: Protocol) -> list[str]:
+        """The limits that this protocol does not keep, to 0.1%. Unknown timings break none."""
+        rows = ~protocol.is_b0
+        G, big, small, te = (
+            v[rows] for v in (protocol.G, protocol.big_delta, protocol.small_delta, protocol.TE)
+        )
+        ramp = G / self.max_slew
+        needed_and_allowed: dict[str, list[tuple[Floats | float, Floats | float]]] = {
+            "gradient strength": [(G, self.max_gradient)],
+            "echo time": [(te, self.max_te), (self.min_te, te)],
+            "pulse length": [(self.min_small_delta, small)],
+            "slew rate": [(ramp, small)],
+            "dead times": [
+                (small + ramp + self.dead_refocus, big),
+                (2 * (small + ramp) + self._dead_time, te),
+                (self.dead_before + big + small + ramp + self.dead_after, te),
+            ],
+        }
+        return [
+            limit
+            for limit, pairs in needed_and_allowed.items()
+            if any(np.any(np.greater(needed, np.multiply(1.001, allowed))) for needed, allowed in pairs)
+        ]
