@@ -32,7 +32,7 @@ def peer_python(name: str, *requirements: str) -> Path:
 
 
 def run_peer(python: Path, script: Path, request: Any, timeout: float = 600) -> Any:
-    """Run `script` on one thread. It reads `request` as JSON on stdin, and its last line of output is JSON."""
+    """Run `script` on one thread. It reads `request` as JSON on stdin, and prints JSON as its last line."""
     finished = subprocess.run(
         # -P keeps the script's folder off the path, where our file names could shadow the peer's.
         [python, "-P", script],

@@ -6,12 +6,12 @@ between them, so a phase is a weighted sum over a few knots. Any other waveform 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from simval.acquisition.protocol import GAMMA, Protocol
 from simval.arrays import Floats, Ints
+from simval.walk.synthesis import Weights
 
 # Interpolation reads this many knots past the last one before a time.
 KNOTS_AHEAD = 2
@@ -37,18 +37,6 @@ class Readout:
     @property
     def channels(self) -> int:
         return (2 if self.planar else 3) + (self.t2 is None)
-
-
-class Weights(NamedTuple):
-    """Rows `order[bounds[t]:bounds[t + 1]]` share timing t. `gradients` are γG/2π, in that order too."""
-
-    order: Ints
-    bounds: Ints
-    gradients: Floats
-    phase_marks: Ints
-    phase_weights: Floats
-    echo_marks: Ints
-    echo_weights: Floats
 
 
 @dataclass(frozen=True, eq=False)

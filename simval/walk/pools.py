@@ -11,7 +11,7 @@ from simval.errors import InputError
 from simval.geometry.substrate import Medium, Substrate
 from simval.walk.spaces import Enclosures, WalledSpace
 from simval.walk.step_limits import lengths_between_walls, lengths_inside
-from simval.walk.walls import cross_section, solid_walls
+from simval.walk.substrate_walls import cross_section, solid_walls
 
 # The thinnest bodies, up to this share of their kind's water, step with the next size up.
 _NEGLIGIBLE_SHARE = 0.01

@@ -12,10 +12,10 @@ from simval.acquisition.protocol import GAMMA, Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
 from simval.parallel import SERIAL, Workers
-from simval.walk.encoding import Readout, Weights, encode, time_needed
+from simval.walk.encoding import Readout, encode, time_needed
 from simval.walk.result import WalkResult
 from simval.walk.step_limits import protocol_limits
-from simval.walk.synthesis import synthesise
+from simval.walk.synthesis import Weights, synthesise
 from simval.walk.tally import Tally, signals_by_protocol
 
 _LONGEST_INTERVAL = 0.25

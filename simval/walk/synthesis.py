@@ -1,17 +1,29 @@
 """The mean and the spread of cos(phase) over a block of walkers, for every measurement."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from simval.arrays import Floats
+from simval.arrays import Floats, Ints
 from simval.jit import vector_helper, vector_kernel
-from simval.walk.encoding import Weights
 from simval.walk.lanes import sin_pi
 
 _f32 = np.float32
 # Few enough walkers to stay in the fastest cache, and to be summed in single precision.
 _AT_ONCE = 1024
+
+
+class Weights(NamedTuple):
+    """Rows `order[bounds[t]:bounds[t + 1]]` share timing t. `gradients` are γG/2π, in that order too."""
+
+    order: Ints
+    bounds: Ints
+    gradients: Floats
+    phase_marks: Ints
+    phase_weights: Floats
+    echo_marks: Ints
+    echo_weights: Floats
 
 
 @vector_kernel
@@ -82,7 +94,7 @@ def cos_turns(turns: np.float32) -> np.float32:
 
 @vector_helper
 def _combine(
-    integrals: Floats, channel: int, first: int, count: int, marks: Floats, weights: Floats, out: Floats
+    integrals: Floats, channel: int, first: int, count: int, marks: Ints, weights: Floats, out: Floats
 ) -> None:
     for i in range(count):
         out[i] = 0.0

@@ -1,0 +1,120 @@
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from simval.acquisition.directions import uniform_directions
+from simval.acquisition.protocol import Protocol
+from simval.commands.replay import replay
+from simval.commands.simulate import simulate
+from simval.errors import InputError, SimvalWarning
+from simval.io.protocol_writer import write_protocol
+
+SUBSTRATE = {
+    "axons": {"radius": 3.0, "fraction": 0.4, "packing": "square", "direction": [1, 1, 0], "t2": 70},
+    "free_water": {"fraction": 0.1},
+}
+STORED = Protocol.from_b(uniform_directions(6), 1200, 20, 5, 60)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("walk") / "walk.h5"
+    return path, simulate(SUBSTRATE, STORED, walkers=600, seed=2, duration=30, save_walk=path)
+
+
+@pytest.fixture
+def copy(saved, tmp_path):
+    return shutil.copy(saved[0], tmp_path / "copy.h5")
+
+
+def test_the_same_protocol_gives_the_same_result(saved):
+    path, direct = saved
+    again = replay(path, STORED)
+    np.testing.assert_allclose(again.signal, direct.signal, atol=1e-6)
+    np.testing.assert_allclose(again.stderr, direct.stderr, atol=1e-6)
+    for name in ("intra", "extra", "free_water"):
+        np.testing.assert_allclose(again.compartments[name], direct.compartments[name], atol=1e-6)
+    assert again.record == direct.record | {"replayed_from": "walk.h5"}
+
+
+def test_the_command_replays_up_to_the_last_moment_of_the_walk(saved, cli, tmp_path):
+    write_protocol(tmp_path / "new.scheme", Protocol.from_b(uniform_directions(5), 900, 22.7, 7.3, 80))
+    assert cli("replay", saved[0], tmp_path / "new.scheme", "--out", tmp_path / "signal.csv").code == 0
+    written = np.genfromtxt(tmp_path / "signal.csv", delimiter=",", names=True)
+    direct = simulate(SUBSTRATE, tmp_path / "new.scheme", walkers=600, seed=2)
+    np.testing.assert_allclose(written["signal"], direct.signal, atol=1e-3)
+    assert json.loads((tmp_path / "signal.json").read_text())["seed"] == 2
+
+
+@pytest.mark.parametrize(
+    ("G", "big", "small", "TE", "message"),
+    [
+        (50, 25, 5.1, 60, "longer than the walk's 30 ms"),
+        (50, 20, 0.9, 60, "too short for the stored resolution of 0.25 ms"),
+        (3000, 20, 1.5, 60, "too strong"),
+        (50, 20, 5, np.nan, "--te"),
+    ],
+)
+def test_protocols_that_the_walk_cannot_serve_are_refused(saved, G, big, small, TE, message):
+    with pytest.raises(InputError, match=message):
+        replay(saved[0], Protocol.from_pgse([1, 0, 0], G, big, small, TE))
+
+
+def test_a_walk_saved_for_short_pulses_resolves_them(tmp_path):
+    protocol = Protocol.from_pgse(np.eye(3), 3000, 4.01, 0.33)
+    direct = simulate("sphere", protocol, walkers=2000, save_walk=tmp_path / "walk.h5")
+    np.testing.assert_allclose(replay(tmp_path / "walk.h5", protocol).signal, direct.signal, atol=1e-3)
+
+
+def test_steps_too_long_for_a_later_protocol_are_warned_of(saved):
+    with pytest.warns(SimvalWarning, match="pulse separation"):
+        replay(saved[0], Protocol.from_pgse([1, 0, 0], 100, 2, 2, 60))
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda file: file.attrs.modify("format_version", 2), "format version 2"),
+        (lambda file: file.attrs.pop("format"), "not a stored walk"),
+        (lambda file: file.pop("record"), "incomplete"),
+        (lambda file: file.pop("pools/2"), "incomplete"),
+        (lambda file: file["pools/0"].attrs.modify("interval", -1.0), "interval"),
+        (lambda file: file["pools/0"].attrs.modify("interval", 0.01), "does not match"),
+        (lambda file: file["pools/0"].attrs.modify("planar", False), "does not match"),
+        (lambda file: file["pools/0"].__setitem__(20, np.nan), "not numbers"),
+    ],
+)
+def test_an_altered_file_is_refused(copy, edit, message):
+    with h5py.File(copy, "r+") as file:
+        edit(file)
+    with pytest.raises(InputError, match=message):
+        replay(copy, STORED)
+
+
+def test_damage_anywhere_is_refused_or_harmless(saved, copy):
+    whole, expected = copy.read_bytes(), replay(copy, STORED).signal
+    rng, refused = np.random.default_rng(0), 0
+    with h5py.File(copy) as file:
+        needed = file["pools/0"].id.get_chunk_info_by_coord((20, 0, 0)).byte_offset
+    for place in [needed + 2, *rng.integers(0, 2000, 40), *rng.integers(0, len(whole), 40)]:
+        copy.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            assert np.array_equal(replay(copy, STORED, threads=1).signal, expected)
+        except InputError:
+            refused += 1
+    assert refused > 10
+
+
+@pytest.mark.parametrize("content", [None, b"", b"gx,gy,gz\n", "half"])
+def test_files_that_are_not_walks_exit_2(cli, copy, tmp_path, content):
+    whole = copy.read_bytes()
+    copy.unlink()
+    if content is not None:
+        copy.write_bytes(whole[: len(whole) // 2] if content == "half" else content)
+    ran = cli("replay", copy, "activeax", "--out", tmp_path / "signal.csv")
+    assert ran.code == 2
+    assert "copy.h5" in ran.err
+    assert not (tmp_path / "signal.csv").exists()

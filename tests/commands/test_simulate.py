@@ -1,0 +1,77 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from simval.commands.simulate import simulate
+from simval.errors import InputError
+from simval.io.protocol_file import load_protocol
+
+
+def test_the_table_and_its_record(cli, tmp_path):
+    out = tmp_path / "new" / "signal.csv"
+    ran = cli("simulate", "fcc", "activeax", "--out", out, "--walkers", 300, "--seed", 4)
+    assert (ran.code, ran.err) == (0, "")
+    assert "set by" in ran.out
+    with out.open() as file:
+        rows = list(csv.DictReader(file))
+    assert (
+        ",".join(rows[0]) == "gx,gy,gz,G,big_delta,small_delta,TE,b,signal,stderr,signal_extra,signal_cells"
+    )
+    direct = simulate("fcc", "activeax", walkers=300, seed=4)
+    assert [float(row["signal"]) for row in rows] == direct.signal.tolist()
+    np.testing.assert_allclose(load_protocol(out).b, direct.protocol.b)
+
+    record = json.loads(out.with_suffix(".json").read_text())
+    assert (record["format_version"], record["seed"], record["settings"]["walkers"]) == (1, 4, 300)
+    assert record["truth"]["f_iso"] == pytest.approx(record["substrate"]["cells"]["fraction"])
+    assert record["diagnostics"]["wrong_side"] == 0
+    assert np.array_equal(
+        simulate(record["substrate"], "activeax", **record["settings"]).signal, direct.signal
+    )
+
+
+def test_start_chooses_one_compartment():
+    inside = simulate("square", "activeax", walkers=200, start="intra")
+    assert list(inside.compartments) == ["intra"]
+    assert np.array_equal(inside.signal, inside.compartments["intra"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["cylindr", "activeax"], "Did you mean 'cylinder'"),
+        (["cylinder", "activeax", "--walkers", "-5"], "walkers"),
+        (["cylinder", "activeax", "--start", "cells", "--save-walk", "walk.h5"], "no 'cells' compartment"),
+        (["cylinder", "activeax", "--save-walk", "out/signal.json"], "cannot share a file"),
+        (
+            [
+                "cylinder",
+                "activeax",
+                "--save-walk",
+                "walk.h5",
+                "--duration",
+                "9000",
+                "--walkers",
+                "999999999",
+            ],
+            "GB",
+        ),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    ran = cli("simulate", *arguments, "--out", "out/signal.csv")
+    assert ran.code == 2
+    assert message in ran.err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_table_that_is_the_protocol_is_not_replaced(tmp_path):
+    table = tmp_path / "signal.csv"
+    simulate("free", "activeax", table, walkers=10)
+    before = table.read_bytes()
+    with pytest.raises(InputError, match="replace an input"):
+        simulate("sphere", table, table)
+    assert table.read_bytes() == before

@@ -1,0 +1,44 @@
+"""The accuracy scripts, with fewer walkers."""
+
+from functools import partial
+
+import pytest
+
+from benchmarks import accuracy_exchange as exchange
+from benchmarks import accuracy_inside as inside
+from benchmarks import accuracy_outside as outside
+from benchmarks.accuracy_replay import unseen_timings
+
+ON_SHARED_DATA = {
+    "exact": partial(inside.exact_rows, 5000),
+    "misst": partial(inside.misst, 10_000),
+    "camino": partial(inside.camino, 3000),
+    "helix": partial(inside.helix, 20_000),
+    "packed": partial(outside.packed, 8000),
+}
+SELF_CONTAINED = {
+    "scatter": partial(inside.scatter, 200, 200),
+    "dispersed": partial(inside.dispersed, 10_000),
+    "lattice": partial(outside.lattices, 50_000, [("hexagonal", 0.5)]),
+    "leaks": partial(outside.leaks, 2_000_000, ["sphere", "helix", "fcc", "square", "permeable"]),
+    "exit rate": partial(exchange.exit_rate, 25_000, ["axons", "cells, D outside 0.5"]),
+    "density": partial(exchange.density, 1500),
+    "vanishing walls": partial(exchange.vanishing_walls, 3000),
+    "halved step": partial(exchange.halved_step, 3000),
+    "replay": partial(unseen_timings, 2000),
+}
+
+
+def assert_all_pass(checks):
+    assert checks
+    assert [check for check in checks if not check.used <= 1] == []
+
+
+@pytest.mark.parametrize("name", ON_SHARED_DATA)
+def test_against_published_signals(name, shared):
+    assert_all_pass(list(ON_SHARED_DATA[name]()))
+
+
+@pytest.mark.parametrize("name", SELF_CONTAINED)
+def test_against_theory(name):
+    assert_all_pass(list(SELF_CONTAINED[name]()))
