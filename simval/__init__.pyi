@@ -16,6 +16,7 @@ from .commands.substrate import build_substrate as build_substrate
 from .errors import InputError as InputError
 from .errors import SimvalWarning as SimvalWarning
 from .exact.signal import exact_signal as exact_signal
+from .geometry.errors import FractionNotReached as FractionNotReached
 from .io.protocol_file import load_protocol as load_protocol
 from .models.model import Model as Model
 from .models.parameter import Parameter as Parameter

@@ -6,17 +6,17 @@ Segment i runs from node i to node `following[i]`. Energies add their gradients 
 import math
 
 from simval.arrays import Floats, Ints
-from simval.jit import vector_kernel
+from simval.jit import kernel
 
 
-@vector_kernel
+@kernel
 def segment_vectors(moves: Floats, resting: Floats, following: Ints, vectors: Floats) -> None:
     for i in range(len(moves)):
         for a in range(3):
             vectors[i, a] = resting[i, a] + moves[following[i], a] - moves[i, a]
 
 
-@vector_kernel
+@kernel
 def elastic_energy(
     moves: Floats, following: Ints, stiffness: Floats, tension: float, bending: float, gradient: Floats
 ) -> float:
@@ -35,7 +35,7 @@ def elastic_energy(
     return energy
 
 
-@vector_kernel
+@kernel
 def tangent_moments(vectors: Floats, areas: Floats, bundles: Ints, moments: Floats) -> None:
     """Add volume × ttᵀ of each segment to its bundle's matrix."""
     for i in range(len(areas)):
@@ -45,7 +45,7 @@ def tangent_moments(vectors: Floats, areas: Floats, bundles: Ints, moments: Floa
                 moments[bundles[i], a, b] += weight * vectors[i, a] * vectors[i, b]
 
 
-@vector_kernel
+@kernel
 def pull_on_moments(
     vectors: Floats, areas: Floats, bundles: Ints, following: Ints, pulls: Floats, gradient: Floats
 ) -> None:
@@ -63,7 +63,7 @@ def pull_on_moments(
             gradient[i, a] -= force
 
 
-@vector_kernel
+@kernel
 def remove_along(gradient: Floats, axes: Floats) -> None:
     """Take from each row its part along that row's unit vector."""
     for i in range(len(axes)):

@@ -9,20 +9,27 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from simval.arrays import Floats
-from simval.jit import vector_kernel
+from simval.jit import kernel
 
 _MEMORY = 6
 
 
-@vector_kernel
+@kernel
 def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """Four sums in a fixed order: they run side by side, and round alike under any compiler."""
+    first = second = third = fourth = 0.0
+    whole = len(a) - len(a) % 4
+    for i in range(0, whole, 4):
+        first += a[i] * b[i]
+        second += a[i + 1] * b[i + 1]
+        third += a[i + 2] * b[i + 2]
+        fourth += a[i + 3] * b[i + 3]
+    for i in range(whole, len(a)):
+        first += a[i] * b[i]
+    return (first + second) + (third + fourth)
 
 
-@vector_kernel
+@kernel
 def _add_multiple(target: Floats, factor: float, vector: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * vector[i]

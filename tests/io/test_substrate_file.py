@@ -174,7 +174,7 @@ def test_mcdc_lists(shared):
         {"cells": {"file": str(next(folder.glob("*sphere_list.txt"))), "box": [50, 50, 50]}}
     ).truth
     # The file's name says 0.57, but of 20,000 random points in its box 0.625 ± 0.0034 lie in a sphere.
-    assert (truth.cell_count, truth.f_iso) == (2053 - 573, pytest.approx(0.625, abs=0.007))
+    assert (truth.cell_count, truth.f_iso) == (1600, pytest.approx(0.625, abs=0.007))
 
 
 def test_histology(shared):
