@@ -81,6 +81,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, fastmath=False)
 
 
+def bare_kernel(function: Function) -> Function:
+    """As `kernel`, but it counts no references, so calls are cheap. It must not make or return an array."""
+    return _compile(function, fastmath=False, _nrt=False)
+
+
 def vector_kernel(function: Function) -> Function:
     """Compile with leave to fuse and reorder arithmetic, which sums need in order to vectorise."""
     return _compile(function, fastmath=_VECTOR_MATH)
