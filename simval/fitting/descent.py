@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simval.arrays import Bools, Floats
+from simval.arrays import Bools, Floats, Ints
 from simval.fitting.likelihood import (
     MEASURED,
     OFFSET_GAUSSIAN,
@@ -17,157 +17,194 @@ from simval.fitting.likelihood import (
     normal_equations,
 )
 from simval.fitting.moves import Rules, fill_room, take_step
-from simval.fitting.step import StepSpace, constrained_step, factorise
-from simval.jit import kernel
+from simval.fitting.step import StepSpace, constrained_step, factorise, step_space
+from simval.jit import bare_kernel
 from simval.models.evaluator import evaluate
 
-# Damping is per unit of the data's weighted sum of squares, for a step of one `reach`.
+# Damping is per unit of the data's weighted sum of squares (their `size`), for a step of one `reach`.
 _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
 _MOST_DAMPING = 1e6
-# A descent ends when it expects to gain less than this share of the misfit, or of that sum of squares.
-_TOLERANCE = 3e-7
+# A descent ends when it expects to gain less than this share of the misfit.
+_TOLERANCE = 1e-6
+# As shares of the size: a misfit that cannot be improved, and one that needs no further search.
 _EXACT = 1e-14
 _CLOSE = 1e-11
-# A later descent is given up when it has settled, and its steps are this small against its handicap.
-_SETTLED = 1e-3
+# Misfits within this share of each other are the same minimum.
+_SAME = 1e-3
+# A later descent within this share of the best misfit, and aiming this close to it, need not be finished.
+_NEAR = 0.05
+_AIM = 0.3
+# A later descent is given up when it has settled and expects to win back less than this of its handicap.
 _HOPELESS = 0.1
-# Standard deviations of chi2.
+# A minimum is beyond doubt if chi2 is within this many standard deviations of what σ implies and two starts
+# reached it, or if this many starts reached it and none went elsewhere.
 _PLAUSIBLE = 3.5
 _UNANIMOUS = 16
 
-_VALUES, _TRIAL, _STEP, _GRADIENT, _REACH, _DAMPING = range(6)
-VECTORS = 6
-
 
 class Search(NamedTuple):
-    """How to use the starts. Those from `reserve` on are for voxels whose minimum is in doubt: it was
-    reached only once, or chi2 does not suit σ and the starts disagree. Those from `guards` on are taken only if they are
-    already better than that minimum."""
+    """With `guarded`, the last start is taken only if it is already better than what the others reached."""
 
-    reserve: int
-    guards: int
+    guarded: bool = False
+    until_certain: bool = False
     most_evaluations: int = 300
 
 
 class Minima(NamedTuple):
-    """The best that was found in each voxel. The information takes axes by arc length."""
+    """The best that has been found in each voxel. The information takes axes by arc length."""
 
     values: Floats
     misfit: Floats
     chi2: Floats
     information: Floats
     converged: Bools
-    evaluations: Floats
+    certain: Bools
+    descents: Ints
+    agreeing: Ints
 
 
-@kernel
-def _expected_gain(gradient: Floats, information: Floats, step: Floats) -> float:
-    gain = 0.0
-    for j in range(len(step)):
-        change = 2 * gradient[j]
-        for k in range(len(step)):
-            change += information[j, k] * step[k]
-        gain -= change * step[j]
-    return gain
+def no_minima(voxels: int, n: int) -> Minima:
+    values, information = np.full((voxels, n), np.nan), np.full((voxels, n, n), np.nan)
+    flags, counts = np.zeros((2, voxels), bool), np.zeros((2, voxels), np.intp)
+    return Minima(values, np.full(voxels, np.inf), np.full(voxels, np.nan), information, *flags, *counts)
 
 
-@kernel
+class Workspace(NamedTuple):
+    values: Floats
+    trial: Floats
+    step: Floats
+    gradient: Floats
+    reach: Floats
+    diagonal: Floats
+    information: Floats
+    slack: Floats
+    space: StepSpace
+
+
+def workspace(n: int, constraints: int) -> Workspace:
+    return Workspace._make(
+        [*np.zeros((6, n)), np.zeros((n, n)), np.zeros(constraints), step_space(n, constraints)]
+    )
+
+
+@bare_kernel
 def _copy(source: Floats, target: Floats) -> None:
     for j in range(len(source)):
         target[j] = source[j]
 
 
-@kernel
+@bare_kernel
+def _propose(
+    work: Workspace, matrix: Floats, size: float, damping: float, enough: float, may_relax: bool
+) -> tuple[float, float]:
+    """Fill `work.step`. Returns the gain that it expects, and the damping that was used."""
+    step, gradient, information, diagonal, reach = (
+        work.step,
+        work.gradient,
+        work.information,
+        work.diagonal,
+        work.reach,
+    )
+    while True:
+        damping = max(damping, _LEAST_DAMPING)
+        for j in range(len(step)):
+            diagonal[j] = damping * size / (reach[j] * reach[j])
+        factorise(information, diagonal, work.space.factor)
+        constrained_step(work.space, gradient, matrix, work.slack, step)
+        gain, restraint = 0.0, 0.0
+        for j in range(len(step)):
+            change = 2 * gradient[j]
+            for k in range(len(step)):
+                change += information[j, k] * step[k]
+            gain -= change * step[j]
+            restraint += diagonal[j] * step[j] * step[j]
+        # A small gain only shows a minimum if it is not the damping that made it small.
+        if gain > enough or not may_relax or damping == _LEAST_DAMPING or restraint < 1e-3 * gain:
+            return gain, damping
+        damping *= 0.03
+
+
+@bare_kernel
+def _record(minima: Minima, voxel: int, work: Workspace, cost: float, chi2: float, converged: bool) -> None:
+    best = minima.misfit[voxel]
+    minima.descents[voxel] += 1
+    if cost < best * (1 + _SAME):
+        minima.agreeing[voxel] = minima.agreeing[voxel] + 1 if cost > best * (1 - _SAME) else 1
+    if cost < best:
+        minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = cost, chi2, converged
+        for j in range(len(work.values)):
+            minima.values[voxel, j] = work.values[j]
+            for k in range(len(work.values)):
+                minima.information[voxel, j, k] = work.information[j, k]
+
+
+@bare_kernel
 def descend(
     problem: Problem,
     rules: Rules,
-    space: StepSpace,
-    vectors: Floats,
-    slack: Floats,
-    information: Floats,
+    work: Workspace,
     voxels: Floats,
     starts: Floats,
     search: Search,
     minima: Minima,
 ) -> None:
-    """Descend from starts[voxel, start]. NaN starts are skipped."""
-    values, trial, step = vectors[_VALUES], vectors[_TRIAL], vectors[_STEP]
-    gradient, reach, diagonal = vectors[_GRADIENT], vectors[_REACH], vectors[_DAMPING]
-    out, residuals, n = problem.model.out, problem.residuals, len(values)
+    """Improve `minima` by descents from starts[voxel, start]. NaN starts are skipped."""
+    values, trial, n = work.values, work.trial, len(work.values)
+    out, residuals = problem.model.out, problem.residuals
     for voxel in range(len(voxels)):
         data = voxels[voxel]
-        size, rows, tried, reached_best = 0.0, 0.0, 0, 0
+        size, rows = 0.0, 0.0
         for i in range(data.shape[1]):
             size += data[PRECISION, i] * data[MEASURED, i] ** 2
             rows += data[PRECISION, i] * data[VARIANCE, i]
         for start in range(starts.shape[1]):
             best = minima.misfit[voxel]
-            if best < _EXACT * size or (n > 0 and math.isnan(starts[voxel, start, 0])):
+            if best < _EXACT * size or (search.until_certain and minima.certain[voxel]):
+                break
+            if size == 0 or (n > 0 and math.isnan(starts[voxel, start, 0])):
                 continue
-            plausible = abs(minima.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
-            certain = (plausible and reached_best >= 2) or reached_best == tried >= _UNANIMOUS
-            if (certain or best < _CLOSE * size) and search.reserve <= start < search.guards:
-                continue
-            tried += 1
             _copy(starts[voxel, start], trial)
-            cost, chi2, expected = math.inf, math.nan, math.inf
+            cost, chi2, gain = math.inf, math.nan, math.inf
             damping, growth, converged = _FIRST_DAMPING, 4.0, False
             for evaluation in range(search.most_evaluations):
                 evaluate(problem.model, trial, np.bool_(True))
-                minima.evaluations[voxel] += 1
                 reached = misfit(out, problem.noise, data, residuals)
                 improved = reached < cost
                 if evaluation == 0:
-                    if not improved or (start >= search.guards and reached >= best):
+                    if not improved or (search.guarded and start == starts.shape[1] - 1 and reached >= best):
                         break
                 elif improved:
-                    quality = (cost - reached) / expected
-                    damping *= 0.1 if quality > 0.75 else 0.5 if quality > 0.4 else 3.0
-                    growth = 4.0
+                    quality = (cost - reached) / gain
+                    damping, growth = (
+                        damping * (0.1 if quality > 0.75 else 0.5 if quality > 0.4 else 3.0),
+                        4.0,
+                    )
                 else:
-                    damping *= growth
-                    growth *= 2
+                    damping, growth = damping * growth, growth * 2
                 if improved:
                     cost = chi2 = reached
                     _copy(trial, values)
-                    normal_equations(out, residuals, gradient, information)
-                    fill_room(rules, values, slack, reach)
+                    normal_equations(out, residuals, work.gradient, work.information)
+                    fill_room(rules, values, work.slack, work.reach)
                     if problem.noise == RICIAN:
                         chi2 = misfit(out, np.intp(OFFSET_GAUSSIAN), data, residuals)
-
-                # A small step only shows a minimum if it is not the damping that made it small.
-                tolerance = _TOLERANCE * cost + _EXACT * size
-                while True:
-                    damping = max(damping, _LEAST_DAMPING)
-                    for j in range(n):
-                        diagonal[j] = damping * size / (reach[j] * reach[j])
-                    factorise(information, diagonal, space.factor)
-                    constrained_step(space, gradient, rules.matrix, slack, step)
-                    expected = _expected_gain(gradient, information, step)
-                    small = not expected > max(tolerance, min(_SETTLED * cost, _HOPELESS * (cost - best)))
-                    restrained = 0.0
-                    for j in range(n):
-                        restrained += diagonal[j] * step[j] * step[j]
-                    if not small or growth > 4 or damping == _LEAST_DAMPING or restrained < 1e-3 * expected:
-                        break
-                    damping *= 0.03
-                familiar = (
-                    0 <= cost - best < _SETTLED * best and abs(cost - expected - best) < 0.1 * _SETTLED * best
+                enough = max(_TOLERANCE * cost + _EXACT * size, min(_SAME * cost, _HOPELESS * (cost - best)))
+                gain, damping = _propose(work, rules.matrix, size, damping, enough, improved)
+                bound_for_best = 0 <= cost - best < _NEAR * best and abs(cost - gain - best) < min(
+                    _SAME * best, _AIM
                 )
-                if small or familiar or damping > _MOST_DAMPING:
+                if bound_for_best:
+                    cost = best
+                if bound_for_best or not gain > enough or damping > _MOST_DAMPING:
                     converged = True
                     break
-                take_step(rules, values, step, reach, trial)
+                take_step(rules, values, work.step, work.reach, trial)
 
-            if cost < best + _SETTLED * best:
-                reached_best = reached_best + 1 if cost > best * (1 - _SETTLED) else 1
-            if cost < best:
-                minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = (
-                    cost,
-                    chi2,
-                    converged or cost < _CLOSE * size,
-                )
-                _copy(values, minima.values[voxel])
-                for j in range(n):
-                    _copy(information[j], minima.information[voxel, j])
+            _record(minima, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
+            agreeing = minima.agreeing[voxel]
+            plausible = abs(minima.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
+            unanimous = agreeing == minima.descents[voxel] >= _UNANIMOUS
+            minima.certain[voxel] = (
+                (plausible and agreeing >= 2) or unanimous or minima.misfit[voxel] < _CLOSE * size
+            )

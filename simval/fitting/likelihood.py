@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from simval.arrays import Floats
-from simval.jit import kernel
+from simval.jit import bare_kernel
 from simval.models.evaluator import Plan, evaluate
 from simval.models.lanes import LANES, load, spread, sqrt, store, total
 
@@ -44,7 +44,7 @@ def _bessel_spline() -> Floats:
 _SPLINE = _bessel_spline()
 
 
-@kernel
+@bare_kernel
 def _rician(out: Floats, data: Floats, residuals: Floats) -> float:
     cost = 0.0
     for i in range(out.shape[1]):
@@ -72,7 +72,7 @@ def _rician(out: Floats, data: Floats, residuals: Floats) -> float:
     return cost
 
 
-@kernel
+@bare_kernel
 def misfit(out: Floats, noise: int, data: Floats, residuals: Floats) -> float:
     """−2 ln L, less its constant, of the signal in the last row of `out`: chi2 for the Gaussian models."""
     if noise == RICIAN:
@@ -90,14 +90,14 @@ def misfit(out: Floats, noise: int, data: Floats, residuals: Floats) -> float:
     return total(cost)
 
 
-@kernel
+@bare_kernel
 def log_likelihood(problem: Problem, data: Floats, values: Floats) -> float:
     """ln L of one voxel's data at these free values. Constraints are not checked."""
     evaluate(problem.model, values, np.bool_(False))
     return data[CONSTANT, 0] - misfit(problem.model.out, problem.noise, data, problem.residuals) / 2
 
 
-@kernel
+@bare_kernel
 def normal_equations(out: Floats, residuals: Floats, gradient: Floats, information: Floats) -> None:
     """Half the misfit's gradient, and the Fisher information, after `misfit` at the same values."""
     for j in range(len(gradient)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.jit import kernel
+from simval.jit import bare_kernel
 from simval.models.model import Model
 from simval.models.shapes import frame_of
 
@@ -69,7 +69,7 @@ def rules_of(model: Model) -> Rules:
     )
 
 
-@kernel
+@bare_kernel
 def _step_for(factor: float, power: float) -> float:
     """The relative step that multiplies a size by `factor`."""
     if power == 0:
@@ -77,14 +77,14 @@ def _step_for(factor: float, power: float) -> float:
     return factor - 1 if power == 1 else (factor * factor - 1) / 2 if power == 2 else 1 - 1 / factor
 
 
-@kernel
+@bare_kernel
 def _factor_for(step: float, power: float) -> float:
     if power == 0:
         return math.exp(step)
     return 1 + step if power == 1 else math.sqrt(1 + 2 * step) if power == 2 else 1 / (1 - step)
 
 
-@kernel
+@bare_kernel
 def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> None:
     """The slack of each row of `rules.matrix`, and the step that counts as large for each parameter."""
     parameters, matrix, limits = rules.parameters, rules.matrix, rules.limits
@@ -114,7 +114,7 @@ def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> Non
         slack[c] = max(slack[c], 0.0)
 
 
-@kernel
+@bare_kernel
 def _swap_first_axes(values: Floats, theta: int, phi: int, turn: int) -> None:
     """Point n along e, and e along n."""
     n, t, p = frame_of(values[theta], values[phi])
@@ -125,7 +125,7 @@ def _swap_first_axes(values: Floats, theta: int, phi: int, turn: int) -> None:
     values[turn] = math.atan2(n[0] * p[0] + n[1] * p[1], n[0] * t[0] + n[1] * t[1] + n[2] * t[2])
 
 
-@kernel
+@bare_kernel
 def take_step(rules: Rules, values: Floats, step: Floats, reach: Floats, moved: Floats) -> None:
     parameters, axes, idle_turns, idle_axes = rules.parameters, rules.axes, rules.idle_turns, rules.idle_axes
     for j in range(len(values)):

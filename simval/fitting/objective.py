@@ -6,10 +6,9 @@ from numpy.typing import ArrayLike
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting import likelihood
-from simval.fitting.descent import VECTORS, Minima, Search, descend
+from simval.fitting.descent import Minima, Search, descend, no_minima, workspace
 from simval.fitting.moves import rules_of
 from simval.fitting.settings import NOISE_MODELS
-from simval.fitting.step import step_space
 from simval.models.model import Model
 from simval.models.plan import Evaluation
 
@@ -64,29 +63,18 @@ class Objective:
 
     def examine(self, data: Floats, values: Floats, by_arc: bool = True) -> Minima:
         """The misfit and the information at values [voxel, parameter], with no descent."""
-        return self.minimise(data, values[:, None], Search(1, 1, most_evaluations=1), by_arc)
+        return self.minimise(data, values[:, None], Search(most_evaluations=1), by_arc=by_arc)
 
-    def minimise(self, data: Floats, starts: Floats, search: Search, by_arc: bool = True) -> Minima:
-        """The best minimum in each voxel from starts [voxel, start, parameter]; NaN if there is none."""
-        voxels, n = len(data), self.model.n_params
-        minima = Minima(
-            values=np.full((voxels, n), np.nan),
-            misfit=np.full(voxels, np.inf),
-            chi2=np.full(voxels, np.nan),
-            information=np.full((voxels, n, n), np.nan),
-            converged=np.zeros(voxels, dtype=bool),
-            evaluations=np.zeros(voxels),
-        )
+    def minimise(
+        self, data: Floats, starts: Floats, search: Search, minima: Minima | None = None, by_arc: bool = True
+    ) -> Minima:
+        """The best of `minima` and of descents from starts [voxel, start, parameter]; NaN if none."""
+        minima = minima or no_minima(len(data), self.model.n_params)
         rules = rules_of(self.model)
         tilted = np.zeros_like(self.plan.model.tilted)
         tilted[rules.axes[:, 1]] = by_arc
         problem = self.plan._replace(model=self.plan.model._replace(tilted=tilted))
-        work = (
-            step_space(n, len(rules.matrix)),
-            np.zeros((VECTORS, n)),
-            np.zeros(len(rules.matrix)),
-            np.zeros((n, n)),
-        )
+        work = workspace(self.model.n_params, len(rules.matrix))
         with self:
-            descend(problem, rules, *work, data, np.array(starts, float, order="C"), search, minima)
+            descend(problem, rules, work, data, np.array(starts, float, order="C"), search, minima)
         return minima

@@ -25,7 +25,7 @@ class _Trials(NamedTuple):
     of: str = ""
 
 
-# The lengths differ, so that combinations do not soon repeat. Each entry comes after what it is a multiple of.
+# The lengths differ, so that combinations do not soon repeat. An entry follows the one that it multiplies.
 _TRIALS = {
     "f_iso": _Trials((0.1, 0.4, 0.2, 0.6), (0.02, 0.7)),
     "f_dot": _Trials((0.05,), (0.02, 0.3)),
@@ -61,14 +61,18 @@ _MORE_STARTS = {
 }
 
 
-def start_counts(model: Model, protocol: Protocol) -> tuple[int, int]:
+def start_counts(model: Model, protocol: Protocol, asked: int | None) -> tuple[int, int]:
     """The starts for every voxel, and those in reserve for voxels whose minimum is in doubt."""
+    if asked is not None:
+        return asked, 0
     if not model.compartments:
         return (4 + 2 * model.n_params,) * 2
     more = sum(_MORE_STARTS.get(name, 0) for name in model.names)
     if model.angles and not measures_tensor(protocol):
         more += 2
-    return 2 + more, min(max(4, 24 * more), 80)
+    # With d_par known, the fractions and the dispersion have few ways to stand in for each other.
+    known = 2 if "d_par" in model.fixed else 0
+    return 2 + max(more - known, 0), min(max(4, 24 * more), 80)
 
 
 def own_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, seed: int) -> dict[str, Any]:
@@ -150,7 +154,7 @@ def _plan(model: Model, count: int, seed: int, axis_known: bool) -> tuple[dict[s
 
 
 def _even_draws(dimensions: int, count: int, seed: int) -> Floats:
-    """Uniform draws [dimension, count] that leave fewer gaps than random ones: multiples of irrational steps."""
+    """Draws [dimension, count] that leave fewer gaps than random ones: multiples of irrational steps."""
     primes = (n for n in itertools.count(2) if all(n % m for m in range(2, n)))
     steps = np.sqrt(list(itertools.islice(primes, dimensions)))
     return (np.random.default_rng(seed).random((dimensions, 1)) + np.outer(steps, np.arange(count))) % 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.jit import kernel
+from simval.jit import bare_kernel
 
 _IDEAL, _TARGET, _MULTIPLIER = range(3)
 _TINY = 1e-11
@@ -35,7 +35,7 @@ def step_space(n: int, m: int) -> StepSpace:
     )
 
 
-@kernel
+@bare_kernel
 def factorise(information: Floats, damping: Floats, factor: Floats) -> None:
     """Cholesky's factor of information + diag(damping), with the reciprocal of its diagonal."""
     for j in range(len(damping)):
@@ -49,7 +49,7 @@ def factorise(information: Floats, damping: Floats, factor: Floats) -> None:
                 factor[j, j] = 1 / math.sqrt(max(value, 1e-14 * information[j, j]) + damping[j])
 
 
-@kernel
+@bare_kernel
 def solve_forward(factor: Floats, table: Floats, row: int) -> None:
     """Replace table[row] by L⁻¹ table[row]."""
     for j in range(len(factor)):
@@ -59,7 +59,7 @@ def solve_forward(factor: Floats, table: Floats, row: int) -> None:
         table[row, j] = value * factor[j, j]
 
 
-@kernel
+@bare_kernel
 def _dot(a: Floats, row: int, b: Floats, other: int) -> float:
     value = 0.0
     for j in range(a.shape[1]):
@@ -67,7 +67,7 @@ def _dot(a: Floats, row: int, b: Floats, other: int) -> float:
     return value
 
 
-@kernel
+@bare_kernel
 def _aim(space: StepSpace, count: int, slack: Floats) -> None:
     """The point nearest to the ideal one on the first `count` active faces, and their multipliers."""
     normals, basis, triangle, vectors, active = (
@@ -101,7 +101,7 @@ def _aim(space: StepSpace, count: int, slack: Floats) -> None:
         vectors[_MULTIPLIER, a] /= triangle[a, a]
 
 
-@kernel
+@bare_kernel
 def _solve_back(factor: Floats, table: Floats, row: int, step: Floats) -> None:
     for j in range(len(step) - 1, -1, -1):
         value = table[row, j]
@@ -110,7 +110,7 @@ def _solve_back(factor: Floats, table: Floats, row: int, step: Floats) -> None:
         step[j] = value * factor[j, j]
 
 
-@kernel
+@bare_kernel
 def constrained_step(space: StepSpace, gradient: Floats, matrix: Floats, slack: Floats, step: Floats) -> None:
     """Minimise gradient·step + ½ stepᵀ L Lᵀ step, where matrix @ step ≤ slack and slack ≥ 0."""
     factor, normals, vectors, active = space.factor, space.normals, space.vectors, space.active

@@ -1,8 +1,7 @@
 """The diffusion tensor by linear regression on ln S: the model LinearDT, and where every other fit begins."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +19,7 @@ _PULL = np.array([1e-14, *[1e-11] * 6, 1e-5])
 _LEAST_CONTRAST = 0.05
 
 
-@dataclass(frozen=True)
-class Tensors:
+class Tensors(NamedTuple):
     """For each voxel: s0, the eigenvalues in falling order, their vectors [voxel, which, 3], and T2."""
 
     s0: Floats
@@ -34,16 +32,8 @@ class Tensors:
         theta, phi = angles_of(self.eigenvectors[:, 0])
         d_par, d_perp, d_perp2 = np.maximum(self.eigenvalues, 0).T
         alpha = turn_towards(self.eigenvectors[:, 1], theta, phi)
-        return dict(
-            s0=self.s0,
-            d_par=d_par,
-            d_perp=d_perp,
-            d_perp2=d_perp2,
-            theta=theta,
-            phi=phi,
-            alpha=alpha,
-            t2=self.t2,
-        )
+        shape = {"d_par": d_par, "d_perp": d_perp, "d_perp2": d_perp2}
+        return {"s0": self.s0, "theta": theta, "phi": phi, "alpha": alpha, "t2": self.t2} | shape
 
 
 @vector_kernel
@@ -64,7 +54,7 @@ def _project(weights: Floats, columns: Floats) -> Floats:
 
 
 def _regress(design: Floats, weights: Floats, targets: Floats, pull: Floats, prior: Floats) -> Floats:
-    """Each voxel's weighted least squares, with each unknown pulled towards `prior` by this share of the weight."""
+    """Each voxel's weighted least squares, pulled towards `prior` by a share `pull` of the weight."""
     n = len(design)
     rows, columns = np.triu_indices(n)
     normal = np.empty((len(weights), n, n))
@@ -106,7 +96,7 @@ def _decompose(matrices: Floats) -> tuple[Floats, Floats]:
 
 
 def fit_tensors(protocol: Protocol, signals: Floats, weights: Floats, relaxes: bool) -> Tensors:
-    """Weighted least squares on ln S, with a term in TE if the signal `relaxes`. Rows with S ≤ 0 are left out."""
+    """Weighted least squares on ln S, leaving out S ≤ 0, with a term in TE if the signal `relaxes`."""
     s0, matrices, t2 = _regress_logs(protocol, signals, weights, relaxes)
     return Tensors(s0, *_decompose(matrices), t2)
 

@@ -18,7 +18,7 @@ def _scales(model: Model, values: Floats) -> Floats:
 
 
 def covariance_of(model: Model, values: Floats, information: Floats) -> Floats:
-    """The inverse of information [voxel, parameter, parameter]; its variances are infinite where it has none."""
+    """The inverse of information [voxel, parameter, parameter], under that wide prior."""
     diagonal = np.diag_indices(model.n_params)
     prior = (_PRIOR_WIDTH * _scales(model, values)) ** -2
     norm = 1 / np.sqrt(information[:, *diagonal] + prior)

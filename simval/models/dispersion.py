@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.jit import inline, kernel
+from simval.jit import bare_kernel, inline
 from simval.models.codes import BY_FIRST, BY_PAR, BY_PERP, BY_SECOND, RADIAL, VALUE, B
 from simval.models.lanes import LANES, exp, if_below, load, spread, sqrt, store, total
 from simval.models.shapes import Frame, along, store_rotations
@@ -43,7 +43,7 @@ def _inverse_root(real: Any, imag: Any) -> tuple[Any, Any, Any]:
     return outer * factor, -imag * factor, factor * factor * (outer + outer)
 
 
-@kernel
+@bare_kernel
 def fill_contour(contour: Floats, kappa: float, beta: float) -> tuple[float, float, float]:
     """Tabulate the distribution. Returns ⟨(u·e)²⟩, ⟨(u·n×e)²⟩ and, if β = 0, d⟨(u·n)²⟩/dκ."""
     height = load(_POINTS, 1, 0)
@@ -69,7 +69,57 @@ def fill_contour(contour: Floats, kappa: float, beta: float) -> tuple[float, flo
     return second, third, 2 * square - 4 * third * third
 
 
-@kernel
+@inline
+def _real_product(real: Any, imag: Any, contour: Floats, row: int, k: int) -> Any:
+    return real * contour[row, k] - imag * contour[row + 1, k]
+
+
+@inline
+def _term(real: Any, imag: Any, contour: Floats, k: int) -> tuple[Any, Any, Any, Any]:
+    """weight · Q^(−1/2) and weight · Q^(−3/2) at one point, for Q = real + i imag."""
+    root_real, root_imag, inverse = _inverse_root(real, imag)
+    term_real = _real_product(root_real, root_imag, contour, _WEIGHT, k)
+    term_imag = root_real * contour[_WEIGHT + 1, k] + root_imag * contour[_WEIGHT, k]
+    real, imag = real * inverse, imag * inverse
+    return term_real, term_imag, term_real * real + term_imag * imag, term_imag * real - term_real * imag
+
+
+@inline
+def _bingham_sums(contour: Floats, x1: Any, x2: Any, x3: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """With xᵢ = x gᵢ²: the mean of exp(−x (g·u)²), −2 ∂mean/∂xᵢ, and the integral's 2 ∂/∂A₂₂ and 2 ∂/∂A₃₃."""
+    mean = u1 = u2 = u3 = v2 = v3 = spread(0.0)
+    for k in range(LANES):
+        real = 1 + x1 * contour[_POLE1, k] + x2 * contour[_POLE2, k] + x3 * contour[_POLE3, k]
+        imag = x1 * contour[_POLE1 + 1, k] + x2 * contour[_POLE2 + 1, k] + x3 * contour[_POLE3 + 1, k]
+        term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
+        mean += term_real
+        u1 += _real_product(over_real, over_imag, contour, _POLE1, k)
+        u2 += _real_product(over_real, over_imag, contour, _POLE2, k)
+        u3 += _real_product(over_real, over_imag, contour, _POLE3, k)
+        v2 += _real_product(term_real, term_imag, contour, _POLE2, k)
+        v3 += _real_product(term_real, term_imag, contour, _POLE3, k)
+        v2 -= x2 * _real_product(over_real, over_imag, contour, _POLE2_SQUARED, k)
+        v3 -= x3 * _real_product(over_real, over_imag, contour, _POLE3_SQUARED, k)
+    return mean, u1, u2, u3, v2, v3
+
+
+@inline
+def _watson_sums(contour: Floats, x1: Any, x_across: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """The same for A₂₂ = A₃₃, where only the sum of the last two is needed and each gets half."""
+    mean = u1 = u2 = v = spread(0.0)
+    for k in range(LANES):
+        real = 1 + x1 * contour[_POLE1, k] + x_across * contour[_POLE2, k]
+        imag = x1 * contour[_POLE1 + 1, k] + x_across * contour[_POLE2 + 1, k]
+        term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
+        mean += term_real
+        u1 += _real_product(over_real, over_imag, contour, _POLE1, k)
+        u2 += _real_product(over_real, over_imag, contour, _POLE2, k)
+        v += _real_product(term_real, term_imag, contour, _POLE2, k)
+        v -= 0.5 * x_across * _real_product(over_real, over_imag, contour, _POLE2_SQUARED, k)
+    return mean, u1, u2, u2, v, v
+
+
+@bare_kernel
 def dispersed(
     rows: Floats,
     blocks: Ints,
@@ -80,7 +130,7 @@ def dispersed(
     d_par: float,
     contour: Floats,
     moments: tuple[float, float, float],
-    derivatives: bool,
+    bingham: bool,
 ) -> None:
     for i in range(0, rows.shape[1], LANES):
         d_perp = timings[RADIAL, blocks[i // LANES]]
@@ -88,42 +138,24 @@ def dispersed(
         down, round_ = along(rows, i, frame[1]), along(rows, i, frame[2])
         c2, c3 = turn[0] * down + turn[1] * round_, turn[0] * round_ - turn[1] * down
         x = b * (d_par - d_perp)
-        x1, x2, x3 = x * c1 * c1, x * c2 * c2, x * c3 * c3
-        # u: −2 ∂mean/∂xᵢ. v: 2 ∂/∂Aᵢᵢ of the integral before it is normalised.
-        mean = u1 = u2 = u3 = v2 = v3 = spread(0.0)
-        for k in range(LANES):
-            real = 1 + x1 * contour[_POLE1, k] + x2 * contour[_POLE2, k] + x3 * contour[_POLE3, k]
-            imag = x1 * contour[_POLE1 + 1, k] + x2 * contour[_POLE2 + 1, k] + x3 * contour[_POLE3 + 1, k]
-            root_real, root_imag, inverse = _inverse_root(real, imag)
-            term_real = root_real * contour[_WEIGHT, k] - root_imag * contour[_WEIGHT + 1, k]
-            term_imag = root_real * contour[_WEIGHT + 1, k] + root_imag * contour[_WEIGHT, k]
-            mean += term_real
-            if derivatives:
-                over_real = (term_real * real + term_imag * imag) * inverse
-                over_imag = (term_imag * real - term_real * imag) * inverse
-                u1 += over_real * contour[_POLE1, k] - over_imag * contour[_POLE1 + 1, k]
-                u2 += over_real * contour[_POLE2, k] - over_imag * contour[_POLE2 + 1, k]
-                u3 += over_real * contour[_POLE3, k] - over_imag * contour[_POLE3 + 1, k]
-                v2 += term_real * contour[_POLE2, k] - term_imag * contour[_POLE2 + 1, k]
-                v3 += term_real * contour[_POLE3, k] - term_imag * contour[_POLE3 + 1, k]
-                v2 -= x2 * (
-                    over_real * contour[_POLE2_SQUARED, k] - over_imag * contour[_POLE2_SQUARED + 1, k]
-                )
-                v3 -= x3 * (
-                    over_real * contour[_POLE3_SQUARED, k] - over_imag * contour[_POLE3_SQUARED + 1, k]
-                )
+        if total(b) == 0:
+            mean = u1 = u2 = u3 = spread(1.0)
+            v2, v3 = spread(2 * moments[0]), spread(2 * moments[1])
+        elif bingham:
+            mean, u1, u2, u3, v2, v3 = _bingham_sums(contour, x * c1 * c1, x * c2 * c2, x * c3 * c3)
+        else:
+            mean, u1, u2, u3, v2, v3 = _watson_sums(contour, x * c1 * c1, x * (c2 * c2 + c3 * c3))
         across = exp(b * -d_perp)
         value = across * if_below(mean, 0.0, 0.0, if_below(0.0, x, mean, 1.0))
+        by_par = -0.5 * b * across * (u1 * c1 * c1 + u2 * c2 * c2 + u3 * c3 * c3)
+        by_beta = across * (0.5 * v2 - mean * moments[0])
         store(raw, VALUE, i, value)
-        if derivatives:
-            by_par = -0.5 * b * across * (u1 * c1 * c1 + u2 * c2 * c2 + u3 * c3 * c3)
-            by_beta = across * (0.5 * v2 - mean * moments[0])
-            store(raw, BY_PAR, i, by_par)
-            store(raw, BY_PERP, i, -b * value - by_par)
-            store(raw, BY_FIRST, i, across * (mean * moments[1] - 0.5 * v3) - by_beta)
-            store(raw, BY_SECOND, i, by_beta)
-            lever = across * x
-            about_n = lever * (u3 - u2) * c2 * c3
-            about_e = lever * (u1 - u3) * c3 * c1
-            about_f = lever * (u2 - u1) * c1 * c2
-            store_rotations(raw, i, about_n, about_e, about_f, turn)
+        store(raw, BY_PAR, i, by_par)
+        store(raw, BY_PERP, i, -b * value - by_par)
+        store(raw, BY_FIRST, i, across * (mean * moments[1] - 0.5 * v3) - by_beta)
+        store(raw, BY_SECOND, i, by_beta)
+        lever = across * x
+        about_n = lever * (u3 - u2) * c2 * c3
+        about_e = lever * (u1 - u3) * c3 * c1
+        about_f = lever * (u2 - u1) * c1 * c2
+        store_rotations(raw, i, about_n, about_e, about_f, turn)

@@ -1,7 +1,7 @@
 """The one compiled evaluator: a loop over a table of compartments, so that a new model compiles nothing."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
@@ -9,12 +9,13 @@ from numba import types
 from numba.extending import intrinsic
 
 from simval.arrays import Bools, Floats, Ints
-from simval.jit import kernel
+from simval.jit import bare_kernel
 from simval.models import codes
 from simval.models.dispersion import dispersed, fill_contour
 from simval.models.lanes import LANES, load, sqrt, store
 from simval.models.restriction import gaussian_phase
 from simval.models.shapes import (
+    Frame,
     all_directions,
     axial,
     fill_gamma_weights,
@@ -27,7 +28,9 @@ from simval.models.shapes import (
 # Keeps a tortuous zeppelin defined in a voxel that is all free water.
 _LEAST_TISSUE = 1e-12
 # Numba compiles a callee once for each Python constant that it is given, but not for NumPy's.
-_VALUE, _BY_PAR, _BY_PERP, _BY_THETA, _BY_TILT, _BY_TURN, _BY_FIRST, _BY_SECOND = np.arange(codes.RAW_ROWS)
+_VALUE, _BY_PAR, _BY_PERP, _BY_THETA, _BY_TILT, _BY_TURN, _BY_FIRST, _BY_SECOND = (
+    cast(int, row) for row in np.arange(codes.RAW_ROWS)
+)
 
 
 class Plan(NamedTuple):
@@ -68,19 +71,19 @@ def _call(_: Any, address: Any, derivatives: Any) -> Any:
     return types.void(types.intp, types.boolean), generate
 
 
-@kernel
+@bare_kernel
 def _add(out: Floats, target: int, factor: float, raw: Floats, source: int) -> None:
     for i in range(0, out.shape[1], LANES):
         store(out, target, i, load(out, target, i) + factor * load(raw, source, i))
 
 
-@kernel
+@bare_kernel
 def _add_derivative(out: Floats, place: int, factor: float, raw: Floats, source: int) -> None:
     if 0 <= place < out.shape[0] - 1 and factor != 0:
         _add(out, place, factor, raw, source)
 
 
-@kernel
+@bare_kernel
 def _share(shares: Floats, compartment: int, values: Floats) -> float:
     share = shares[compartment, -1]
     for place in range(len(values) - 1):
@@ -88,7 +91,7 @@ def _share(shares: Floats, compartment: int, values: Floats) -> float:
     return max(share, 0.0)
 
 
-@kernel
+@bare_kernel
 def _fill_restricted(timings: Floats, modes: Floats, d: float, radius: float) -> None:
     for t in range(timings.shape[1]):
         big_delta, small_delta = timings[codes.BIG_DELTA, t], timings[codes.SMALL_DELTA, t]
@@ -98,7 +101,7 @@ def _fill_restricted(timings: Floats, modes: Floats, d: float, radius: float) ->
         timings[codes.RADIAL_BY_RADIUS, t] = -2 * d * slope / radius
 
 
-@kernel
+@bare_kernel
 def _chain_restricted(blocks: Ints, timings: Floats, raw: Floats) -> None:
     """Turn BY_PERP into the derivative by the radius, and add what it owes to BY_PAR."""
     for i in range(0, raw.shape[1], LANES):
@@ -107,7 +110,7 @@ def _chain_restricted(blocks: Ints, timings: Floats, raw: Floats) -> None:
         store(raw, codes.BY_PERP, i, by_perp * timings[codes.RADIAL_BY_RADIUS, t])
 
 
-@kernel
+@bare_kernel
 def _relax(
     blocks: Ints, timings: Floats, raw: Floats, out: Floats, place: int, t2: float, gain: float, n: int
 ) -> None:
@@ -124,7 +127,7 @@ def _relax(
             store(out, place, i, load(out, place, i) + slope * load(raw, codes.VALUE, i))
 
 
-@kernel
+@bare_kernel
 def _add_noise_floor(out: Floats, values: Floats, s0: int, place: int, derivatives: bool) -> None:
     """S → √(S² + (s0 · floor)²)."""
     free, floor = out.shape[0] - 1, values[s0] * values[place]
@@ -139,7 +142,47 @@ def _add_noise_floor(out: Floats, values: Floats, s0: int, place: int, derivativ
                 store(out, row, i, (signal * load(out, row, i) + floor * by_floor) * inverse)
 
 
-@kernel
+@bare_kernel
+def _add_derivatives(plan: Plan, index: int, share: float, tissue: float, frame: Frame) -> None:
+    """The chain rule, from one compartment's raw derivatives to those by the model's parameters."""
+    part, values, shares, out, raw = plan.compartments[index], plan.values, plan.shares, plan.out, plan.raw
+    shape, radial, free = part.shape, part.radial, out.shape[0] - 1
+    s0, d_par, first, second = values[plan.s0], values[part.d_par], values[part.first], values[part.second]
+    gain = s0 * share
+    _add_derivative(out, plan.s0, share, raw, _VALUE)
+    for place in range(free):
+        _add_derivative(out, place, s0 * shares[index, place], raw, _VALUE)
+    if radial >= codes.CYLINDER:
+        _chain_restricted(plan.blocks, plan.timings, raw)
+    _add_derivative(out, part.d_par, gain, raw, _BY_PAR)
+    _add_derivative(out, part.across, gain, raw, _BY_PERP)
+    if radial == codes.TORTUOUS:
+        _add_derivative(out, part.d_par, gain * share / tissue, raw, _BY_PERP)
+        for place in range(free):
+            change = shares[index, place] - (shares[index, place] + shares[0, place]) * share / tissue
+            _add_derivative(out, place, gain * d_par * change / tissue, raw, _BY_PERP)
+    if radial == codes.MEAN_CYLINDER:
+        _add_derivative(out, part.first, gain * second, raw, _BY_PERP)
+        _add_derivative(out, part.second, gain * first, raw, _BY_PERP)
+    elif shape == codes.GAMMA_RADII:
+        _add_derivative(out, part.d_par, gain, raw, _BY_PERP)
+        _add_derivative(out, part.d_par, -gain / (2 * d_par), raw, _BY_SECOND)
+        _add_derivative(out, part.first, gain, raw, _BY_FIRST)
+        _add_derivative(out, part.second, gain / second, raw, _BY_SECOND)
+    else:
+        _add_derivative(out, part.first, gain, raw, _BY_FIRST)
+        _add_derivative(out, part.second, gain, raw, _BY_SECOND)
+    _add_derivative(out, part.theta, gain, raw, _BY_THETA)
+    _add_derivative(out, part.turn, gain, raw, _BY_TURN)
+    if plan.tilted[part.phi]:
+        _add_derivative(out, part.phi, gain, raw, _BY_TILT)
+    else:
+        _add_derivative(out, part.phi, -gain * frame[1][2], raw, _BY_TILT)
+        if part.turn >= 0:
+            _add_derivative(out, part.phi, gain * frame[0][2], raw, _BY_TURN)
+
+
+@bare_kernel
 def evaluate(plan: Plan, free_values: Floats, derivatives: bool) -> None:
     """Fill `plan.out` with the signal and, if asked, its derivatives."""
     values, shares, out, raw = plan.values, plan.shares, plan.out, plan.raw
@@ -169,10 +212,9 @@ def evaluate(plan: Plan, free_values: Floats, derivatives: bool) -> None:
         if (shape == codes.DISPERSED or shape == codes.AVERAGED) and moments[0] < 0:
             moments = fill_contour(plan.contour, first, second)
 
-        restricted = radial >= codes.CYLINDER
         # The axons are always the first compartment.
         tissue = share + _share(shares, 0, values) + _LEAST_TISSUE if radial == codes.TORTUOUS else 1.0
-        if restricted:
+        if radial >= codes.CYLINDER:
             radius = first * second if radial == codes.MEAN_CYLINDER else values[part.across]
             _fill_restricted(
                 timings, plan.sphere_modes if radial == codes.SPHERE else plan.cylinder_modes, d_par, radius
@@ -190,7 +232,7 @@ def evaluate(plan: Plan, free_values: Floats, derivatives: bool) -> None:
         elif shape == codes.TENSOR:
             tensor(rows, raw, frame, turn, (d_par, values[part.across], first), derivatives)
         elif shape == codes.DISPERSED:
-            dispersed(rows, blocks, timings, raw, frame, turn, d_par, plan.contour, moments, derivatives)
+            dispersed(rows, blocks, timings, raw, frame, turn, d_par, plan.contour, moments, part.second >= 0)
         elif shape == codes.ALL_DIRECTIONS:
             all_directions(rows, blocks, timings, raw, d_par)
         else:
@@ -210,39 +252,7 @@ def evaluate(plan: Plan, free_values: Floats, derivatives: bool) -> None:
                 codes.RAW_ROWS if derivatives else 1,
             )
         _add(out, free, gain, raw, _VALUE)
-        if not derivatives:
-            continue
-
-        _add_derivative(out, plan.s0, share, raw, _VALUE)
-        for place in range(free):
-            _add_derivative(out, place, s0 * shares[index, place], raw, _VALUE)
-        if restricted:
-            _chain_restricted(blocks, timings, raw)
-        _add_derivative(out, part.d_par, gain, raw, _BY_PAR)
-        _add_derivative(out, part.across, gain, raw, _BY_PERP)
-        if radial == codes.TORTUOUS:
-            _add_derivative(out, part.d_par, gain * share / tissue, raw, _BY_PERP)
-            for place in range(free):
-                change = shares[index, place] - (shares[index, place] + shares[0, place]) * share / tissue
-                _add_derivative(out, place, gain * d_par * change / tissue, raw, _BY_PERP)
-        if radial == codes.MEAN_CYLINDER:
-            _add_derivative(out, part.first, gain * second, raw, _BY_PERP)
-            _add_derivative(out, part.second, gain * first, raw, _BY_PERP)
-        elif shape == codes.GAMMA_RADII:
-            _add_derivative(out, part.d_par, gain, raw, _BY_PERP)
-            _add_derivative(out, part.d_par, -gain / (2 * d_par), raw, _BY_SECOND)
-            _add_derivative(out, part.first, gain, raw, _BY_FIRST)
-            _add_derivative(out, part.second, gain / second, raw, _BY_SECOND)
-        else:
-            _add_derivative(out, part.first, gain, raw, _BY_FIRST)
-            _add_derivative(out, part.second, gain, raw, _BY_SECOND)
-        _add_derivative(out, part.theta, gain, raw, _BY_THETA)
-        _add_derivative(out, part.turn, gain, raw, _BY_TURN)
-        if plan.tilted[part.phi]:
-            _add_derivative(out, part.phi, gain, raw, _BY_TILT)
-        else:
-            _add_derivative(out, part.phi, -gain * frame[1][2], raw, _BY_TILT)
-            if part.turn >= 0:
-                _add_derivative(out, part.phi, gain * frame[0][2], raw, _BY_TURN)
+        if derivatives:
+            _add_derivatives(plan, index, share, tissue, frame)
     if plan.noise_floor >= 0:
         _add_noise_floor(out, values, plan.s0, plan.noise_floor, derivatives)

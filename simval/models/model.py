@@ -149,7 +149,8 @@ class Model(Description):
         fixed and bounded parameters allow."""
         named = self.named(values)
         if self.has_twin_populations:
-            self._sort_populations(named)
+            larger = np.asarray(2 * named[self._second_share] > named.get("f_intra", 1.0))
+            named = self.named(np.where(larger[..., None], self.swap_populations(values), self.stack(named)))
         periodic = {parameter.name: parameter for parameter in self.parameters if parameter.periodic}
         for axis in self.angles:
             if self.compartments and periodic.keys() >= set(axis.names):
@@ -174,17 +175,21 @@ class Model(Description):
         ):
             return False
         pairs = [pair for pair in _POPULATION_PAIRS if pair[1] in self.declared_names]
-        traded = {"f_second", "f_intra2"}.union(*pairs)
+        traded = {self._second_share}.union(*pairs)
         return all(p == PARAMETERS[p.name] for p in self.declared if p.name in traded)
 
-    def _sort_populations(self, named: dict[str, Any]) -> None:
-        share = "f_second" if "f_second" in named else "f_intra2"
-        pairs = [pair for pair in _POPULATION_PAIRS if pair[1] in named]
-        first_share = named.get("f_intra", 1.0) - named[share]
-        swap = named[share] > first_share
-        named[share] = np.minimum(named[share], first_share)
-        for a, b in pairs:
-            named[a], named[b] = np.where(swap, named[b], named[a]), np.where(swap, named[a], named[b])
+    def swap_populations(self, values: Values) -> Floats:
+        """The values with twin populations in each other's place."""
+        named = self.named(values)
+        named[self._second_share] = named.get("f_intra", 1.0) - named[self._second_share]
+        for a, b in _POPULATION_PAIRS:
+            if b in named:
+                named[a], named[b] = named[b], named[a]
+        return self.stack(named)
+
+    @property
+    def _second_share(self) -> str:
+        return "f_second" if "f_second" in self.declared_names else "f_intra2"
 
     @cached_property
     def orderings(self) -> tuple[Ordering, ...]:

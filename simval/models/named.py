@@ -22,7 +22,8 @@ def _white_matter(intra: str, extra: str, dot: bool = False) -> Model:
         outside = replace(outside, shape=codes.AVERAGED, first="kappa")
     if dot:
         outside = replace(outside, share=(*outside.share, ("f_dot", -1.0)))
-        rest.append(replace(THIRD["Dot"], share=(("f_dot", 1.0),)))
+        # Trapped water relaxes as tissue does.
+        rest.append(replace(THIRD["Dot"], pool="intra", share=(("f_dot", 1.0),)))
     return assemble("", parts, (axons, outside, *rest))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
-from simval.jit import kernel
+from simval.jit import bare_kernel
 from simval.models import codes, restriction
 from simval.models.compartment import ROLES, Compartment
 from simval.models.dispersion import CONTOUR_ROWS
@@ -124,7 +124,7 @@ class Evaluation:
         return result
 
 
-@kernel
+@bare_kernel
 def _evaluate_sets(plan: Plan, values: Floats, places: Ints, derivatives: bool, result: Floats) -> None:
     out = plan.out
     offset = 0 if derivatives else out.shape[0] - 1

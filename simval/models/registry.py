@@ -147,7 +147,7 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
         if not own.isidentifier() or own in _RESERVED or own.endswith("_se") or names.count(own) > 1:
             raise InputError(
                 f"{name} cannot have a parameter '{own}'",
-                f"Use distinct Python names that do not end in _se, other than {', '.join(sorted(_RESERVED))}",
+                f"Use distinct Python names, none ending in _se or among {', '.join(sorted(_RESERVED))}",
             )
 
     def register(function: Callable[..., Any]) -> Model:

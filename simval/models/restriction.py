@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from simval.arrays import Floats
-from simval.jit import kernel
+from simval.jit import bare_kernel
 from simval.models.codes import BIG_DELTA, ECHO_TIME, SMALL_DELTA
 from simval.models.lanes import LANES, exp, if_below, load, polynomial, spread, total
 
@@ -52,7 +52,7 @@ def restriction_modes(dimension: int) -> Floats:
     return np.array([nodes[::-1] ** -2, vectors[0, ::-1] ** 2])
 
 
-@kernel
+@bare_kernel
 def gaussian_phase(modes: Floats, rate: float, big_delta: float, small_delta: float) -> tuple[float, float]:
     """The apparent diffusivity as a share of the free one, and its derivative by ln(rate), rate = d/R².
 
@@ -80,7 +80,7 @@ def gaussian_phase(modes: Floats, rate: float, big_delta: float, small_delta: fl
     return min(max(total(share) / diffusion_time, 0.0), 1.0), total(slope) / diffusion_time
 
 
-@kernel
+@bare_kernel
 def fill_gamma_table(modes: Floats, timings: Floats, table: Floats) -> None:
     """table[timing, size]: the Gaussian phase's share at each of LOG_SIZES."""
     for t in range(table.shape[0]):

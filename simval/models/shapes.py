@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
 from simval.arrays import Floats, Ints
-from simval.jit import inline, kernel
+from simval.jit import bare_kernel, inline
 from simval.models.codes import (
     BY_FIRST,
     BY_PAR,
@@ -41,7 +41,7 @@ _FAR = 22.0
 _near_series = Chebyshev.interpolate(lambda u: special.hyp1f1(0.5, 1.5, -_FAR * (u + 1) / 2), 27)
 _near_powers = _near_series.convert(kind=Polynomial)
 _near_mean = polynomial(_near_powers.coef.tolist())
-_near_slope = polynomial((_near_powers.deriv().coef * 2 / _FAR).tolist())
+_near_slope = polynomial([c * 2 / _FAR for c in _near_powers.deriv().coef.tolist()])
 
 
 @inline
@@ -64,7 +64,7 @@ def store_rotations(raw: Floats, i: int, about_n: Any, about_e: Any, about_f: An
     store(raw, BY_TILT, i, turn[1] * about_f - turn[0] * about_e)
 
 
-@kernel
+@bare_kernel
 def isotropic(rows: Floats, blocks: Ints, timings: Floats, raw: Floats) -> None:
     """Ball, CSF, Dot and Sphere."""
     for i in range(0, rows.shape[1], LANES):
@@ -75,7 +75,7 @@ def isotropic(rows: Floats, blocks: Ints, timings: Floats, raw: Floats) -> None:
         store(raw, BY_PAR, i, 0.0)
 
 
-@kernel
+@bare_kernel
 def axial(
     rows: Floats,
     blocks: Ints,
@@ -106,7 +106,7 @@ def axial(
             store(raw, BY_FIRST, i, by_parallel * alignment[1] * (1.5 * c * c - 0.5))
 
 
-@kernel
+@bare_kernel
 def tensor(
     rows: Floats, raw: Floats, frame: Frame, turn: tuple[float, float], d: Vector, derivatives: bool
 ) -> None:
@@ -127,7 +127,7 @@ def tensor(
             store_rotations(raw, i, about_n, about_e, about_f, turn)
 
 
-@kernel
+@bare_kernel
 def all_directions(rows: Floats, blocks: Ints, timings: Floats, raw: Floats, d_par: float) -> None:
     """Astrosticks and Astrocylinders."""
     for i in range(0, rows.shape[1], LANES):
@@ -144,7 +144,7 @@ def all_directions(rows: Floats, blocks: Ints, timings: Floats, raw: Floats, d_p
         store(raw, BY_PERP, i, -b * across * (mean + slope))
 
 
-@kernel
+@bare_kernel
 def fill_gamma_weights(radii: Floats, shape: float, size: float) -> None:
     """The share of each of LOG_SIZES under a gamma law of scale size · √d, and its derivatives by the shape
     and by ln(scale)."""
@@ -166,7 +166,7 @@ def fill_gamma_weights(radii: Floats, shape: float, size: float) -> None:
         store(radii, WEIGHT_BY_SCALE, j, weight * (load(_SIZES, 1, j) * (1 / size) - mean))
 
 
-@kernel
+@bare_kernel
 def mixture(
     rows: Floats,
     blocks: Ints,
