@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+from scipy.ndimage import binary_erosion
 from scipy.stats import pearsonr, spearmanr
 
 from benchmarks.peers import peer_python, run_peer
@@ -93,7 +94,7 @@ def brain_maps(data, out):
 
 
 def against_histology(data, out):
-    print("Cat spinal cord against histology, in every voxel of the mask")
+    print("Cat spinal cord against histology: Pearson's r and Spearman's rho")
     folder = data / "cat_spinal_cord"
     dataset = load_dataset(
         folder / "cord_2D_masked.nii.gz", folder / "2D_qspace.scheme", folder / "mask.nii.gz"
@@ -102,20 +103,32 @@ def against_histology(data, out):
         nibabel.load(folder / name).get_fdata().reshape(dataset.grid.mask.shape)[dataset.grid.mask]
         for name in ("1_axonEquivDiameter.nii", "3_axonEquivDiameter_axonvolumeCorrected.nii", "4_fr.nii")
     )
+    # At the rim the histology falls to nearly zero and the scan sees the fluid outside.
+    interior = binary_erosion(dataset.grid.mask[..., 0], iterations=3)[dataset.grid.mask[..., 0]]
     # Every gradient lies across the cord, so neither its axis nor the diffusivity along it can be fitted.
     held = {"theta": 0, "phi": 0, "d_par": 1.4}
-    result = fit("ZeppelinCylinder", dataset, out=out / "cord", fix=held, echo_times="normalise", threads=1)
-    for label, ours, theirs in (
-        ("diameter, mean diameter", 2 * result.values["radius"], diameter),
-        ("diameter, volume-weighted", 2 * result.values["radius"], weighted_diameter),
-        ("f_intra, restricted fraction", result.values["f_intra"], fraction),
+    for label, model, bounds in (
+        ("free", "ZeppelinCylinder", {}),
+        ("bounded", "ZeppelinCylinder", {"radius": (0.1, 5)}),
+        ("gamma", "ZeppelinGDRCylinders", {}),
     ):
-        both = np.isfinite(ours + theirs)
-        ours, theirs = ours[both], theirs[both]
-        print(
-            f"  {label:28} n {both.sum()}, Pearson {pearsonr(ours, theirs)[0]:.2f}, Spearman "
-            f"{spearmanr(ours, theirs)[0]:.2f}, medians {np.median(ours):.2f} and {np.median(theirs):.2f}"
-        )
+        options = {"fix": held, "bounds": bounds, "echo_times": "normalise", "threads": 1}
+        maps = fit(model, dataset, out=out / f"cord-{label}", **options).values
+        size = 2 * maps.get("radius", maps.get("radius_volume_weighted"))
+        print(f"  {model} ({label}), median chi2 {np.nanmedian(maps['chi2']):.0f}")
+        correlate("diameter, mean diameter", size, diameter, interior)
+        correlate("diameter, volume-weighted", size, weighted_diameter, interior)
+        correlate("f_intra, restricted fraction", maps["f_intra"], fraction, interior)
+
+
+def correlate(label, ours, theirs, interior):
+    print(f"    {label:28} medians {np.nanmedian(ours):5.2f} and {np.median(theirs):.2f}", end="")
+    for name, chosen in (("all", np.isfinite(ours)), ("interior", np.isfinite(ours) & interior)):
+        pair = ours[chosen], theirs[chosen]
+        constant = np.ptp(pair[0]) < 1e-6
+        found = "constant" if constant else f"r {pearsonr(*pair)[0]:5.2f}, rho {spearmanr(*pair)[0]:5.2f}"
+        print(f"; {name} {chosen.sum()}: {found}", end="")
+    print()
 
 
 def main():

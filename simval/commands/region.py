@@ -16,6 +16,8 @@ from simval.models.registry import get_model
 
 _BEST_TENSOR_B = 1000
 _HIGHEST_TENSOR_B = 1500
+# In µm²/ms. Where the signal does not decay, as in background, FA is noise and often high.
+_LOWEST_TISSUE_MD = 0.05
 
 
 def average_region(
@@ -37,7 +39,8 @@ def average_region(
     total, counts, chosen_voxels = np.zeros(len(rows)), np.zeros(len(rows)), 0
     for signals in dataset.chunks():
         (fit,) = fit_models([tensor], protocol, signals[:, rows], 1.0, FitSettings(noise="gaussian"))
-        chosen = fit.named()["fa"] >= (min_fa or 0)
+        values = fit.named()
+        chosen = (values["fa"] >= (min_fa or 0)) & (values["md"] >= _LOWEST_TISSUE_MD)
         if axis is not None and max_angle is not None:
             chosen &= np.abs(tensor.axes(fit.values)[:, 0] @ axis) >= math.cos(max_angle)
         total += np.nansum(signals[chosen], axis=0)

@@ -6,13 +6,14 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from simval.errors import InputError
+from simval.errors import InputError, warn
 
 _COMMENT_MARKS = ("#", "%", "//")
 _MISSING = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"})
-_PLAIN_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"(about |approx\.? |ca\.? |[~≈<>≤≥'] ?|\((?=[\d.,]+\)))?[-+]?[.,]?\d")
+_COUNT_OF_THINGS = re.compile(r"\d+ (?!micro)[^\W\d]{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)")
 _NOTHING = re.compile(r'[ \t\f,;|"]*|```\w*\s*|[-=_*|: ]{3,}')
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -43,8 +44,14 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_number(cell: str) -> bool:
+    return any(to_number(cell, comma) is not None for comma in (False, True)) and not is_missing(cell)
+
+
 def looks_numeric(cell: str) -> bool:
     """True also of a mistyped number, which must be reported and not taken for a label."""
+    if _COUNT_OF_THINGS.match(cell):
+        return False
     return bool(
         _STARTS_AS_NUMBER.match(cell) or _PLAIN_NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell)
     )
@@ -57,6 +64,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
         if "#" in line and '"' not in line
         else line
     )
+    if line.lstrip().startswith("["):
+        line = line.strip(" ,").strip("[]")
     if delimiter is None:
         cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
         return [cell.strip('"') for cell in cells]
@@ -80,7 +89,7 @@ def find_delimiter(lines: list[str]) -> str | None:
     for mark in ";|":
         if common(mark):
             return mark
-    if common("\t") and len({line.count("\t") for line in body}) == 1:
+    if any("\t" in line.strip() for line in body) and len({line.count("\t") for line in body}) == 1:
         spaced_numbers = re.compile(r"\d +[-+]?\.?\d|,\s*\t")
         if not any(spaced_numbers.search(line) for line in body):
             return "\t"
@@ -112,6 +121,11 @@ def _comma_in_a_lone_column(words: list[str], lines: list[str]) -> str:
     if headings:
         return "," if len(split(headings[-1], ",")) == 2 else ";"
     if any("," not in word or re.search(r",0\d|^-?0,\d\d", word) for word in words):
+        return ";"
+    wholes = [word.partition(",")[0] for word in words]
+    if len(set(wholes)) < len(wholes) or sorted(wholes, key=lambda whole: (len(whole), whole)) != wholes:
+        # A first column of row numbers or histogram bins would rise from line to line.
+        warn(f"lines such as '{words[0]}' were read as one number with a decimal comma")
         return ";"
     raise InputError(
         f"'{words[0]}' may be one number with a decimal comma, or two numbers",

@@ -3,15 +3,17 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from simval import limits
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.gradient_units import GradientColumns
-from simval.io.table import read_number_rows, read_table
-from simval.io.text import read_text
+from simval.io.table import parse_number_rows, read_table
+from simval.io.text import blaming, read_text
 
 _KIND = re.compile(r"b[-_]?(val(?:ue)?|vec(?:tor)?)(?!.*b[-_]?(?:val|vec))", re.IGNORECASE)
 _ENDING = re.compile(r"\.(nii(\.gz)?|hdr|img|json|bvals?|bvecs?)$", re.IGNORECASE)
@@ -89,7 +91,12 @@ def read_fsl(path: Path) -> GradientColumns:
 
 
 def _read_b_values(path: Path) -> Floats:
-    return np.array([value for _, row in read_number_rows(path) for value in row])
+    with blaming(path):
+        text = read_text(path)
+        beyond_limit = next(islice(re.finditer(r"[^\s;]+", text), limits.MEASUREMENTS, None), None)
+        if beyond_limit:
+            raise InputError(f"it has more b-values than the limit of {limits.MEASUREMENTS:,}")
+        return np.array([value for _, row in parse_number_rows(text) for value in row])
 
 
 def _read_vectors(path: Path, count: int, bval: Path) -> Floats:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from simval import limits
 from simval.errors import InputError
 from simval.io.fsl import is_fsl_name, read_fsl
 from simval.io.gradient_units import GradientColumns
@@ -12,7 +13,9 @@ from simval.io.named_columns import SI, names_a_protocol, protocol_columns, read
 from simval.io.table import Table, parse_number_rows, parse_table
 from simval.io.text import blaming, read_text
 
-_VERSION_LINE = re.compile(r'^[ \t"]*version[ \t",;]*[:=][ \t",;]*(\w+)', re.IGNORECASE | re.MULTILINE)
+_VERSION_LINE = re.compile(
+    r'^[ \t"]*version[ \t",;]*[:=][ \t",;]*(\w+)[ \t",;]*(?:#.*)?$', re.IGNORECASE | re.MULTILINE
+)
 _SIEMENS_LINE = re.compile(r"^[ \t]*(\[directions|vector *\[)", re.IGNORECASE | re.MULTILINE)
 _CAMINO_WIDTHS = {"STEJSKALTANNER": 7, "1": 7, "BVECTOR": 4, "2": 4}
 _NOT_PGSE = {
@@ -20,6 +23,7 @@ _NOT_PGSE = {
     "3": "a twice-refocused spin echo (TRSE)",
     "GRADIENT_WAVEFORM": "a general gradient waveform (GRADIENT_WAVEFORM)",
 }
+_LINES_OF_HEADING = 1000
 _GIVE_B = "Give the scan's bval and bvec files, or add a column of b-values"
 
 
@@ -28,6 +32,7 @@ def read_gradient_file(path: Path) -> GradientColumns:
         if path.suffix.lower() == ".json":
             return read_fsl(path)
         text = read_text(path)
+        limits.refuse_above(text.count("\n"), limits.MEASUREMENTS + _LINES_OF_HEADING, "lines")
         if _SIEMENS_LINE.search(text):
             raise InputError(
                 "this is a Siemens vector set (.dvs), a list of vectors with no b-values", _GIVE_B

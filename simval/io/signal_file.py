@@ -34,16 +34,22 @@ def signals_in_table(table: Table) -> Floats:
         others |= {place for place, _ in described.values()}
     if rows > 1 and width > 1 and all((row, 0) in table.texts for row in range(rows)):
         others.add(0)
-    elif rows > 5 and width > 1 and 0 not in others and _counts_up(table.values[:, 0]):
-        warn(f"{table.path}: the first column only numbers the rows, and was left out")
-        others.add(0)
     if len(others) == width:
         raise InputError("it holds a protocol but no signal", "Add a column named signal", table.path)
-    return table.numbers([i for i in range(width) if i not in others] if others else None)
+    values = table.numbers([i for i in range(width) if i not in others] if others else None)
+    if not table.names and rows > 1 and _counts_up(values[0]):
+        warn(f"{table.path}: the first row only numbers the columns, and was left out")
+        values = values[1:]
+    if values.shape[1] > 1 and _counts_up(values[:, 0]):
+        warn(f"{table.path}: the first column only numbers the rows, and was left out")
+        values = values[:, 1:]
+    return values
 
 
 def _counts_up(values: Floats) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., after an empty corner cell if there is one."""
+    counts = values[1:] if np.isnan(values[0]) else values
+    return len(counts) > 2 and any((counts == np.arange(len(counts)) + start).all() for start in (0, 1))
 
 
 def read_npy(path: Path) -> np.ndarray:

@@ -3,8 +3,10 @@
 import math
 import os
 import re
+import warnings
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from simval.io.cells import (
     find_delimiter,
     is_comment,
     is_missing,
+    is_number,
     looks_numeric,
     numbered_lines,
     split,
@@ -24,6 +27,7 @@ from simval.io.cells import (
 )
 from simval.io.text import blaming, read_text
 
+_ROWS_TO_SAMPLE = 200
 _SUMMARY_LABEL = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[mμu]?[ms]|m?T/m|m?s/[mμu]?m\^?2|a\.?u\.?|-|")
 
@@ -88,7 +92,7 @@ def read_number_rows(path: str | os.PathLike[str]) -> list[tuple[int, list[float
 
 
 def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
-    _, rows, delimiter = _find_rows(text, ragged=True)
+    _, rows, delimiter = _find_rows(numbered_lines(text), ragged=True)
     comma = uses_decimal_comma(rows, delimiter)
     parsed = []
     for row in rows:
@@ -103,7 +107,27 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
 
 
 def parse_table(text: str, path: Path) -> Table:
-    above, rows, delimiter = _find_rows(text)
+    lines = numbered_lines(text)
+    return _parse_plain(lines, path) or _parse_cells(lines, path)
+
+
+def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
+    """A long table of plain numbers, which NumPy reads in a fraction of the time and memory."""
+    if len(lines) <= 5 * _ROWS_TO_SAMPLE:
+        return None
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        head = _parse_cells(lines[:_ROWS_TO_SAMPLE], path)
+        numbers, body = zip(*(line for line in lines if line[0] >= head.lines[0]), strict=True)
+        for delimiter in (None, ",", ";"):
+            with suppress(ValueError):
+                values = np.loadtxt(body, delimiter=delimiter, comments=None, ndmin=2)
+                if np.array_equal(values[: len(head.values)], head.numbers(), equal_nan=True):
+                    return replace(head, values=values, lines=np.array(numbers))
+    return None
+
+
+def _parse_cells(lines: list[tuple[int, str]], path: Path) -> Table:
+    above, rows, delimiter = _find_rows(lines)
     heading = _without_empty_end(split(above[-1], delimiter)) if above and not is_comment(above[-1]) else []
     rows = [row for row in rows if _without_empty_end(row.cells) != heading]
     width = _common_width(rows, len(heading), delimiter)
@@ -138,43 +162,53 @@ def _without_empty_end(cells: list[str]) -> list[str]:
     return cells[:end]
 
 
-def _find_rows(text: str, ragged: bool = False) -> tuple[list[str], list[Line], str | None]:
+def _find_rows(
+    lines: list[tuple[int, str]], ragged: bool = False
+) -> tuple[list[str], list[Line], str | None]:
     """The lines above the data, the rows of data, and their delimiter."""
-    lines = numbered_lines(text)
     content = [(number, line) for number, line in lines if not is_comment(line)]
     delimiter = find_delimiter([line for _, line in content])
     rows = [Line(number, split(line, delimiter)) for number, line in content]
-    labels = set() if ragged else _label_columns(rows)
-    first = next((i for i, row in enumerate(rows) if _is_data(row, labels)), None)
+    number_columns = set() if ragged else _number_columns(rows)
+    first = next((i for i, row in enumerate(rows) if _is_data(row, number_columns)), None)
     if first is None:
         raise InputError("there are no rows of numbers in it", "Check that this is the right file")
-    while len(rows) > first + 1 and _is_footer(rows[-1], labels):
+    while first and _continues(rows[first - 1], rows[first], number_columns):
+        first -= 1
+    while len(rows) > first + 1 and _is_footer(rows[-1], rows[first], number_columns):
         footer = rows.pop()
         warn(f"line {footer.number} ('{' '.join(footer.cells).strip()[:40]}') is not data and was left out")
     return [line for number, line in lines if number < rows[first].number], rows[first:], delimiter
 
 
-def _label_columns(rows: list[Line]) -> set[int]:
-    """The columns that hold text in most of the last rows that hold numbers."""
-    body = [row.cells[:100] for row in rows[-50:] if any(map(looks_numeric, row.cells[:100]))]
-    counts = Counter(
-        i for cells in body for i, cell in enumerate(cells) if not (looks_numeric(cell) or is_missing(cell))
-    )
-    return {column for column, count in counts.items() if count > max(1, 0.7 * len(body))}
+def _number_columns(rows: list[Line]) -> set[int]:
+    """The columns that hold numbers throughout, as opposed to labels, some of which may look like numbers."""
+    sample = rows[:_ROWS_TO_SAMPLE] + rows[_ROWS_TO_SAMPLE :: 1 + len(rows) // _ROWS_TO_SAMPLE]
+    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:100]) if is_number(cell))
+    most = max(counts.values(), default=0)
+    return {column for column, count in counts.items() if count >= 0.9 * most - 1}
 
 
-def _is_data(row: Line, labels: set[int]) -> bool:
-    cells = [cell for i, cell in enumerate(row.cells) if cell not in ("", "-") and i not in labels]
+def _is_data(row: Line, number_columns: set[int]) -> bool:
+    filled = {i: cell for i, cell in enumerate(row.cells) if cell not in ("", "-")}
+    cells = [cell for i, cell in filled.items() if i in number_columns] or list(filled.values())
     numeric = [looks_numeric(cell) or is_missing(cell) for cell in cells]
-    # In a tie the first cell decides, since a title seldom starts with a number.
-    return 2 * sum(numeric) + sum(numeric[:1]) > len(cells)
+    return any(numeric[:1]) and 2 * sum(numeric) >= len(cells)
 
 
-def _is_footer(row: Line, labels: set[int]) -> bool:
+def _continues(row: Line, neighbour: Line, number_columns: set[int]) -> bool:
+    """A full row with a number in it, next to the data, is data too, however much of it is text."""
+    full = len(_without_empty_end(row.cells)) == len(_without_empty_end(neighbour.cells))
+    return full and any(is_number(cell) for i, cell in enumerate(row.cells) if i in number_columns)
+
+
+def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
     words = " ".join(row.cells).split()
     if words and _SUMMARY_LABEL.fullmatch(words[0]):
         return True
-    return len(words) > 1 and not looks_numeric(words[0]) and not _is_data(row, labels)
+    if _is_data(row, number_columns) or _continues(row, data, number_columns):
+        return False
+    return len(words) > 1 and not looks_numeric(words[0])
 
 
 def _common_width(rows: list[Line], headings: int, delimiter: str | None) -> int:
@@ -199,7 +233,7 @@ def _find_names(above: list[str], delimiter: str | None, width: int) -> tuple[st
         if re.match(r"\W*(version\b|sep=)", line, re.IGNORECASE):
             continue
         bare = line.strip().lstrip("#%/ ") if is_comment(line) else line
-        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+', bare)
+        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+', bare)
         ways = [split(bare, delimiter)] if delimiter else []
         ways += [[word.strip('",') for word in words], split(bare, ","), split(bare, "\t")]
         for cells in (*ways, re.split(r"-{2,}", bare.strip("- "))):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from simval import limits
-from simval.errors import InputError
+from simval.errors import InputError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,13 +56,14 @@ def read_text(path: str | os.PathLike[str]) -> str:
         limits.refuse_above(
             file_size(Path(path)), limits.TEXT_FILE_BYTES, "bytes of text", "Save large data as NIfTI or .npy"
         )
-        text = _decode(Path(path).read_bytes()).rstrip("\x1a\x00")
+        text = _decode(Path(path)).rstrip("\x1a\x00")
         if _CONTROL_CHARACTER.search(text):
             raise InputError("this is not a text file", "Save it as plain text")
-        return re.sub(r"\r*\n|\r", "\n", _INVISIBLE_CHARACTER.sub("", text))
+        return re.sub(r"\r{1,2}\n|\r", "\n", _INVISIBLE_CHARACTER.sub("", text))
 
 
-def _decode(raw: bytes) -> str:
+def _decode(path: Path) -> str:
+    raw = path.read_bytes()
     for start, kind in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"this is {kind}, not plain text", "Save it as CSV or plain text")
@@ -78,4 +79,8 @@ def _decode(raw: bytes) -> str:
         if encoding != "utf-8":
             raise InputError("this is not a text file, or is cut short", "Save it again as UTF-8") from None
         # Digits and separators are the same in every code page, so only a label can come out wrong.
-        return raw.decode("cp1252", errors="replace")
+        text = raw.decode("cp1252", errors="replace")
+        doubtful = re.search(r"[^\x00-\x7fµ²°±\xa0].{0,15}", text)
+        if doubtful and not _CONTROL_CHARACTER.search(text):
+            warn(f"{path} is not UTF-8, so a label may be wrong: '{doubtful[0]}'. Numbers are not affected")
+        return text

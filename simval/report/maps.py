@@ -94,9 +94,9 @@ def _keyed_map(grid: VoxelGrid, title: str) -> Iterator[tuple[Figure, Any, _Mosa
 def label_figure(grid: VoxelGrid, codes: ArrayLike, names: Sequence[str], title: str) -> Figure:
     """A map of categories: code 1 is `names[0]` and 0 is none. The commonest get a colour each."""
     labels = np.asarray(codes, dtype=int)
-    shares = np.bincount(labels, minlength=len(names) + 1)[1:] / len(labels)
+    shares = np.bincount(labels, minlength=len(names) + 1)[1:] / max(1, int(np.count_nonzero(labels)))
     order = [int(i) for i in np.argsort(-shares, kind="stable") if shares[i]]
-    named = order if len(order) <= len(COLOURS) else order[: len(COLOURS) - 1]
+    named = sorted(order if len(order) <= len(COLOURS) else order[: len(COLOURS) - 1])
     colour_of_code = np.full(len(names) + 1, len(COLOURS) - 1.0)
     colour_of_code[0] = np.nan
     colour_of_code[np.array(named, dtype=int) + 1] = range(len(named))

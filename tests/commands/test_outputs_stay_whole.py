@@ -15,6 +15,7 @@ COMMANDS = {
     "predict": "predict Ball {protocol} --set d_par=1 --out out/s.csv",
     "simulate": "simulate free {protocol} --walkers 100 --out out/s.csv",
     "phantom": "phantom free {protocol} --walkers 100 --out out",
+    "run": "run study-{protocol}.toml --out out",
     "fit": "fit Ball dwi.nii {protocol} --sigma 0.1 --out out",
 }
 # The kernel kills a process that writes past its file size limit, in the middle of that write.
@@ -43,6 +44,9 @@ def rerun(cli, tmp_path, monkeypatch, request):
     (tmp_path / "other.toml").write_text(
         "big_delta = 32.2\nsmall_delta = 27.7\nshells = [{ b = 900, directions = 80 }]"
     )
+    for protocol in ("noddi", "other.toml"):
+        study = f'substrates = ["free"]\nprotocols = ["{protocol}"]\nmodels = "Ball"\nsnr = [30]\nrepeats = 2'
+        (tmp_path / f"study-{protocol}.toml").write_text(study + "\nwalk.walkers = 800")
     assert cli(*COMMANDS[request.param].format(protocol="noddi").split()).code == 0
     return COMMANDS[request.param].format(protocol="other.toml").split()
 

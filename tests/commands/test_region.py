@@ -45,6 +45,11 @@ def test_bad_rules_are_refused(rule, cause):
         average_region(load_dataset(VOXELS, PROTOCOL), *rule)
 
 
+def test_a_signal_that_hardly_decays_is_never_chosen():
+    voxels = np.stack([VOXELS[0], 100 * VOXELS[0] ** 0.001])
+    np.testing.assert_allclose(average_region(load_dataset(voxels, PROTOCOL), 0.6).signals, voxels[:1])
+
+
 def test_five_directions_cannot_give_fa():
     with pytest.raises(InputError, match="cannot give FA"):
         average_region(load_dataset(np.ones(354), "panagiotaki"), 0.5)

@@ -35,6 +35,7 @@ def test_files_give_the_same_voxels(tmp_path, name, save):
     [
         ("a.bfloat", lambda path: SIGNALS.astype("<f4").tofile(path), "little-endian"),
         ("a.txt", lambda path: np.savetxt(path, np.c_[1:7, SIGNALS.T]), "numbers the rows"),
+        ("a.txt", lambda path: np.savetxt(path, [np.arange(6), *SIGNALS]), "numbers the columns"),
     ],
 )
 def test_what_is_inferred_is_said(tmp_path, name, save, said):

@@ -33,8 +33,8 @@ TEXTS = {
     "dwi.json": '{"EchoTime": 0.08}',
     "shells.toml": "directions = 3\nbig_delta = 30\nsmall_delta = 10\nshells = [{b=1e3}, {G=40, b0=2}]",
     "signal.csv": "gx;gy;gz;G;big_delta;small_delta;TE;b;signal\n0;0;0;0;0;0;;0;1\n1;0;0;60;30;10;;687;0,5\n",
-    "radii.csv": "Title\ngroup,d\na,1.5\nb,2.25\nb,3\n",
-    "tissue.toml": '[axons]\nfraction = 0.5\nradius = { file = "radii.csv", column = "d" }',
+    "radii.csv": "Title\ngroup,radius\na,1.5\nb,2.25\nb,3\n",
+    "tissue.toml": '[axons]\nfraction = 0.5\nradius = { file = "radii.csv", column = "radius" }',
 }
 
 

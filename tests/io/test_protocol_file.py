@@ -170,6 +170,12 @@ def test_refusals_name_the_file_and_the_cause(load, name, text, cause):
         load(text, name)
 
 
+@pytest.mark.parametrize(("name", "row"), [("a.bval", "0 "), ("a.b", "1 0 0 0\n")])
+def test_too_many_measurements_are_refused(load, name, row):
+    with pytest.raises(InputError, match="than the limit"):
+        load(row * 1_100_000, name, {"a.bvec": VECTORS})
+
+
 def test_bval_and_bvec_must_match(load):
     with pytest.raises(InputError, match=r"3 rows of 4 numbers, but a\.bval has 5"):
         load("0 1000 1000 1000 1000", "a.bval", {"a.bvec": VECTORS})

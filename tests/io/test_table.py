@@ -54,6 +54,9 @@ def test_encodings_and_line_ends(saved, encoding, line_end):
     ("text", "values"),
     [
         ("axon radius\n1,5\n2,25\n", [[1.5], [2.25]]),
+        ("Exported 2024-01-05 12:30\n1 2 3\n", [[1, 2, 3]]),
+        ("[0, 1.5]", [[0, 1.5]]),
+        ("a\tb\n1\t2\n\t4\n5\t\n", [[1, 2], [np.nan, 4], [5, np.nan]]),
         ("1,5\n2\n", [[1.5], [2]]),
         ("size,count\n1,5\n2,25\n", [[1, 5], [2, 25]]),
         ("0,1000,1000,2000\n", [[0, 1000, 1000, 2000]]),
@@ -83,6 +86,8 @@ def test_labels_stay_text_and_totals_are_left_out(saved):
         ("1 2 3\n4 5 6\n7 8 9 10\n", "line 3: this row has 4 values"),
         ("1 O 3\n4 5 6\n", "line 1, column 2: 'O'"),
         ("1 O\n4 5\n", "line 1, column 2: 'O'"),
+        ("O 2\n4 5\n", "line 1, column 1: 'O'"),
+        ("1 2\n3 4\nO 5\n", "line 3, column 1: 'O'"),
         ("d\n1.5x\n2\n", "line 2.*'1.5x'"),
         ("d\n#DIV/0!\n2\n", "line 2.*DIV"),
         ("d\n~1.5\n2\n", "line 2"),
@@ -95,6 +100,29 @@ def test_labels_stay_text_and_totals_are_left_out(saved):
 def test_what_is_unclear_is_refused(saved, content, cause):
     with pytest.raises(InputError, match=f"table.txt.*{cause}"):
         read_table(saved(content)).numbers()
+
+
+@pytest.mark.parametrize("late_label", ["149-4555", "149"])
+def test_labels_that_change_their_look_lose_no_rows(saved, late_label):
+    text = "Optic nerve, 2 animals\nanimal,d\n" + "ON7,0.5\n" * 3 + f"{late_label},1.5\n" * 900
+    assert read_table(saved(text)).column("d").tolist() == [0.5] * 3 + [1.5] * 900
+
+
+def test_a_bare_list_with_decimal_commas_is_read_aloud(saved):
+    with pytest.warns(SimvalWarning, match="decimal comma"):
+        assert read_table(saved("1,5\n2,25\n1,75")).column(0).tolist() == [1.5, 2.25, 1.75]
+
+
+def test_an_unknown_code_page_is_warned_of(saved):
+    with pytest.warns(SimvalWarning, match="not UTF-8"):
+        assert read_table(saved("радиус\n1.5".encode("cp1251"))).numbers().tolist() == [[1.5]]
+
+
+@pytest.mark.parametrize(("last", "value"), [("3,4.5", 4.5), ("3,", np.nan), ("# end\n3,NA", np.nan)])
+def test_long_tables_are_read_like_short_ones(saved, last, value):
+    table = read_table(saved("Title\n\na,b\n" + "1,2.5\n" * 1500 + last))
+    np.testing.assert_array_equal(table.numbers(), [[1, 2.5]] * 1500 + [[3, value]])
+    assert (table.names, table.lines[1499]) == (("a", "b"), 1503)
 
 
 def test_rows_of_different_lengths(saved):

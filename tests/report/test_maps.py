@@ -31,7 +31,7 @@ def test_rare_labels_share_a_colour():
     grid = VoxelGrid(np.ones((4, 3, 1), dtype=bool), np.eye(4))
     figure = label_figure(grid, [0, 10, *range(1, 11)], list("ABCDEFGHIJ"), "Winner")
     key = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
-    assert (key[0], key[-1]) == ("J (17%)", "3 others (25%)")
+    assert key[-2:] == ["J (18%)", "3 others (27%)"]
 
 
 def test_directions_are_dimmed_by_their_weight():
