@@ -159,7 +159,7 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
     from simval.report.rank import rank_page
 
     analysis = result.analysis
-    record = {
+    record: dict[str, Any] = {
         "command": "rank" if ranked else "fit",
         "seed": analysis.settings.seed,
         "inputs": dataset.files,

@@ -22,10 +22,10 @@ _MOVES_PER_CALL = 10_000
 class Sampling:
     """Each of `chains` drops `burn_in` moves, then keeps `samples`, one every `thin` moves."""
 
-    chains: int = 4
-    samples: int = 1000
-    burn_in: int = 4000
-    thin: int = 5
+    chains: int
+    samples: int
+    burn_in: int
+    thin: int
 
 
 class Chains:

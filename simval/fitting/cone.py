@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simval.arrays import Floats
-from simval.models.orientation import unit_vector
 
 
 def angle_between(first: Floats, second: Floats) -> Floats:
@@ -20,19 +19,11 @@ def mean_axis(axes: Floats) -> Floats:
     return np.linalg.eigh(axes.T @ axes)[1][:, -1]
 
 
-def cone_of_uncertainty(theta: ArrayLike, phi: ArrayLike, level: float = 0.95) -> float:
-    """The half-angle, in radians, of the cone about the mean axis that holds `level` of the axes.
-
-    This is the measure of Jones (2003). Failed fits (NaN) are left out.
-
-    >>> round(cone_of_uncertainty([0.1] * 4, [0, np.pi / 2, np.pi, -np.pi / 2]), 6)
-    0.1
-    """
-    return cone_of_axes(unit_vector(theta, phi), level)
-
-
 def cone_of_axes(axes: Floats, level: float = 0.95) -> float:
-    """The same for unit vectors axes[n, 3]."""
+    """The cone of uncertainty (Jones 2003) of unit vectors axes[n, 3], leaving out failed fits (NaN).
+
+    It is the half-angle, in radians, of the cone about their mean axis that holds `level` of them.
+    """
     axes = axes[np.isfinite(axes).all(axis=1)]
     return float(np.quantile(angle_between(axes, mean_axis(axes)), level)) if len(axes) > 1 else np.nan
 

@@ -88,7 +88,10 @@ def _sample(
         chains.burn_in(_first_covariance(model, fitter.protocol, voxel, chains, prior, mode), sampling)
         points = chains.sample(sampling)
         evidence = chains.log_evidence() if with_evidence else (np.nan, np.nan)
-    return _summarise(model, points, chains.values(points), chains.values(points.mean(axis=(0, 1)))), evidence
+    # With the fit's own fractions, the canonical form keeps the populations in the order of the draws.
+    periodic = [parameter.periodic for parameter in model.parameters]
+    centre = np.where(periodic, chains.values(points.mean(axis=(0, 1))), fitted)
+    return _summarise(model, points, chains.values(points), centre), evidence
 
 
 def _first_covariance(
@@ -107,7 +110,7 @@ def _first_covariance(
 
 
 def _summarise(model: Model, points: Floats, draws: Floats, centre: Floats) -> Posterior:
-    """`centre` is the model's parameters at the mean point, which for angles stands in for their mean."""
+    """`centre` has the angles at the mean point, which stand in for their means."""
     named = all_values(model, draws.reshape(-1, model.n_params))
     table = np.array(list(named.values()))
     mean, sd, (low, high) = table.mean(axis=1), table.std(axis=1), np.quantile(table, [0.025, 0.975], axis=1)

@@ -127,7 +127,7 @@ def appending(folder: Path) -> Iterator[Callable[[str, Iterator[Row]], None]]:
 
 
 def _method_columns(analysis: Analysis, index: int) -> Columns:
-    columns = {}
+    columns: Columns = {}
     if analysis.cross_validation:
         columns["cv_error"] = analysis.cross_validation.error[:, index]
     if analysis.evidence:

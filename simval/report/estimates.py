@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from simval.arrays import Floats
 from simval.fitting.estimates import expected_signal
 from simval.models.model import Model
-from simval.report.page import Section
+from simval.report.page import Cell, Section
 from simval.report.style import COLOURS, GREY, literal, number, panel_grid, panels, percent, series
 from simval.selection.analysis import Analysis
 
@@ -32,7 +32,7 @@ def tissue_names(model: Model) -> list[str]:
 
 def median(values: Floats, axis: int | None = None) -> Floats:
     """The median of what is not NaN, or else NaN."""
-    return np.ma.filled(np.ma.median(np.ma.masked_where(np.isnan(values), values), axis), np.nan)[()]  # type: ignore[no-any-return]
+    return np.ma.filled(np.ma.median(np.ma.masked_where(np.isnan(values), values), axis), np.nan)[()]
 
 
 def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
@@ -55,7 +55,7 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
             rows.append([name, model.unit(name), values[0], *numbers, kind])
         else:
             low, middle, high = np.quantile(values[fitted], [0.25, 0.5, 0.75])
-            shares = [percent(on_bound), percent(undetermined)]
+            shares = [Cell(percent(share), share) for share in (on_bound, undetermined)]
             rows.append(
                 [name, model.unit(name), middle, low, high, median(estimates.se[name]), *shares, kind]
             )

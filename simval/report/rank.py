@@ -103,7 +103,7 @@ def _add_ranking(section: Section, survey: Survey) -> None:
         "The best model is at the top." + ("" if single else " Scores are medians over the voxels."),
     )
     chi2 = np.stack([fit.chi2 for fit in analysis.fits], axis=1)
-    columns = {"parameters": [model.n_params for model in analysis.models]}
+    columns: dict[str, np.ndarray] = {"parameters": np.array([model.n_params for model in analysis.models])}
     columns |= {
         name: median(values, axis=0)
         for name, values in (("chi2", chi2), ("BIC", scores.bic), ("AIC", scores.aic), ("AICc", scores.aicc))
@@ -130,13 +130,13 @@ def _add_average(section: Section, analysis: Analysis) -> None:
     )
     average, rows = analysis.average, []
     for name, values in average.values.items():
-        weight = float(median(support(name, analysis.estimates, analysis.scores.weight)))
+        weight = support(name, analysis.estimates, analysis.scores.weight[analysis.scores.winner >= 0]).mean()
         model = next(
             m for m, each in zip(analysis.models, analysis.estimates, strict=True) if name in each.values
         )
         if weight >= 0.01:
             rows.append([name, model.unit(name), median(values), median(average.se[name]), 100 * weight])
-    medians = " Medians over the voxels." if len(analysis.voxels) > 1 else ""
+    medians = " Values are medians, and weights means, over the voxels." if len(analysis.voxels) > 1 else ""
     columns = ["parameter", "unit", "average", "standard error", "weight of its models (%)"]
     section.table(columns, rows, f"Values whose models hold under 1% of the weight are left out.{medians}")
     _add_average_figure(section, analysis)

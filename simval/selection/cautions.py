@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from simval.arrays import Bools
 from simval.fitting.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
 from simval.fitting.minima import SAME_MINIMUM
 from simval.fitting.result import Status
@@ -12,6 +12,7 @@ from simval.selection.analysis import Analysis
 
 # A residual of twice the noise is "far worse", and one of a fifth suggests that σ is too large.
 _POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04
+_NO_NOISE = 1e-5
 _MODELS_NAMED = 4
 
 
@@ -21,12 +22,12 @@ def cautions(analysis: Analysis) -> list[str]:
     return [caution for check in checks for caution in check(analysis)]
 
 
-def _where(voxels: Bools) -> str:
-    return "" if len(voxels) == 1 else f" in {voxels.sum():,} of {len(voxels):,} voxels"
+def _where(voxels: ArrayLike) -> str:
+    return "" if np.size(voxels) == 1 else f" in {np.count_nonzero(voxels):,} of {np.size(voxels):,} voxels"
 
 
-def _some(analysis: Analysis, chosen: Bools) -> str:
-    names = [name for name, is_chosen in zip(analysis.names, chosen, strict=True) if is_chosen]
+def _some(analysis: Analysis, chosen: ArrayLike) -> str:
+    names = [analysis.names[index] for index in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MODELS_NAMED} more" if len(names) > _MODELS_NAMED else ""
     return ", ".join(names[:_MODELS_NAMED]) + more
 
@@ -81,7 +82,7 @@ def _misfit(analysis: Analysis) -> Iterator[str]:
             f"{residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units of "
             "b and the echo times."
         )
-    elif (closest < _TOO_GOOD_FIT).mean() > 0.5:
+    elif _NO_NOISE < np.median(closest) < _TOO_GOOD_FIT:
         yield f"Residuals are only {residual:.2g} times σ. Unless the data is free of noise, σ is too large."
 
 

@@ -133,11 +133,15 @@ def _resample_voxel(
             [apparent, _mean(squares, counts), _mean(_mean(squares, unseen, axis=0)), no_information]
         )
         unseen_sums.append(_unseen_sums(fit, squares, unseen))
+    apparent, seen, left_out, no_information = np.array(errors).T[:, None]
     return Resampling(
         criterion,
         ranks(information_criteria(fits)[criterion], _sizes(fitter))[None],
         _unseen_ranks(fitter, np.stack(unseen_sums, axis=1), unseen)[None],
-        *np.array(errors).T[:, None],  # type: ignore[call-overload]
+        apparent,
+        seen,
+        left_out,
+        no_information,
         [_scatter(fit) for fit in fits],
         [_cones(fit, values) for fit, values in zip(fits, voxel.values, strict=True)],
     )

@@ -266,3 +266,24 @@ def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, shared, tmp_path):
     assert (first, last, len(chi2)) == ("ZeppelinStickDot", "DT", 47)
     reached = [row for row in read(shared / "reference/cdmri2013_minima.csv") if row["model"] in chi2]
     assert [chi2[row["model"]] < float(row["chi2"]) + 0.1 for row in reached] == [True] * 6
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_fractions_of_caminos_cylinders_are_recovered_with_no_options(cli, shared, tmp_path):
+    folder = shared / "data/camino_dmipy"
+    files = folder / "data_camino_D1_7.txt", folder / "schemefile_hcp_wu_minn.scheme1"
+    assert cli("fit", "ZeppelinStick", *files, "--out", tmp_path).code == 0
+    found = np.array([float(row["f_intra"]) for row in read(tmp_path / "fits.csv")])
+    assert np.sqrt(np.mean((found - np.loadtxt(folder / "fractions_camino_D1_7.txt")) ** 2)) <= 0.01
+
+
+def test_the_raw_connectom_scan_is_ranked_with_t2(shared):
+    folder = shared / "data/isbi2015"
+    names = "TensorBinghamCSF,TensorStickCSF,BallStickCSF"
+    with pytest.warns(SimvalWarning, match="f_iso of TensorBinghamCSF sits on a bound"):
+        result = rank(
+            folder / "genu.txt", folder / "isbi_schemefile.txt", models=names, echo_times="t2", folds=3
+        )
+    assert (result.analysis.scores.rank == [1, 2, 3]).all()
+    assert (result.analysis.cross_validation.score.argmax(axis=1) == 2).all()
+    assert result.values["t2"].mean() == pytest.approx(57, rel=0.1)

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from simval.fitting.cone import axis_errors, cone_of_uncertainty
+from simval.fitting.cone import axis_errors, cone_of_axes
 from simval.models.orientation import unit_vector
 
 
 def test_the_cone_of_a_gaussian_scatter_ignores_reversed_and_failed_axes():
     theta, phi = np.random.default_rng(0).normal([[np.pi / 2], [0]], 0.03, (2, 20_000))
     theta[::2], phi[::2], theta[1] = np.pi - theta[::2], phi[::2] + np.pi, np.nan
-    assert cone_of_uncertainty(theta, phi) == pytest.approx(0.03 * np.sqrt(-2 * np.log(0.05)), rel=0.02)
+    assert cone_of_axes(unit_vector(theta, phi)) == pytest.approx(0.03 * np.sqrt(-2 * np.log(0.05)), rel=0.02)
 
 
 def test_axes_are_matched_whatever_their_order_and_one_cannot_serve_twice():

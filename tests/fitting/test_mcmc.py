@@ -73,6 +73,17 @@ def test_both_labellings_of_twin_sticks_count_in_the_evidence():
     assert evidence.log_evidence[0, 0] == pytest.approx(expected, abs=4 * error)
 
 
+def test_twin_sticks_keep_their_axes_when_the_second_has_the_larger_mean():
+    model = get_model("BallTwoSticks")
+    tissue = {"f_intra": 0.8, "f_intra2": 0.4, "d_par": 1.7, "theta": 0.3, "theta2": 1.5}
+    signals = np.tile(model.signal(PROTOCOL, tissue), (8, 1))
+    settings = AnalysisSettings(method="mcmc", noise="gaussian", samples=200, burn_in=1000)
+    analysis = analyse([model], PROTOCOL, signals, 0.01, settings)
+    means = analysis.estimates[0].values
+    assert (2 * means["f_intra2"] > means["f_intra"]).any()
+    np.testing.assert_allclose(means["theta2"], analysis.fits[0].named()["theta2"], atol=0.01)
+
+
 @pytest.mark.parametrize("theta", [0, 0.01, 1.2])
 def test_a_small_step_turns_the_tensor_by_little_even_at_the_pole(theta):
     model = get_model("DT")
