@@ -40,7 +40,9 @@ def command(
     shorten: Annotated[
         str | None, _option("PROTOCOL", "Keep the best N rows or K shells of this one.")
     ] = None,
-    beat: Annotated[str | None, _option("PROTOCOL", "Aim to be better than this in every tissue.")] = None,
+    beat: Annotated[
+        str | None, _option("PROTOCOL", "Better this in every tissue, by default within its own limits.")
+    ] = None,
     compare: Annotated[list[str] | None, _option("PROTOCOL", "Report on this too; may be repeated.")] = None,
     substrates: Annotated[
         list[str] | None, _option("SUBSTRATE", "Test on this walked tissue; may be repeated.", "--substrate")

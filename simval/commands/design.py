@@ -11,8 +11,8 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.design.bounds import Bounds, bounds_of
 from simval.design.question import pose
-from simval.design.scanner import Scanner
-from simval.design.spec import DesignSpec, QuestionSpec
+from simval.design.scanner import Scanner, limits_kept_by
+from simval.design.spec import MOST_SHELLS, DesignSpec, QuestionSpec
 from simval.design.tissues import TissueValues
 from simval.errors import InputError, warn
 from simval.io.atomic import refuse_to_replace, staged
@@ -107,7 +107,8 @@ def design_protocol(
     """Find the protocol that best measures `targets` in every tissue of `values`, and put it to the test.
 
     A value is a number, a list, or a range such as "1:5". With `against`, the aim is instead to tell the
-    model from that one. `shorten` keeps the best rows or shells of a protocol in place of making new ones.
+    model from that one. `shorten` keeps the best rows or shells of a protocol in place of making new ones. A
+    protocol to `beat` is to be bettered in every tissue, and lends its size and limits where none are given.
     The result is set beside those in `compare`, also on walked `substrates`. `scanner` takes max_slew
     (T/m/s), and max_te, min_te, min_small_delta, dead_before, dead_refocus and dead_after (ms). With `out`,
     write protocol.scheme, design.json, report.html and the tables there.
@@ -120,10 +121,17 @@ def design_protocol(
     scans = _scans(sources, big_delta, small_delta, te)
     budget = _given(measurements=measurements, shells=shells, min_b0=min_b0, average=average)
     budget |= {k: scans[_key(s)].name for k, s in (("shorten", shorten), ("beat", beat)) if s is not None}
-    if limits := _given(max_gradient=max_gradient, **scanner):
-        if max_gradient is None and shorten is None:
-            raise InputError("the scanner's greatest gradient is missing", "Give --max-gradient, in mT/m")
-        budget["scanner"] = validate({"max_gradient": 80} | limits, Scanner)
+    limits = _given(max_gradient=max_gradient, **scanner)
+    if beat is not None and shorten is None:
+        rival = scans[_key(beat)].protocol
+        own_shells = min(sum(not shell.is_b0 for shell in rival.shells), MOST_SHELLS)
+        budget, limits = (
+            {"measurements": len(rival), "shells": own_shells} | budget,
+            limits_kept_by(rival) | limits,
+        )
+
+    if limits:
+        budget["scanner"] = validate(limits, Scanner)
     asked = _question(model, values, tissue, fix, targets=targets, snr=snr, t2=t2, snr_te=snr_te, noise=noise)
     asked |= _given(against=against, repeats=repeats, seed=seed) | {
         "designs": {_NAME: validate(budget, DesignSpec)} if budget or not scans else {},
@@ -188,10 +196,13 @@ def _scans(sources: Sequence[ProtocolSource], *timings: float | None) -> dict[ob
     scans: dict[object, Scan] = {}
     for key, source in {_key(source): source for source in sources}.items():
         protocol = load_protocol(source, *timings)  # type: ignore[arg-type]
-        taken = protocol.name in (_NAME, *(scan.name for scan in scans.values()))
-        scans[key] = Scan(
-            f"{protocol.name} ({len(scans) + 1})" if taken else protocol.name, {}, Entry(), protocol
-        )
+        name = protocol.name
+        # Every earlier design is called protocol.scheme, so its folder names it.
+        if isinstance(key, str) and Path(key).name == _OUTPUTS[0]:
+            name = Path(key).resolve().parent.name or name
+        if name in (_NAME, *(scan.name for scan in scans.values())):
+            name = f"{name} ({len(scans) + 1})"
+        scans[key] = Scan(name, {}, Entry(), protocol)
     return scans
 
 

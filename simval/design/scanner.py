@@ -112,3 +112,19 @@ class Scanner(BaseModel):
             for limit, pairs in needed_and_allowed.items()
             if any(np.any(np.greater(needed, np.multiply(1.001, allowed))) for needed, allowed in pairs)
         ]
+
+
+def limits_kept_by(protocol: Protocol) -> dict[str, float]:
+    """The tightest limits on G, TE and the dead times that this protocol keeps, as far as it records them."""
+    if not protocol.has_timings or protocol.is_b0.all():
+        return {}
+    rows = protocol.select(~protocol.is_b0)
+    spare = max((rows.TE - rows.big_delta - rows.small_delta).min(), 0)
+    found = {
+        "max_gradient": rows.G.max(),
+        "max_te": rows.TE.max(),
+        "dead_before": spare / 2,
+        "dead_refocus": max((rows.big_delta - rows.small_delta).min(), 0),
+        "dead_after": spare / 2,
+    }
+    return {name: round(float(value), 9) for name, value in found.items() if math.isfinite(value)}

@@ -9,7 +9,7 @@ from simval import limits
 from simval.design.scanner import Scanner, Time
 from simval.errors import InputError
 
-_MOST_SHELLS = 20
+MOST_SHELLS = 20
 
 
 def _as_names(value: Any) -> Any:
@@ -87,7 +87,7 @@ class DesignSpec(BaseModel):
                 "Give all three, or a protocol to shorten",
             )
         else:
-            limits.refuse_above(self.shells, _MOST_SHELLS, "shells")
+            limits.refuse_above(self.shells, MOST_SHELLS, "shells")
         if self.measurements and self.measurements < (self.shells or 1) + self.min_b0:
             raise InputError(
                 f"{self.measurements} measurements cannot hold {self.shells or 1} shells and "

@@ -173,7 +173,7 @@ def _add_bounds(section: Section, result: ComparisonResult) -> None:
             ]
             for row in rows
         ),
-        f"Targets first. Far fits are those more than {FAR} bounds from the truth.",
+        f"Targets first. Far fits are those more than {FAR} bounds from the truth in any parameter.",
     )
 
 

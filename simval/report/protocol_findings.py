@@ -81,9 +81,9 @@ def _on_precision(result: ComparisonResult) -> Iterator[str]:
     )
     if (astray := max(rows, key=lambda row: row["far"]))["far"] >= _MANY_FAR:
         yield (
-            f"Up to {percent(astray['far'])} of fits end more than {FAR} bounds from the true "
-            f"{astray['parameter']} (tissue {astray['tissue']}, '{astray['protocol']}'): quite "
-            "different values fit about as well, which no bound can see."
+            f"Up to {percent(astray['far'])} of fits end more than {FAR} bounds from the truth (tissue "
+            f"{astray['tissue']}, '{astray['protocol']}'): quite different values fit about as well, "
+            "which no bound can see."
         )
     walked = [row for row in result.tables.get("recovery", []) if row["parameter"] in targets]
     own = [row for row in walked if row["protocol"] == final.best]

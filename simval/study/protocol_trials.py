@@ -23,7 +23,7 @@ from simval.study.recovery import score_estimates, verdict
 from simval.study.result import Row
 from simval.study.sources import Source, named_seed
 
-# A fit this many bounds from the truth is in another minimum, not in the tail of the right one.
+# A fit this many bounds from the truth, in any parameter, is more than noise about the right minimum.
 FAR = 5
 
 
@@ -53,20 +53,21 @@ class Trial:
             values = samples[np.arange(self.repeats) % len(samples)]
             fits = self._noisy_fits(question.model.signal(protocol, values), tissue)
             names = {"protocol": self.scan.name, "tissue": tissue + 1}
-            for name, estimates in self._estimates(fits[0]).items():
-                scores = score_estimates(estimates, self.bounds.tissues[name][tissue])
-                limits = {
-                    "bound": float(self.bounds.sd[name][tissue]),
-                    "worst_bound": float(self.bounds.worst[name][tissue]),
-                }
-                del scores["coverage"]
-                far = np.abs(estimates - scores["truth"]) > FAR * limits["worst_bound"]
-                scores |= {"far": float(far.mean()), "sd_near": score_estimates(estimates[~far], 0.0)["sd"]}
-                precision.append(names | {"parameter": name} | limits | scores | _errors(estimates, scores))
+            precision += [names | row for row in self._against_bounds(fits[0], tissue)]
             if question.rival:
                 separation = closest_rival(question, samples, protocol, self.workers).chi2
                 contrast.append(names | {"separation": float(separation.mean())} | _wins(fits))
         return precision, contrast
+
+    def _against_bounds(self, fit: ModelFit, tissue: int) -> Iterator[Row]:
+        found, truth, sd, worst = self._estimates(fit), self.bounds.tissues, self.bounds.sd, self.bounds.worst
+        far = np.any([np.abs(found[n] - truth[n][tissue]) > FAR * worst[n][tissue] for n in found], axis=0)
+        for name, estimates in found.items():
+            scores = score_estimates(estimates, truth[name][tissue])
+            del scores["coverage"]
+            limits = {"bound": float(sd[name][tissue]), "worst_bound": float(worst[name][tissue])}
+            strays = {"far": float(far.mean()), "sd_near": score_estimates(estimates[~far], 0.0)["sd"]}
+            yield {"parameter": name} | limits | scores | _errors(estimates, scores) | strays
 
     def on_walked(self, source: Source, radius_truth: str) -> tuple[list[Row], list[Row]]:
         """Each parameter against the substrate's truth, and how often the model beats the rival."""

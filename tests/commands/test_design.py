@@ -38,6 +38,17 @@ def test_the_same_seed_gives_the_same_design_on_any_thread_count():
     assert one.tables == two.tables
 
 
+def test_a_protocol_to_beat_lends_its_limits(tmp_path):
+    values = {"f_intra": "0.4,0.7", "d_par": 0.6}
+    design = design_protocol("BallStick", values, tmp_path, snr=40, beat="activeax", shells=2, repeats=20)
+    used = json.loads((tmp_path / "design.json").read_text())["input"]["designs"]["designed"]
+    assert (used["measurements"], used["shells"]) == (372, 2)
+    limits = [used["scanner"][key] for key in ("max_gradient", "max_te", "dead_refocus", "dead_after")]
+    assert limits == [140.04, 58.3, 6.53, 2.39]
+    for name in values:
+        assert (design.bounds["designed"].sd[name] < design.bounds["activeax"].sd[name]).all()
+
+
 def test_shortening_says_which_rows_were_kept(tmp_path):
     values = {"f_intra": 0.6, "d_par": 1.7}
     design = design_protocol(

@@ -118,7 +118,7 @@ def test_counts_the_fits_that_trade_the_cylinder_for_the_zeppelin():
     assert row["far"] > 0.02
     assert row["sd"] > 5 * row["bound"]
     assert row["sd_near"] == pytest.approx(row["bound"], rel=0.1)
-    assert any("bounds from the true" in finding for finding in design.findings)
+    assert any("bounds from the truth" in finding for finding in design.findings)
 
 
 def test_a_large_grid_is_sampled_evenly():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from simval.commands.run import run_study
+from simval.design.scanner import limits_kept_by
 from simval.errors import InputError
 from simval.io.protocol_file import load_protocol
 from simval.study.kinds import load_study
@@ -106,9 +107,5 @@ def test_refuses_before_any_work(change, cause):
 def test_the_shipped_designs_have_the_limits_of_the_published_file(shared):
     published = load_protocol(shared / "data/activeax_voxel/ActiveAxG140_PM.scheme1")
     design = load_study("protocol-comparison").spec.designs["designed"]
-    scanner, weighted = design.scanner, published.select(~published.is_b0)
     assert design.measurements == len(published)
-    assert (scanner.max_gradient, scanner.max_te) == pytest.approx((published.G.max(), published.TE.max()))
-    assert scanner.dead_refocus == pytest.approx((weighted.big_delta - weighted.small_delta).min())
-    spare = (weighted.TE - weighted.big_delta - weighted.small_delta).min()
-    assert scanner.dead_before + scanner.dead_after == pytest.approx(spare)
+    assert design.scanner.model_dump(exclude_unset=True) == pytest.approx(limits_kept_by(published))
