@@ -31,7 +31,7 @@ _QUANTITIES = {
     "mean": "fitted value",
     "model_bias": "noise-free bias",
     "repeatability": "rank correlation between repeats",
-    "rivals": "models close to the best",
+    "rivals": "number of close rivals",
     "rmse": "RMSE",
     "sd": "spread",
     "smallest_radius": "smallest radius recovered",

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simval.report.page import Cell, Page, Section
 from simval.report.quantities import axis_label, unit_of
-from simval.report.style import GREY, literal, panel_grid, percent, series
+from simval.report.style import GREY, listed, literal, panel_grid, percent, series
 from simval.study.recovery import BIAS_ALLOWED, RMSE_ALLOWED
 
 Row = Mapping[str, Any]
@@ -27,9 +27,11 @@ def add_recovery_section(page: Page, rows: Sequence[Row], drawn: Sequence[Row] |
         return section
     if shown := [row for row in drawn or scored if math.isfinite(row["rmse"])]:
         caption = "Each point is a mean estimate, and its bar one standard deviation. Dashes mark the truth."
+        if keys := varying(shown, ("substrate", "protocol", "snr")):
+            caption += f" A model has a point for each {listed(keys).replace('snr', 'SNR')}, in the table's order."
         section.figure("recovery", _figure(shown), caption)
     section.text(
-        f"A parameter is biased if its mean is off by more than {percent(BIAS_ALLOWED).replace('.0', '')} and by "
+        f"A parameter is biased if its mean is off by more than {BIAS_ALLOWED:.0%} and by "
         f"more than two standard errors. Otherwise it is recovered if its RMSE is within {percent(RMSE_ALLOWED)} "
         "of the truth, and imprecise if not. Coverage is how often the 95% interval held the truth."
     )

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from simval.report.quantities import unit_of
+from simval.report.quantities import describe, measure_unit, quantity_name, unit_of
 from simval.report.study_ranking import criterion_name
 from simval.report.style import listed, number, percent
 from simval.study.digest import Group, matching_win_rate, median, monte_carlo_shares
@@ -15,22 +16,38 @@ _SMALL_MONTE_CARLO_SHARE = 0.5
 
 
 def findings(result: RecoveryResult, groups: Sequence[Group]) -> list[str]:
-    described = [
-        f"{_winner(group)} {_parameters(group)}".strip() for group in groups[:_MOST_GROUPS_DESCRIBED]
-    ]
-    if rest := groups[_MOST_GROUPS_DESCRIBED:]:
+    described = []
+    for group in groups[:_MOST_GROUPS_DESCRIBED]:
+        if len(result.cells) <= _MOST_GROUPS_DESCRIBED:
+            described.append(_winner(group))
+            described += [_parameters(replace(group, cells=[own]), group.winner) for own in group.cells]
+        else:
+            shown = [*result.spec.targets, "direction"]
+            described.append(f"{_winner(group)} {_parameters(group, group.winner, shown)}".strip())
+    if rest := [group for group in groups[_MOST_GROUPS_DESCRIBED:] if len(group.ranked) > 1]:
         others = "; ".join(f"{group.winner} for {group.substrate} on {group.protocol}" for group in rest)
         described.append(f"Elsewhere the best-ranked model is {others}.")
-    return [*described, *_accuracy(result), *_monte_carlo(result)]
+    return [*_trends(result), *filter(None, described), *_accuracy(result), *_monte_carlo(result)]
+
+
+def _trends(result: RecoveryResult) -> Iterator[str]:
+    for trend in result.trends:
+        quantity, parameter = trend.plot.measure["quantity"], trend.plot.measure.get("parameter", "")
+        if isinstance(parameter, str) and (ends := trend.extremes()):
+            unit = measure_unit(quantity, parameter).replace("count", "")
+            low, high = (
+                f"{f'{number(value, 2)} {unit}'.strip()} ({describe(labels)})" for value, labels in ends
+            )
+            yield f"The {quantity_name(quantity)}{f' of {parameter}' if parameter else ''} runs from {low} to {high}."
 
 
 def _winner(group: Group) -> str:
-    where, ranked = f"{group.substrate} on {group.protocol}", group.ranked
+    where, ranked = f"In {group.substrate} on {group.protocol}", group.ranked
     if len(ranked) == 1:
-        return f"{where}: {ranked[0]} is the only model fitted."
+        return f"{where}, {ranked[0]} is the only model fitted."
     criterion = criterion_name(group.cells[0].cell.pairing.settings.criterion)
     text = (
-        f"{where}: {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} of "
+        f"{where}, {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} of "
         f"repeats among {len(ranked)} models"
     )
     text += f", and {ranked[-1]} ranks last." if len(ranked) > 2 else "."
@@ -43,14 +60,17 @@ def _winner(group: Group) -> str:
     return text
 
 
-def _parameters(group: Group) -> str:
+def _parameters(group: Group, model: str, only: Sequence[str] = ()) -> str:
     by_verdict: dict[str, list[str]] = {"recovered": [], "biased": [], "imprecise": []}
-    for name, rows in group.parameters(group.winner).items():
+    for name, rows in group.parameters(model).items():
+        if only and name not in only:
+            continue
         worst = next(
             word for word in ("biased", "imprecise", "recovered") if any(r["verdict"] == word for r in rows)
         )
         cases = [row for row in rows if row["verdict"] == worst]
         some = f" in {len(cases)} of {len(rows)} cases" if len(cases) < len(rows) else ""
+        some += _cause(cases) if worst == "biased" else ""
         size = {
             "biased": f" ({_span(cases, 'bias')}{some})",
             "imprecise": f" (RMSE {_span(cases, 'rmse')}{some})",
@@ -58,7 +78,17 @@ def _parameters(group: Group) -> str:
         by_verdict[worst].append(name + size.get(worst, ""))
     verbs = {"recovered": "recovers", "biased": "is biased in", "imprecise": "is imprecise in"}
     clauses = [f"{verbs[word]} {listed(names)}" for word, names in by_verdict.items() if names]
-    return f"{group.winner} {'; it '.join(clauses)}." if clauses else ""
+    names = group.cells[0].cell.names
+    when = f"At SNR {names['snr']:g} in {names['substrate']}, " if len(group.cells) == 1 else ""
+    return f"{when}{model} {'; it '.join(clauses)}." if clauses else ""
+
+
+def _cause(rows: Sequence[Row]) -> str:
+    if all(row["truth"] and abs(row["median"] - row["truth"]) < abs(row["bias"]) / 3 for row in rows):
+        return ", through a minority of far-off fits"
+    if all(abs(row["noise_bias"]) > abs(row["model_bias"]) for row in rows):
+        return ", mostly through noise"
+    return ""
 
 
 def _span(rows: Sequence[Row], key: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from simval.report.protocol_comparison import comparison_page
 from simval.report.quantities import measure_unit, quantity_name
 from simval.report.recovery_study import recovery_page
 from simval.report.regression import regression_page
-from simval.report.style import house_style, number
+from simval.report.style import house_style, listed, number
 from simval.study.claims import Verdict
 from simval.study.result import StudyResult
 
@@ -39,8 +40,9 @@ def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -
             "holds if at least half of the cases agree and none contradicts it. A trend compares its two ends."
         )
         page.sections.insert(0, claims)
-        held = sum(verdict.outcome == "holds" for verdict in verdicts)
-        page.findings.insert(0, f"Of the {len(verdicts)} claims put to the test, {held} hold in full.")
+        outcomes = Counter(verdict.outcome for verdict in verdicts)
+        tally = listed(f"“{outcome}” for {count}" for outcome, count in outcomes.most_common())
+        page.findings.insert(0, f"Of the claims tested below, the verdict is {tally}.")
     section = page.section("How to reproduce this")
     section.text(
         f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread count."
@@ -61,9 +63,11 @@ def _claim_row(verdict: Verdict) -> list[str]:
     value, other = number(verdict.value), number(verdict.other)
     along = claim.rises_with or claim.falls_with
     comparison = f"from {other} to {value} as {along} rises" if along else f"{value} against {other}"
+    where = "; ".join(f"{key} {listed(map(number, values))}" for key, values in verdict.exceptions.items())
     ours = (
         f"Median {quantity_name(quantity)}{f' ({unit})' if unit else ''}: {comparison}. "
-        f"Cases: {verdict.agree} of {verdict.cases} agree, {verdict.contradict} against."
+        f"Cases: {verdict.agree} of {verdict.cases} agree, {verdict.contradict} against"
+        f"{f' ({where})' if where else ''}."
     )
     return [claim.source, claim.says, ours, verdict.outcome]
 

@@ -74,7 +74,9 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
     ]
     columns = [*keys, "model", "parameters", "mean rank", "score behind the best", "wins", "χ² per row"]
     section.table(
-        columns, rows, "The models of each cell, best first. A fit as good as the noise has χ² near 1."
+        columns,
+        rows,
+        "The models of each cell, best first. A fit as good as the noise has χ² near 1, or less where the signal is at the noise floor.",
     )
 
 

@@ -61,11 +61,12 @@ def _label(axis: Any, trend: Trend, panel: Key, points: Line) -> None:
         xlabel=literal(axis_label(plot.x) if numeric else plot.x),
         ylabel=axis_label(quantity_name(quantity), unit),
     )
+    values = [point[1] for point in points if math.isfinite(point[1])]
     if quantity.endswith("bias"):
         axis.axhline(0, color=GREY, linestyle="--", linewidth=1, zorder=0)
-    values = [point[1] for point in points if math.isfinite(point[1])]
-    if values and min(values) > 0 and max(values) > 30 * min(values):
+    elif values and min(values) > 0 and max(values) > 30 * min(values):
         axis.set_yscale("log")
+        axis.yaxis.set_major_formatter("{x:g}")
     if not numeric:
         axis.tick_params(axis="x", labelrotation=20)
         return

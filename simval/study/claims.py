@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ _ERRORS_TO_DECIDE = 2
 class Verdict:
     """How many cases agree with a claim, or contradict it, by more than two standard errors.
 
-    `value` and `other` are the medians of the two sides that were compared.
+    `value` and `other` are the medians of the two sides that were compared. `exceptions` holds the values of
+    each label to which the contradicting cases are confined.
     """
 
     claim: Claim
@@ -30,6 +32,7 @@ class Verdict:
     value: float
     other: float
     outcome: str
+    exceptions: dict[str, list[Any]]
 
 
 def judge_claims(
@@ -74,5 +77,15 @@ def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
         outcome = "does not hold" if contradict else "undecided"
     else:
         outcome = "holds" if not contradict and 2 * agree >= len(pairs) else "holds in part"
+    cases = [first for first, _ in pairs]
+    exceptions = _confined_labels(list(compress(cases, leads < -margins)), cases)
     medians = (float(np.ma.median(np.ma.masked_invalid(side))) for side in (values, others))
-    return Verdict(claim, len(pairs), agree, contradict, next(medians), next(medians), outcome)
+    return Verdict(claim, len(pairs), agree, contradict, next(medians), next(medians), outcome, exceptions)
+
+
+def _confined_labels(some: Sequence[Measure], every: Sequence[Measure]) -> dict[str, list[Any]]:
+    def values(measures: Sequence[Measure], key: str) -> list[Any]:
+        return list({str(m.labels.get(key)): m.labels.get(key) for m in measures}.values())
+
+    keys = dict.fromkeys(key for measure in some for key in measure.labels)
+    return {key: values(some, key) for key in keys if len(values(some, key)) < len(values(every, key))}

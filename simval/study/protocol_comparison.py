@@ -1,7 +1,7 @@
 """The study that designs protocols and compares them: by bound, by scatter of fits, and on walked tissue."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -26,6 +26,8 @@ from simval.study.spec import Entry, OneOrMany, RecoverySpec, StudySpec, Substra
 from simval.study.walks import BATCHES
 
 _MOST_VALUES_AT_ONCE = 50_000_000
+# About how much a design's score changes with the seed of the search.
+_SPREAD_OF_DESIGNS = 0.01
 
 
 class ComparisonSpec(StudySpec, QuestionSpec):
@@ -101,9 +103,10 @@ def compare_protocols(
         "substrates": {s.tissue.name: {"substrate": s.tissue.source, "walk": s.diagnostics} for s in sources},
     }
     cautions = list(_cautions(spec, question, scans, sources, tables))
+    measures = list(_measures(tables, ranked[0], spec.designs))
     filled = {name: rows for name, rows in tables.items() if rows}
     return ComparisonResult(
-        spec, list(_measures(tables)), filled, record, question, scans, bounds, ranked, per_row, cautions
+        spec, measures, filled, record, question, scans, bounds, ranked, per_row, cautions
     )
 
 
@@ -169,15 +172,24 @@ def _cautions(
         yield "Some fits failed and are left out; the column n of the tables counts the rest."
 
 
-def _measures(tables: Row) -> Iterator[Measure]:
+def _measures(tables: Row, theory: Standings, designed: Collection[str]) -> Iterator[Measure]:
+    """Equally good designs differ in detail, so a baseline holds only their overall score."""
+
+    def about(row: Row) -> tuple[Row, bool]:
+        labels = {key: row[key] for key in ("substrate", "protocol", "tissue", "parameter") if key in row}
+        return labels, row["protocol"] not in designed
+
+    for name, score in theory.scores.items():
+        error = _SPREAD_OF_DESIGNS * score * (name in designed)
+        yield Measure(f"typical_{theory.evidence}", {"protocol": name}, score, error)
     for row in tables["bounds"]:
-        labels = {key: row[key] for key in ("protocol", "tissue", "parameter")}
-        yield Measure("bound", labels, float(row["bound"]))
+        labels, checked = about(row)
+        yield Measure("bound", labels, row["bound"], checked=checked)
         yield Measure("sd", labels, row["sd"], row["sd"] / math.sqrt(2 * max(row["n"], 1)), checked=False)
     for row in tables["recovery"]:
-        labels = {key: row[key] for key in ("substrate", "protocol", "parameter")}
-        yield Measure("mean", labels, row["mean"], row["mean_se"], BATCHES - 1)
+        labels, checked = about(row)
+        yield Measure("mean", labels, row["mean"], row["mean_se"], BATCHES - 1, checked)
         yield Measure("rmse", labels, row["rmse"], row["rmse_se"], checked=False)
     for row in tables["separation"] + tables["wins"]:
-        labels = {key: row[key] for key in ("substrate", "protocol", "tissue") if key in row}
-        yield Measure("win_rate", labels, row["win_rate"], row["win_rate_se"])
+        labels, checked = about(row)
+        yield Measure("win_rate", labels, row["win_rate"], row["win_rate_se"], checked=checked)

@@ -11,6 +11,7 @@ RECOVERY_COLUMNS = (
     *("substrate", "protocol", "snr", "model", "parameter"),
     *("truth", "mean", "bias", "sd", "rmse", "coverage"),
 )
+_SCORES = (*RECOVERY_COLUMNS[5:], "median")
 BIAS_ALLOWED = 0.05
 RMSE_ALLOWED = 0.15
 # What errors are a share of where the truth is 0: 5% of it is a fraction of 0.02, or about 1°.
@@ -34,7 +35,7 @@ def score_estimates(
     )
     if not kept.any():
         known = float(np.mean(np.asarray(truth, float))) if np.size(truth) else math.nan
-        return dict.fromkeys(RECOVERY_COLUMNS[5:], math.nan) | {"truth": known, "n": 0}
+        return dict.fromkeys(_SCORES, math.nan) | {"truth": known, "n": 0}
     errors = estimates - true
     scatter = estimates if np.isnan(true).any() else errors
     has_interval = np.isfinite(true).all() and not np.isnan(lower).all()
@@ -45,6 +46,7 @@ def score_estimates(
         "sd": float(scatter.std(ddof=1)) if len(estimates) > 1 else math.nan,
         "rmse": float(np.sqrt(np.mean(errors**2))),
         "coverage": float(np.mean((lower <= true) & (true <= upper))) if has_interval else math.nan,
+        "median": float(np.median(estimates)),
         "n": len(estimates),
     }
 

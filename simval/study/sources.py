@@ -36,7 +36,7 @@ class Source:
 
     def truth_for(self, model: Model, scan: Scan, radius: str) -> dict[str, TrueValue]:
         if self.substrate is None:
-            return _control_truth(self.tissue.source)
+            return _control_truth(self.tissue.source, model)
         truth = true_values(model, self.substrate.truth, radius)
         if scan.name in self.hindered and model.parts.extra and model.parts.intra:
             truth |= dict.fromkeys(("d_perp", "d_perp2"), self.hindered[scan.name])
@@ -68,9 +68,13 @@ def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Sour
     return Source(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
 
 
-def _control_truth(control: Any) -> dict[str, TrueValue]:
+def _control_truth(control: Any, fitted: Model) -> dict[str, TrueValue]:
     values = control.model.canonical(control.model.vector(control.parameters))
     named = control.model.named(values) | control.model.derived(values)
+    # The floor stands for the noise, and a whole-voxel tensor is not the tensor between axons.
+    unlike = bool(fitted.parts.intra) != bool(control.model.parts.intra)
+    for name in ("noise_floor", *(("d_perp", "d_perp2", "fa", "md") if unlike else ())):
+        named.pop(name, None)
     meaning = f"the value in {control.model.name}, which made the signal"
     return {name: TrueValue(float(value), meaning) for name, value in named.items() if math.isfinite(value)}
 

@@ -26,6 +26,17 @@ class Trend:
     panels: dict[Key, dict[Key, Line]]
     averaged_over: list[str]
 
+    def extremes(self) -> list[tuple[float, Key]]:
+        """The lowest and the highest point, each with the labels in which points differ."""
+        points = [
+            (value, (*panel * (len(self.panels) > 1), *key * (len(lines) > 1), (self.plot.x, x)))
+            for panel, lines in self.panels.items()
+            for key, line in lines.items()
+            for x, value, _ in line
+            if math.isfinite(value)
+        ]
+        return [end(points, key=lambda point: point[0]) for end in (min, max)] if points else []
+
 
 def trends(plots: Sequence[Plot], measures: Sequence[Measure]) -> list[Trend]:
     found = []
