@@ -16,6 +16,7 @@ from simval.models.model import Model
 from simval.models.registry import get_model
 
 _DERIVATIVE_STEP = 1e-6
+_NUISANCES = ("s0", "noise_floor")
 _ANGLES = ("theta", "phi", "alpha", "psi")
 
 
@@ -123,7 +124,7 @@ def pose(spec: QuestionSpec) -> Question:
     tissues = tissue_grid(model, {k: v for k, v in spec.values.items() if k not in held and k != "s0"})
 
     derived = model.derived(tissues)
-    targets = spec.targets or [name for name in model.names if name != "s0" and not is_angle(name)]
+    targets = spec.targets or [name for name in model.names if name not in _NUISANCES and not is_angle(name)]
     for name in targets:
         if name in model.fixed:
             raise InputError(f"{name} is held fixed in {model.name}, so it cannot be a target")

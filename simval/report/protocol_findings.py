@@ -5,29 +5,35 @@ from collections.abc import Iterator
 
 from simval.report.quantities import unit_of
 from simval.report.style import listed, number, percent
+from simval.study.cases import Scan
 from simval.study.protocol_comparison import ComparisonResult
 from simval.study.protocol_standings import Standings
 from simval.study.protocol_trials import FAR
 
 _AGREEMENT = 0.2
 _MANY_FAR = 0.02
+_MOST_SHELLS_NAMED = 5
 
 
 def findings(result: ComparisonResult) -> Iterator[str]:
     if len(result.scans) > 1:
         yield _recommendation(result)
-    for scan in result.scans[: len(result.spec.designs)]:
-        shells = [shell for shell in scan.protocol.shells if not shell.is_b0]
-        weightings = (
-            listed(f"{len(shell.rows)} at b = {shell.b:,.0f}" for shell in shells)
-            if len(shells) <= 5
-            else f"the rest in {len(shells)} shells up to b = {scan.protocol.b.max():,.0f}"
-        )
-        yield (
-            f"The protocol '{scan.name}' has {len(scan.protocol)} measurements: "
-            f"{scan.protocol.is_b0.sum()} at b = 0, then {weightings} s/mm²."
-        )
+    if len(result.spec.designs) == 1:
+        yield _described(result.scans[0])
     yield from _on_contrast(result) if result.question.rival else _on_precision(result)
+
+
+def _described(scan: Scan) -> str:
+    protocol = scan.protocol
+    shells = [shell for shell in protocol.shells if not shell.is_b0]
+    if len(shells) <= _MOST_SHELLS_NAMED:
+        weightings = listed(f"{len(shell.rows)} at {shell.b:.0f}" for shell in shells)
+    else:
+        weightings = f"the rest in {len(shells)} shells up to {protocol.b.max():.0f}"
+    return (
+        f"The protocol '{scan.name}' has {len(protocol)} measurements: {protocol.is_b0.sum()} at b = 0, "
+        f"then {weightings} s/mm²."
+    )
 
 
 def _scores(standings: Standings) -> str:
@@ -53,7 +59,9 @@ def _recommendation(result: ComparisonResult) -> str:
     elif rows[leaders[0]] < rows[leaders[-1]]:
         advice = f"Use '{leaders[0]}', the shortest of those that are equally good."
     elif final.tied:
-        advice = f"Use any of {listed(map(repr, leaders))}: none has a clear lead."
+        advice = (
+            f"Protocols {listed(map(repr, leaders))} are equally good, within the error of this comparison."
+        )
     else:
         advice = f"Use '{final.best}'."
     return f"{advice} {grounds[final.evidence]} {_scores(final)}."

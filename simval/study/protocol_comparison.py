@@ -176,7 +176,9 @@ def _measures(tables: Row, theory: Standings, designed: Collection[str]) -> Iter
     """Equally good designs differ in detail, so a baseline holds only their overall score."""
 
     def about(row: Row) -> tuple[Row, bool]:
-        labels = {key: row[key] for key in ("substrate", "protocol", "tissue", "parameter") if key in row}
+        labels: Row = {
+            key: row[key] for key in ("substrate", "protocol", "tissue", "parameter") if key in row
+        }
         return labels, row["protocol"] not in designed
 
     for name, score in theory.scores.items():
