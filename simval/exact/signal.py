@@ -38,10 +38,9 @@ def exact_signal(
     array([0.0958])
     """
     _check(shape, radius, diffusivity, tolerance)
-    weighted = protocol.b > 0
+    protocol.require_timings("the exact signal")
+    weighted = (protocol.b > 0) & protocol.directions.any(axis=1)
     G, big, small = protocol.G[weighted], protocol.big_delta[weighted], protocol.small_delta[weighted]
-    if not np.isfinite(G + big + small).all():
-        raise InputError("the exact signal needs Δ and δ", "Give big_delta and small_delta", protocol.name)
 
     along = (protocol.directions[weighted] @ _unit(axis)) ** 2 if shape == "cylinder" else np.zeros(len(G))
     phase = GAMMA * G * small * radius * np.sqrt(np.maximum(1 - along, 0))

@@ -42,7 +42,7 @@ def test_matches_misst(shared, shape, small_delta):
 )
 def test_short_pulses_far_apart_give_the_diffraction_pattern(shape, form_factor):
     phase = np.linspace(0.1, 9, 7)
-    signal = exact_signal(shape, 5, 2, across(phase / (GAMMA * 1e-6 * 5), 500, 1e-6), tolerance=1e-4)
+    signal = exact_signal(shape, 5, 2, across(phase / (GAMMA * 1e-5 * 5), 500, 1e-5), tolerance=1e-4)
     np.testing.assert_allclose(signal, form_factor(phase) ** 2, atol=1e-4)
 
 
@@ -89,6 +89,16 @@ def test_many_rows_agree_with_one_row_at_a_time(shape, radius):
     for row in range(0, 300, 50):
         alone = exact_signal(shape, radius, 2, protocol.select([row]), tolerance=1e-8)
         assert together[row] == pytest.approx(alone[0], abs=1e-6)
+
+
+def test_a_nominal_reference_row_with_no_direction_is_unweighted():
+    protocol = Protocol.from_b([[0, 0, 0], [1, 0, 0]], [5, 1000], 30, 10)
+    assert exact_signal("sphere", 10, 2, protocol)[0] == 1
+
+
+def test_needs_the_pulse_timings():
+    with pytest.raises(InputError, match="--big-delta"):
+        exact_signal("sphere", 5, 2, Protocol.from_b([1, 0, 0], 1000))
 
 
 def test_a_cylinder_is_free_along_its_axis_and_turns_with_it():
