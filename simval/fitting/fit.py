@@ -18,8 +18,8 @@ from simval.fitting.voxels import Voxels
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
 
-# Rows × starts × parameters in one block: about half a second of work.
-_BLOCK_WORK = 5_000_000
+# Rows × starts × parameters in one block: under a second of work.
+_BLOCK_WORK = 20_000_000
 _MOST_VOXELS_IN_BLOCK = 512
 
 
@@ -71,10 +71,11 @@ def fit_models(
         model.check_protocol(protocol)
         if settings.starts == 0 and not values.shape[1] and not model.log_linear:
             raise InputError(f"there is no start for {model.name}", "Ask for 1 or more", place="starts")
-    work = sum(
-        (start_counts(m, protocol, settings.starts)[0] + g.shape[1] + 1) * (m.n_params + 1)
-        for m, g in zip(models, given, strict=True)
-    )
+    nested = [[i for i, small in enumerate(models) if is_nested(small, large)] for large in models]
+    work = 0
+    for model, values, simpler in zip(models, given, nested, strict=True):
+        count, reserve = start_counts(model, protocol, settings.starts)
+        work += (count + values.shape[1] + (1 if simpler else reserve // 4)) * (model.n_params + 1)
     size = int(np.clip(_BLOCK_WORK / max(work * len(protocol), 1), 1, _MOST_VOXELS_IN_BLOCK))
     firsts = range(0, max(len(signals), 1), size)
 
@@ -83,7 +84,6 @@ def fit_models(
             part = slice(first, first + size)
             yield _Block(signals[part].astype(float), sigma[part], weights[part], [s[part] for s in given])
 
-    nested = [[i for i, small in enumerate(models) if is_nested(small, large)] for large in models]
     results = workers.map(
         partial(_fit_block, models, nested, protocol, settings), blocks(), label, len(firsts)
     )

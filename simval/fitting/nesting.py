@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from simval.models import codes
+from simval.models.compartment import Parts
 from simval.models.model import Model
 
 # For each part, the simpler ones that it can imitate. A cylinder or sphere of the least radius differs
-# from a stick or a dot by less than 1e-5.
+# from a stick or a dot by about 1e-6.
 _CONTAINS = {
-    "Zeppelin": {"Ball", "Tortuous"},
+    "Zeppelin": {"Ball", "Tortuous", "Stick"},
     "Tensor": {"Ball", "Tortuous", "Zeppelin"},
     "Cylinder": {"Stick"},
     "GDRCylinders": {"Stick"},
@@ -23,43 +24,39 @@ _CONTAINS = {
     "Sphere": {"Dot"},
     "Astrocylinders": {"Astrosticks"},
 }
-_SIZES = ("radius", "sphere_radius", "gamma_shape", "gamma_scale")
+_OFF_AT_LOWER_BOUND = {
+    *("radius", "sphere_radius", "gamma_shape", "gamma_scale"),
+    *("f_intra2", "f_second", "f_dot", "beta", "d_perp_intra", "noise_floor"),
+}
 
 
 def _averaged(model: Model) -> bool:
     return any(part.shape == codes.AVERAGED for part in model.compartments)
 
 
+def _parts_allow(small: Parts, large: Parts) -> bool:
+    # Astrocylinders take the axons' radius, so neither can shrink to sticks without the other.
+    tied = large.third == "Astrocylinders" and "Cylinder" in large.intra and small.third and small.intra
+    if tied and (small.third == "Astrocylinders") != ("Cylinder" in small.intra):
+        return False
+    return all(not a or a == b or a in _CONTAINS.get(b, ()) for a, b in zip(small, large, strict=True))
+
+
 def is_nested(small: Model, large: Model) -> bool:
-    """Whether `large` can give every signal that `small` can, bounds apart."""
-    if not (small.compartments and large.compartments) or large.log_linear:
-        return False
-    if (small.n_params, not small.log_linear) >= (large.n_params, True):
-        return False
-    if _averaged(small) != _averaged(large) and small.parts.extra != "Ball" and small.parts.intra:
-        return False
-    if not small.parts.extra and large.parts.extra and large.parts.intra:
-        return (
-            small.parts.intra in (large.parts.intra, *_CONTAINS.get(large.parts.intra, ()))
-            and not small.parts.third
+    """Whether `large` can give every signal that `small` can, if users' bounds allow it."""
+    return (
+        (small.n_params, not small.log_linear) < (large.n_params, not large.log_linear)
+        and bool(small.compartments and large.compartments)
+        and _parts_allow(small.parts, large.parts)
+        and set(small.declared_names) <= set(large.declared_names)
+        and all(
+            small.fixed.get(name) == value
+            for name, value in large.fixed.items()
+            if name in small.declared_names
         )
-    if any(
-        name in small.declared_names and name not in large.declared_names for name in ("f_dot", "d_extra")
-    ):
-        return False
-    if large.parts.intra == "Zeppelin":
-        large_parts = large.parts._replace(intra="Stick" if small.parts.intra == "Stick" else "Zeppelin")
-    else:
-        large_parts = large.parts
-    if small.parts.third == "Astrocylinders" and small.parts.intra != large.parts.intra:
-        return False
-    if (small.parts.third, large.parts.third) == (
-        "Astrosticks",
-        "Astrocylinders",
-    ) and "Cylinder" in small.parts.intra:
-        return False
-    return all(
-        not a or a == b or a in _CONTAINS.get(b, ()) for a, b in zip(small.parts, large_parts, strict=True)
+        and small.relaxes == large.relaxes
+        and (_averaged(small) == _averaged(large) or small.parts.extra in ("", "Ball"))
+        and not large.log_linear
     )
 
 
@@ -75,17 +72,9 @@ def embed(small: Model, values: Mapping[str, Any], large: Model) -> dict[str, An
         found["d_perp"] = found["d_extra"] * (1 - found["f_intra"] / tissue)
     found.setdefault("d_perp", found["d_extra"])
     found.setdefault("d_perp2", found["d_perp"])
-    copies = {"theta_extra": "theta", "phi_extra": "phi", "t2_intra": "t2", "t2_extra": "t2"}
-    found = {new: found[old] for new, old in copies.items() if old in found} | found
+    found.setdefault("theta_extra", found.get("theta", 0.0))
+    found.setdefault("phi_extra", found.get("phi", 0.0))
     for parameter in large.parameters:
-        switched_off = parameter.name in (
-            *_SIZES,
-            "f_intra2",
-            "f_second",
-            "f_dot",
-            "beta",
-            "d_perp_intra",
-            "noise_floor",
-        )
+        switched_off = parameter.name in _OFF_AT_LOWER_BOUND
         found.setdefault(parameter.name, parameter.lower if switched_off else parameter.start)
     return found

@@ -73,7 +73,7 @@ class Voxels:
         shape = (len(self.n_rows[voxels]), count, model.n_params)
         if not count:
             return np.zeros(shape)
-        relaxes = any(part.t2 for part in model.compartments)
+        relaxes = model.relaxes
         if relaxes not in self._tensors:
             precision = self.weights / self.sigma**2
             self._tensors[relaxes] = starting_tensors(self.protocol, self.signals, precision, relaxes)
@@ -88,7 +88,7 @@ class Voxels:
         status = np.where(
             (status == 0) & (np.count_nonzero(weights, axis=1) < model.n_params), Status.TOO_FEW_ROWS, status
         )
-        values = model.stack(fit_tensors(self.protocol, self.signals, weights, "t2" in model.names).named())
+        values = model.stack(fit_tensors(self.protocol, self.signals, weights, model.relaxes).named())
         values[status != Status.OK] = np.nan
         values = model.canonical(values)
         minima = objective.examine(data, values)

@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     """
 
     compartments: Any  # records: shape, radial, and the place of each parameter
-    shares: Floats  # [compartment, place]; the last column is a constant
+    shares: Floats  # [compartment, place]; the last column is a constant, and the last row is all the axons
     s0: int
     noise_floor: int
     callback: int  # address of a user's model, or 0
@@ -159,7 +159,7 @@ def _add_derivatives(plan: Plan, index: int, share: float, tissue: float, frame:
     if radial == codes.TORTUOUS:
         _add_derivative(out, part.d_par, gain * share / tissue, raw, _BY_PERP)
         for place in range(free):
-            change = shares[index, place] - (shares[index, place] + shares[0, place]) * share / tissue
+            change = shares[index, place] - (shares[index, place] + shares[-1, place]) * share / tissue
             _add_derivative(out, place, gain * d_par * change / tissue, raw, _BY_PERP)
     if radial == codes.MEAN_CYLINDER:
         _add_derivative(out, part.first, gain * second, raw, _BY_PERP)
@@ -212,8 +212,11 @@ def evaluate(plan: Plan, free_values: Floats, derivatives: bool) -> None:
         if (shape == codes.DISPERSED or shape == codes.AVERAGED) and moments[0] < 0:
             moments = fill_contour(plan.contour, first, second)
 
-        # The axons are always the first compartment.
-        tissue = share + _share(shares, 0, values) + _LEAST_TISSUE if radial == codes.TORTUOUS else 1.0
+        tissue = (
+            share + _share(shares, len(shares) - 1, values) + _LEAST_TISSUE
+            if radial == codes.TORTUOUS
+            else 1.0
+        )
         if radial >= codes.CYLINDER:
             radius = first * second if radial == codes.MEAN_CYLINDER else values[part.across]
             _fill_restricted(

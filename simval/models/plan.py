@@ -37,6 +37,11 @@ class Description:
     compartments: tuple[Compartment, ...] = ()
     function: Callable[..., Any] | None = None
 
+    @property
+    def relaxes(self) -> bool:
+        """Whether the compartments are weighted by T2."""
+        return any(part.t2 for part in self.compartments)
+
     def check_protocol(self, protocol: Protocol) -> None:
         """Refuse a protocol that lacks a timing which the model needs, naming the option that gives it."""
         asked = set(arguments_of(self.function)) if self.function else set()
@@ -44,7 +49,7 @@ class Description:
             protocol.require_timings(self.name)
         if "TE" in asked:
             protocol.require_echo_times(self.name)
-        elif any(part.t2 for part in self.compartments):
+        elif self.relaxes:
             protocol.require_echo_times(f"{self.name} with T2")
         elif any(part.shape == codes.FIXED_RADII for part in self.compartments):
             weighted = protocol.b > 0
@@ -57,10 +62,12 @@ def _tables(model: Description) -> tuple[Any, Floats, Floats, dict[str, int]]:
     ordered = sorted(model.declared, key=lambda parameter: parameter.fixed is not None)
     places = {parameter.name: place for place, parameter in enumerate(ordered)} | {"": -1}
     records = [(c.shape, c.radial, *(places[getattr(c, role)] for role in ROLES)) for c in model.compartments]
-    shares = np.zeros((len(records), len(places)))
-    for row, part in zip(shares, model.compartments, strict=True):
+    shares = np.zeros((len(records) + 1, len(places)))
+    for row, part in zip(shares[:-1], model.compartments, strict=True):
         for name, factor in part.share:
             row[places[name]] += factor
+        if part.pool == "intra" and part.theta:
+            shares[-1] += row
     values = np.array([parameter.fixed or 0.0 for parameter in ordered] + [0.0])
     return np.array(records, dtype=_RECORD), shares, values, places
 
@@ -73,7 +80,7 @@ class Evaluation:
         model.check_protocol(protocol)
         records, shares, values, places = _tables(model)
         shapes = {part.shape for part in model.compartments}
-        by_echo = codes.FIXED_RADII in shapes or any(part.t2 for part in model.compartments)
+        by_echo = codes.FIXED_RADII in shapes or model.relaxes
         self.layout = layout = lay_out(protocol, any(c.needs_pulses for c in model.compartments), by_echo)
         free = sum(parameter.fixed is None for parameter in model.declared)
         values, out = values.copy(), np.zeros((free + 1, layout.rows.shape[1]))

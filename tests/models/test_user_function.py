@@ -1,0 +1,105 @@
+import numba
+import numpy as np
+import pytest
+
+from simval.acquisition.noise import add_rician_noise
+from simval.acquisition.protocol import Protocol
+from simval.errors import InputError
+from simval.fitting.fit import fit_models
+from simval.fitting.result import Status
+from simval.io.protocol_file import load_protocol
+from simval.models import registry
+from simval.models.parameter import Parameter
+from simval.models.plugin import load_plugin
+from simval.models.registry import get_model, register_model
+from simval.parallel import Workers
+
+PROTOCOL = load_protocol("noddi")
+DIFFUSIVITY = [Parameter("d", 0, 3)]
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+
+
+def ball_stick(b, directions, f_intra, d_par, theta, phi):
+    along = np.sin(theta) * (directions[:, 0] * np.cos(phi) + directions[:, 1] * np.sin(phi))
+    along += directions[:, 2] * np.cos(theta)
+    return f_intra * np.exp(-b / 1000 * d_par * along**2) + (1 - f_intra) * np.exp(-b / 1000 * d_par)
+
+
+@pytest.mark.parametrize("function", [ball_stick, numba.njit(ball_stick)], ids=["plain", "numba"])
+def test_a_users_ball_and_stick_fits_as_the_built_in_one_does(function):
+    built_in = get_model("BallStick")
+    own = register_model("Mine", built_in.parameters[1:])(function)
+    assert get_model("mine") is own
+    signal = built_in.signal(PROTOCOL, {"s0": 300, "f_intra": 0.6, "d_par": 2, "theta": 2, "phi": 1})
+    signals = add_rician_noise(np.tile(signal, (3, 1)), 10, np.random.default_rng(0))
+    for fix in ({}, {"d_par": 1.8}):
+        theirs, ours = fit_models(
+            [own.fix(fix), built_in.fix(fix)], PROTOCOL, signals, 10, workers=Workers(2)
+        )
+        np.testing.assert_allclose(theirs.values, ours.values, rtol=1e-3)
+        np.testing.assert_allclose(theirs.standard_errors, ours.standard_errors, rtol=1e-2)
+
+
+def test_the_function_is_never_called_outside_its_bounds():
+    @register_model("Root", DIFFUSIVITY)
+    def root(protocol, d):
+        assert 0 <= d <= 3
+        return np.exp(-protocol.b / 1000 * d)
+
+    (fit,) = fit_models([root], PROTOCOL, [1 + PROTOCOL.b / 1e5, np.exp(-PROTOCOL.b / 200)], 0.001)
+    assert fit.named()["d"].tolist() == [0, 3]
+    assert fit.on_bound.tolist() == [[False, True]] * 2
+
+
+def test_a_fault_in_the_function_is_reported_and_nan_fails_the_voxel():
+    def fit(function):
+        return fit_models(
+            [register_model("Faulty", DIFFUSIVITY)(function)], PROTOCOL, np.ones(len(PROTOCOL)), 0.1
+        )
+
+    with pytest.raises(InputError, match=r"test_user_function\.py, line \d+: .*ZeroDivisionError"):
+        fit(lambda d: d / 0)
+    with pytest.raises(InputError, match="one number for each row"):
+        fit(lambda d: d)
+    assert fit(lambda b, d: b * np.nan)[0].status == Status.FAILED
+
+
+def test_an_interruption_inside_the_function_stops_the_fit():
+    @register_model("Interrupted", DIFFUSIVITY)
+    def interrupted(d):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fit_models([interrupted], PROTOCOL, np.ones(len(PROTOCOL)), 0.1)
+
+
+def test_a_function_that_takes_timings_needs_them():
+    timed = register_model("Timed", DIFFUSIVITY)(lambda b, big_delta, d: b * 0 + 1)
+    with pytest.raises(InputError, match="--big-delta"):
+        timed.signal(Protocol.from_b([[1, 0, 0]], [1000]), {"d": 1})
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "words"),
+    [
+        ("ball-stick", "d", "built-in"),
+        ("a,b", "d", "cannot name"),
+        ("Mine", "s0", "cannot have a parameter"),
+        ("Mine", "../d", "cannot have a parameter"),
+        ("Mine", "dd", "takes 'd', which is not declared"),
+    ],
+)
+def test_bad_declarations_are_refused(name, parameter, words):
+    with pytest.raises(InputError, match=words):
+        register_model(name, [Parameter(parameter, 0, 1)])(lambda b, d: b)
+
+
+@pytest.mark.parametrize("code", ["x = 1\nx = (", "x = 1\nimport no_such_module"])
+def test_a_broken_plugin_is_reported_with_its_line(tmp_path, code):
+    (tmp_path / "mine.py").write_text(code)
+    with pytest.raises(InputError, match=r"mine\.py, line 2"):
+        load_plugin(tmp_path / "mine.py")
