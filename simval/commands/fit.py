@@ -89,6 +89,12 @@ def fit_dataset(
     **options: Any,
 ) -> FitResult:
     """Fit these models and, if `ranked`, write their ranking too."""
+    given: list[str] = []
+
+    def caution(message: str) -> None:
+        given.append(message)
+        warn(message)
+
     settings = validate({key: value for key, value in options.items() if value is not None}, AnalysisSettings)
     dataset = load_dataset(data, protocol, mask, big_delta, small_delta, te)
     check_analysis(models, dataset.protocol, settings)
@@ -103,7 +109,7 @@ def fit_dataset(
         if not len(sample):
             file = dataset.files[0] if dataset.files else None
             raise InputError("no voxel has any signal above 0", "Check the data and the mask", file)
-        noise, settings = settle_noise(models, dataset.protocol, sample, sigma, settings, workers)
+        noise, settings = settle_noise(models, dataset.protocol, sample, sigma, settings, workers, caution)
         with _tables(stage, dataset, ranked) as write:
             found = survey(
                 models,
@@ -116,11 +122,11 @@ def fit_dataset(
                 write,
             )
         _refuse_if_nothing_fitted(found)
-        result = FitResult(**vars(found), noise=noise, warnings=cautions(found.analysis))
+        for message in cautions(found.analysis):
+            caution(message)
+        result = FitResult(**vars(found), noise=noise, warnings=given)
         if stage is not None:
             _write_summary(stage, result, dataset, ranked)
-    for caution in result.warnings:
-        warn(caution)
     return result
 
 

@@ -1,6 +1,6 @@
 """Settles σ and the handling of echo times once for a whole data set, and says what was settled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from simval.acquisition.noise import estimate_sigma
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.errors import InputError, warn
+from simval.errors import InputError
 from simval.fitting.echo_times import choose_echo_times, known_echo_groups
 from simval.models.model import Model
 from simval.parallel import Workers
@@ -36,8 +36,12 @@ def settle_noise(
     sigma: float | Floats | None,
     settings: AnalysisSettings,
     workers: Workers,
+    caution: Callable[[str], None],
 ) -> tuple[NoiseLevel, AnalysisSettings]:
-    """From sample[voxels, rows]: the noise, and the settings with a choice in place of "auto"."""
+    """From sample[voxels, rows]: the noise, and the settings with a choice in place of "auto".
+
+    `caution` is told whatever had to be assumed.
+    """
     sample = _without_background(protocol, sample)
     level = float(np.median(np.nanmax(sample, axis=1)))
     if sigma is not None:
@@ -46,13 +50,12 @@ def settle_noise(
     handling = choose_echo_times(settings.echo_times, protocol, sample, np.asarray(np.nan_to_num(pooled)))
     echoes = len(known_echo_groups(protocol))
     if settings.echo_times == "auto" and echoes > 1:
-        warn(
-            f"the data has {echoes} echo times, "
+        caution(
+            f"The data has {echoes} echo times, "
             + (
-                "and each is normalised by its own b = 0 signal. To fit the decay instead, add --echo-times "
-                "t2"
+                "and each is normalised by its own b = 0 signal. To fit the decay, add --echo-times t2."
                 if handling == "normalise"
-                else "and its b = 0 signal is 1, so it is taken as normalised for each already"
+                else "and its b = 0 signal is 1, so it is taken as normalised for each already."
             )
         )
     settings = settings.model_copy(update={"echo_times": handling})
@@ -60,16 +63,16 @@ def settle_noise(
         return NoiseLevel(np.asarray(sigma, dtype=float)[()], "given"), settings
     if np.isnan(pooled):
         from_fits = _from_residuals(models, protocol, sample, level, settings, workers)
-        warn(
-            "no scatter among repeated b = 0 rows gives σ, so it was taken from the residuals "
-            f"({from_fits:.3g}). That counts misfit as noise: give --sigma if you know it"
+        caution(
+            "No scatter among repeated b = 0 rows gives σ, so it was taken from the residuals "
+            f"({from_fits:.3g}). That counts misfit as noise: give --sigma if you know it."
         )
         return NoiseLevel(from_fits, "estimated from the residuals of the closest fit"), settings
     freedom = len(sample) * sum(len(shell.rows) - 1 for shell in protocol.shells if shell.is_b0)
     if freedom < _FEWEST_REPEATS:
-        warn(
+        caution(
             f"σ = {pooled:.3g} rests on very few repeated b = 0 rows, and is uncertain by about "
-            f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give --sigma if you know it"
+            f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give --sigma if you know it."
         )
     by_row = _by_echo_time(protocol, sample) if handling == "as-is" and echoes > 1 else None
     if by_row is not None:

@@ -261,6 +261,7 @@ def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, shared, tmp_path):
     run = cli("rank", scan, "--models", "panagiotaki", "--sigma", 0.05, "--out", tmp_path)
     assert run.code == 0
     assert "taken as normalised" in run.err
+    assert "taken as normalised" in (tmp_path / "results.json").read_text(encoding="utf-8")
     chi2 = {row["model"]: float(row["chi2"]) for row in read(tmp_path / "ranking.csv")}
     first, *_, last = chi2
     assert (first, last, len(chi2)) == ("ZeppelinStickDot", "DT", 47)
