@@ -2,9 +2,10 @@
 
 import json
 import math
+import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -86,8 +87,20 @@ class WalkWriter:
 @contextmanager
 def write_walk(path: Path) -> Iterator[WalkWriter]:
     # This version of the format puts checksums on the file's own structure.
-    with h5py.File(path, "w", libver=("v110", "v110"), rdcc_nbytes=0) as file:
+    file = h5py.File(path, "w", libver=("v110", "v110"), rdcc_nbytes=0)
+    try:
         yield WalkWriter(file)
+    except BaseException as error:
+        # On a full disk, closing fails too.
+        with suppress(OSError, RuntimeError):
+            file.close()
+        if isinstance(error, OSError) and error.errno:
+            raise OSError(error.errno, os.strerror(error.errno)) from error
+        raise
+    try:
+        file.close()
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
 
 
 class WalkReader:

@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -75,3 +77,20 @@ def test_a_table_that_is_the_protocol_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match="replace an input"):
         simulate("sphere", table, table)
     assert table.read_bytes() == before
+
+
+def test_a_disk_that_fills_leaves_the_earlier_walk_whole(tmp_path):
+    resource = pytest.importorskip("resource")
+    simulate("cylinder", "activeax", tmp_path / "signal.csv", walkers=10, save_walk=tmp_path / "walk.h5")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    command = "-m simval simulate cylinder activeax --walkers 5000 --out signal.csv --save-walk walk.h5"
+    ran = subprocess.run(
+        [sys.executable, *command.split()],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000)),
+    )
+    assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
+    assert "cannot write here" in ran.stderr
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
