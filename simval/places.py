@@ -34,7 +34,9 @@ def locate(kind: Kind, name: str | os.PathLike[str], relative_to: Path = Path())
     known = builtin_files(kind)
     if str(name).lower() in known:
         return known[str(name).lower()]
-    raise InputError(f"no such file, and no built-in {kind} has this name", suggest(str(name), known), name)
+    raise InputError(
+        f"no such file, and no built-in {kind} has this name", suggest(str(name), known), place=str(name)
+    )
 
 
 def _writable(folder: Path) -> bool:

@@ -1,0 +1,1 @@
+"""Protocols, their shells, and noise."""

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -24,8 +23,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in _COMMANDS:
-    if find_spec(f"simval.cli.{_name}"):
-        app.command(_name)(import_module(f"simval.cli.{_name}").command)
+    app.command(_name)(import_module(f"simval.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,6 @@
 """simval design"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -15,58 +15,55 @@ from simval.cli.options import (
     Threads,
     assignments,
     load_plugins,
+    option,
 )
 from simval.errors import InputError
-
-
-def _option(metavar: str, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, show_default=False)
 
 
 def command(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="The model that will be fitted.")],
     out: OutFolder,
-    snr: Annotated[float, _option("S", "The SNR at b = 0, at the echo time --snr-te.")],
+    snr: Annotated[float, option("S", "The SNR at b = 0, at the echo time --snr-te.")],
     values: Annotated[
-        list[str] | None, _option("NAME=VALUES", "A tissue value, a list 1,2,5 or a range 1:5.", "--set")
+        list[str] | None, option("NAME=VALUES", "A tissue value, a list 1,2,5 or a range 1:5.", "--set")
     ] = None,
-    max_gradient: Annotated[float | None, _option("G", "The greatest gradient, in mT/m.")] = None,
-    measurements: Annotated[int | None, _option("N", "Rows in all, b = 0 among them.")] = None,
-    shells: Annotated[int | None, _option("K", "Weighted shells, at most.")] = None,
+    max_gradient: Annotated[float | None, option("G", "The greatest gradient, in mT/m.")] = None,
+    measurements: Annotated[int | None, option("N", "Rows in all, b = 0 among them.")] = None,
+    shells: Annotated[int | None, option("K", "Weighted shells, at most.")] = None,
     targets: Annotated[
-        list[str] | None, _option("NAME", "What to measure; by default all but s0 and angles.", "--target")
+        list[str] | None, option("NAME", "What to measure; by default all but s0 and angles.", "--target")
     ] = None,
-    against: Annotated[str | None, _option("MODEL", "Design to tell MODEL from this model instead.")] = None,
+    against: Annotated[str | None, option("MODEL", "Design to tell MODEL from this model instead.")] = None,
     shorten: Annotated[
-        str | None, _option("PROTOCOL", "Keep the best N rows or K shells of this one.")
+        str | None, option("PROTOCOL", "Keep the best N rows or K shells of this one.")
     ] = None,
     beat: Annotated[
-        str | None, _option("PROTOCOL", "Better this in every tissue, by default within its own limits.")
+        str | None, option("PROTOCOL", "Better this in every tissue, by default within its own limits.")
     ] = None,
-    compare: Annotated[list[str] | None, _option("PROTOCOL", "Report on this too; may be repeated.")] = None,
+    compare: Annotated[list[str] | None, option("PROTOCOL", "Report on this too; may be repeated.")] = None,
     substrates: Annotated[
-        list[str] | None, _option("SUBSTRATE", "Test on this walked tissue; may be repeated.", "--substrate")
+        list[str] | None, option("SUBSTRATE", "Test on this walked tissue; may be repeated.", "--substrate")
     ] = None,
-    fix: Annotated[list[str] | None, _option("NAME=VALUE", "A parameter that fits will hold.")] = None,
+    fix: Annotated[list[str] | None, option("NAME=VALUE", "A parameter that fits will hold.")] = None,
     tissue: Annotated[
-        str, _option("in-vivo|fixed", "Sets d_par in NODDI and the ActiveAx models.")
+        str, option("in-vivo|fixed", "Sets d_par in NODDI and the ActiveAx models.")
     ] = "in-vivo",
-    t2: Annotated[float | None, _option("MS", "The T2 through which SNR falls with TE (no loss).")] = None,
-    snr_te: Annotated[float, _option("MS", "The echo time at which --snr holds (0).")] = 0.0,
-    noise: Annotated[str, _option("M", "rician (default) or gaussian.")] = "rician",
-    max_slew: Annotated[float | None, _option("T/m/s", "The greatest slew rate (no limit).")] = None,
-    max_te: Annotated[float | None, _option("MS", "The longest echo time (120).")] = None,
-    min_te: Annotated[float | None, _option("MS", "The shortest echo time (0).")] = None,
-    min_small_delta: Annotated[float | None, _option("MS", "The shortest pulse (1).")] = None,
-    dead_before: Annotated[float | None, _option("MS", "From excitation to the first pulse (4).")] = None,
-    dead_refocus: Annotated[float | None, _option("MS", "For refocusing, between the pulses (6).")] = None,
-    dead_after: Annotated[float | None, _option("MS", "From the second pulse to the echo (10).")] = None,
-    min_b0: Annotated[int | None, _option("N", "The fewest rows at b = 0 (2).")] = None,
+    t2: Annotated[float | None, option("MS", "The T2 through which SNR falls with TE (no loss).")] = None,
+    snr_te: Annotated[float, option("MS", "The echo time at which --snr holds (0).")] = 0.0,
+    noise: Annotated[str, option("M", "rician (default) or gaussian.")] = "rician",
+    max_slew: Annotated[float | None, option("T/m/s", "The greatest slew rate (no limit).")] = None,
+    max_te: Annotated[float | None, option("MS", "The longest echo time (120).")] = None,
+    min_te: Annotated[float | None, option("MS", "The shortest echo time (0).")] = None,
+    min_small_delta: Annotated[float | None, option("MS", "The shortest pulse (1).")] = None,
+    dead_before: Annotated[float | None, option("MS", "From excitation to the first pulse (4).")] = None,
+    dead_refocus: Annotated[float | None, option("MS", "For refocusing, between the pulses (6).")] = None,
+    dead_after: Annotated[float | None, option("MS", "From the second pulse to the echo (10).")] = None,
+    min_b0: Annotated[int | None, option("N", "The fewest rows at b = 0 (2).")] = None,
     average: Annotated[
-        str | None, _option("HOW", "geometric (default) or arithmetic, over tissues and targets.")
+        str | None, option("HOW", "geometric (default) or arithmetic, over tissues and targets.")
     ] = None,
-    repeats: Annotated[int | None, _option("N", "Noisy fits for each tissue and protocol (200).")] = None,
-    walkers: Annotated[int | None, _option("N", "Walkers in each substrate (100,000).")] = None,
+    repeats: Annotated[int | None, option("N", "Noisy fits for each tissue and protocol (200).")] = None,
+    walkers: Annotated[int | None, option("N", "Walkers in each substrate (100,000).")] = None,
     big_delta: BigDelta = None,
     small_delta: SmallDelta = None,
     te: EchoTime = None,

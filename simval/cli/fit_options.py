@@ -17,6 +17,7 @@ from simval.cli.options import (
     Threads,
     assignments,
     load_plugins,
+    option,
 )
 from simval.errors import InputError
 
@@ -29,59 +30,53 @@ OptionalProtocol = Annotated[
 ]
 
 
-def _option(metavar: str, text: str, *flags: str) -> Any:
-    return Option(*flags, metavar=metavar, help=text, show_default=False)
-
-
 def _shared(
     sigma: Annotated[
-        float | None, _option("S", "The noise, in the data's units; else it is estimated.", "--sigma")
+        float | None, option("S", "The noise, in the data's units; else it is estimated.", "--sigma")
     ] = None,
-    noise: Annotated[str | None, _option("M", "offset-gaussian (default), gaussian or rician.")] = None,
+    noise: Annotated[str | None, option("M", "offset-gaussian (default), gaussian or rician.")] = None,
     starts: Annotated[
-        int | None, _option("N", "Starts for each fit; by default it depends on the model.")
+        int | None, option("N", "Starts for each fit; by default it depends on the model.")
     ] = None,
-    fix: Annotated[list[str] | None, _option("NAME=VALUE", "Hold a parameter; may be repeated.")] = None,
-    bound: Annotated[
-        list[str] | None, _option("NAME=LOW,HIGH", "Bound a parameter; may be repeated.")
-    ] = None,
+    fix: Annotated[list[str] | None, option("NAME=VALUE", "Hold a parameter; may be repeated.")] = None,
+    bound: Annotated[list[str] | None, option("NAME=LOW,HIGH", "Bound a parameter; may be repeated.")] = None,
     tissue: Annotated[
-        str, _option("KIND", "in-vivo (default) or fixed: sets the default diffusivities.")
+        str, option("KIND", "in-vivo (default) or fixed: sets the default diffusivities.")
     ] = "in-vivo",
-    mask: Annotated[Path | None, _option("NII", "Fit only the voxels where this image is not 0.")] = None,
+    mask: Annotated[Path | None, option("NII", "Fit only the voxels where this image is not 0.")] = None,
     method: Annotated[
-        str | None, _option("lm|mcmc", "Least squares (default), or posterior sampling.")
+        str | None, option("lm|mcmc", "Least squares (default), or posterior sampling.")
     ] = None,
     echo_times: Annotated[
-        str | None, _option("HOW", "auto (default), normalise, t2, t2-separate, t2-staged or as-is.")
+        str | None, option("HOW", "auto (default), normalise, t2, t2-separate, t2-staged or as-is.")
     ] = None,
     noise_floor: Annotated[
-        float | None, _option("F", "Leave out signals below F times the b = 0 signal.")
+        float | None, option("F", "Leave out signals below F times the b = 0 signal.")
     ] = None,
     bootstrap: Annotated[
-        int | None, _option("N", "Refit to N bootstrap samples, drawn within shells.")
+        int | None, option("N", "Refit to N bootstrap samples, drawn within shells.")
     ] = None,
-    jackknife: Annotated[int | None, _option("N", "Refit to N random halves of the rows.")] = None,
+    jackknife: Annotated[int | None, option("N", "Refit to N random halves of the rows.")] = None,
     folds: Annotated[
-        str | None, _option("K|shells", "Cross-validate in K folds of shells, or leave out each shell.")
+        str | None, option("K|shells", "Cross-validate in K folds of shells, or leave out each shell.")
     ] = None,
     stability: Annotated[
-        int | None, _option("N", "Descend from N perturbed starts and count the minima.")
+        int | None, option("N", "Descend from N perturbed starts and count the minima.")
     ] = None,
     evidence: Annotated[bool, Option("--evidence", help="Compute each model's evidence, by MCMC.")] = False,
-    chains: Annotated[int | None, _option("N", "MCMC chains (4).")] = None,
-    samples: Annotated[int | None, _option("N", "MCMC samples kept from each chain (1000).")] = None,
+    chains: Annotated[int | None, option("N", "MCMC chains (4).")] = None,
+    samples: Annotated[int | None, option("N", "MCMC samples kept from each chain (1000).")] = None,
     burn_in: Annotated[
-        int | None, _option("N", "MCMC moves dropped from the start of each chain (4000).")
+        int | None, option("N", "MCMC moves dropped from the start of each chain (4000).")
     ] = None,
-    thin: Annotated[int | None, _option("N", "MCMC moves between two samples (5).")] = None,
+    thin: Annotated[int | None, option("N", "MCMC moves between two samples (5).")] = None,
     region_fa: Annotated[
-        float | None, _option("FA", "Average the voxels above this FA, and fit that.")
+        float | None, option("FA", "Average the voxels above this FA, and fit that.")
     ] = None,
     region_direction: Annotated[
-        str | None, _option("X,Y,Z", "Average the voxels whose fibres lie along this.")
+        str | None, option("X,Y,Z", "Average the voxels whose fibres lie along this.")
     ] = None,
-    region_angle: Annotated[float | None, _option("RAD", "The largest angle to --region-direction.")] = None,
+    region_angle: Annotated[float | None, option("RAD", "The largest angle to --region-direction.")] = None,
     big_delta: BigDelta = None,
     small_delta: SmallDelta = None,
     te: EchoTime = None,

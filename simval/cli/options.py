@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -30,6 +30,10 @@ Plugins = Annotated[
     Option("--plugin", metavar="FILE.py", help="Run this Python file first, to register your own models."),
 ]
 Large = Annotated[bool, Option("--large", help="Use the study's larger setting.")]
+
+
+def option(metavar: str, text: str, *flags: str) -> Any:
+    return Option(*flags, metavar=metavar, help=text, show_default=False)
 
 
 def load_plugins(files: list[Path] | None) -> None:

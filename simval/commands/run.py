@@ -27,8 +27,8 @@ def run_study(
 ) -> StudyResult:
     """Run a study: a built-in name, a TOML file, or a dictionary with the same keys.
 
-    With `out`, write report.html, results.json, the CSV tables and figures/ there. `large` applies the study's
-    [large] table, and `seed` replaces its seed. The result's `tables` hold the rows of each CSV file.
+    With `out`, write report.html, results.json, the CSV tables and figures/ there. `large` applies the
+    study's [large] table, and `seed` replaces its seed. The result's `tables` hold the rows of each CSV file.
 
     >>> control = {"name": "ball", "model": "Ball", "parameters": {"d_par": 2}}
     >>> result = run_study({"substrates": [control], "protocols": ["noddi"], "models": ["Ball"]})

@@ -1,0 +1,1 @@
+"""Likelihoods, least squares and MCMC."""

@@ -1,0 +1,1 @@
+"""Substrates: their description, their packing and their measured truth."""

@@ -28,12 +28,15 @@ def add_recovery_section(page: Page, rows: Sequence[Row], drawn: Sequence[Row] |
     if shown := [row for row in drawn or scored if math.isfinite(row["rmse"])]:
         caption = "Each point is a mean estimate, and its bar one standard deviation. Dashes mark the truth."
         if keys := varying(shown, ("substrate", "protocol", "snr")):
-            caption += f" A model has a point for each {listed(keys).replace('snr', 'SNR')}, in the table's order."
+            caption += (
+                f" A model has a point for each {listed(keys).replace('snr', 'SNR')}, in the table's order."
+            )
         section.figure("recovery", _figure(shown), caption)
     section.text(
         f"A parameter is biased if its mean is off by more than {BIAS_ALLOWED:.0%} and by "
-        f"more than two standard errors. Otherwise it is recovered if its RMSE is within {percent(RMSE_ALLOWED)} "
-        "of the truth, and imprecise if not. Coverage is how often the 95% interval held the truth."
+        "more than two standard errors. Otherwise it is recovered if its RMSE is within "
+        f"{percent(RMSE_ALLOWED)} of the truth, and imprecise if not. Coverage is how often the 95% interval "
+        "held the truth."
     )
     _add_table(section, scored)
     meanings = dict.fromkeys((row["parameter"], row["held_to"]) for row in scored if row.get("held_to"))

@@ -20,8 +20,9 @@ def regression_page(result: RegressionResult) -> Page:
     section.figure(
         "residuals",
         _figure(result),
-        "Each model's signal less the ground truth. Grey bars are the tolerance: the allowance for the model's own "
-        "approximations, plus as many standard errors of the walk as chance exceeds once in 1,000 checks.",
+        "Each model's signal less the ground truth. Grey bars are the tolerance: the allowance for the "
+        "model's own approximations, plus as many standard errors of the walk as chance exceeds once in "
+        "1,000 checks.",
     )
     section.table(
         ["case", "ground truth", "difference", "tolerance", "allowance", "agrees", "note"],

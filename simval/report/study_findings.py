@@ -22,7 +22,7 @@ def findings(result: RecoveryResult, groups: Sequence[Group]) -> list[str]:
             described.append(_winner(group))
             described += [_parameters(replace(group, cells=[own]), group.winner) for own in group.cells]
         else:
-            shown = [*result.spec.targets, "direction"]
+            shown = [*result.spec.targets, "direction", "t2"]
             described.append(f"{_winner(group)} {_parameters(group, group.winner, shown)}".strip())
     if rest := [group for group in groups[_MOST_GROUPS_DESCRIBED:] if len(group.ranked) > 1]:
         others = "; ".join(f"{group.winner} for {group.substrate} on {group.protocol}" for group in rest)
@@ -38,7 +38,8 @@ def _trends(result: RecoveryResult) -> Iterator[str]:
             low, high = (
                 f"{f'{number(value, 2)} {unit}'.strip()} ({describe(labels)})" for value, labels in ends
             )
-            yield f"The {quantity_name(quantity)}{f' of {parameter}' if parameter else ''} runs from {low} to {high}."
+            subject = quantity_name(quantity) + (f" of {parameter}" if parameter else "")
+            yield f"The {subject} runs from {low} to {high}."
 
 
 def _winner(group: Group) -> str:
@@ -47,8 +48,8 @@ def _winner(group: Group) -> str:
         return f"{where}, {ranked[0]} is the only model fitted."
     criterion = criterion_name(group.cells[0].cell.pairing.settings.criterion)
     text = (
-        f"{where}, {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} of "
-        f"repeats among {len(ranked)} models"
+        f"{where}, {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} "
+        f"of repeats among {len(ranked)} models"
     )
     text += f", and {ranked[-1]} ranks last." if len(ranked) > 2 else "."
     matching = {own.ranking.matching for own in group.cells}
@@ -56,7 +57,8 @@ def _winner(group: Group) -> str:
         return f"{text} The winner is also the nearest to the tissue's make-up."
     if any(matching):
         names = listed(sorted(filter(None, matching)))
-        return f"{text} The nearest to the tissue's make-up, {names}, wins {percent(matching_win_rate(group.cells))}."
+        wins = percent(matching_win_rate(group.cells))
+        return f"{text} The nearest to the tissue's make-up ({names}) wins {wins}."
     return text
 
 
@@ -120,7 +122,7 @@ def _accuracy(result: RecoveryResult) -> Iterator[str]:
     error = median(best["error"] for best, _ in pairs)
     if same < len(pairs) and math.isfinite(error):
         least = median(accurate["error"] for _, accurate in pairs)
-        text += f" Its median error is {percent(error)} of the truth, against {percent(least)} for the most accurate."
+        text += f" Its median error is {percent(error)} of the truth; the least is {percent(least)}."
     yield text
 
 
@@ -129,6 +131,7 @@ def _monte_carlo(result: RecoveryResult) -> Iterator[str]:
     if math.isfinite(bias) and math.isfinite(spread):
         small = max(bias, spread) < _SMALL_MONTE_CARLO_SHARE
         yield (
-            f"The walk's own error in a fitted value is {percent(bias)} of the model's bias and {percent(spread)} "
-            f"of the spread from noise (medians), {'so it is small beside both' if small else 'so use more walkers'}."
+            f"The walk's own error in a fitted value is {percent(bias)} of the model's bias and "
+            f"{percent(spread)} of the spread from noise (medians), "
+            f"{'so it is small beside both' if small else 'so use more walkers'}."
         )

@@ -36,8 +36,9 @@ def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -
         claims = Section("Claims against our results")
         claims.table(_CLAIM_COLUMNS, map(_claim_row, verdicts))
         claims.text(
-            "A case agrees with a claim, or contradicts it, if it does so by more than two standard errors. A claim "
-            "holds if at least half of the cases agree and none contradicts it. A trend compares its two ends."
+            "A case agrees with a claim, or contradicts it, if it does so by more than two standard errors. "
+            "A claim holds if at least half of the cases agree and none contradicts it. A trend compares "
+            "its two ends."
         )
         page.sections.insert(0, claims)
         outcomes = Counter(verdict.outcome for verdict in verdicts)
@@ -45,7 +46,8 @@ def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -
         page.findings.insert(0, f"Of the claims tested below, the verdict is {tally}.")
     section = page.section("How to reproduce this")
     section.text(
-        f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread count."
+        f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread "
+        "count."
     )
     section.code(command)
     section.text("results.json holds every measure and the whole resolved input. The study's settings are:")

@@ -1,4 +1,4 @@
-"""The sections of a study's report on its ranking, and on whether the best-ranked model is the most accurate."""
+"""The sections of a study's report on its ranking, and on how accurate the best-ranked model is."""
 
 import math
 from collections.abc import Sequence
@@ -34,8 +34,8 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
     section.figure(
         "ranking",
         _bars(examples),
-        "How far each of the leading models lies behind the best of each repeat, on average, and the share of "
-        "repeats that it wins. A star marks the model with the tissue's own parts.",
+        "How far each of the leading models lies behind the best of each repeat, on average, and the share "
+        "of repeats that it wins. A star marks the model with the tissue's own parts.",
     )
     tissues, models, shares = confusion_matrix(result.cells)
     if 1 < len(tissues) <= _MOST_TISSUES_DRAWN and models:
@@ -76,7 +76,8 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
     section.table(
         columns,
         rows,
-        "The models of each cell, best first. A fit as good as the noise has χ² near 1, or less where the signal is at the noise floor.",
+        "The models of each cell, best first. A fit as good as the noise has χ² near 1, or less where the "
+        "signal is at the noise floor.",
     )
 
 
@@ -108,9 +109,10 @@ def add_accuracy_section(page: Page, result: RecoveryResult, examples: Sequence[
         return
     section = page.section("Is the best-ranked model the most accurate?")
     section.text(
-        f"A model's error here is RMSE / truth, as a root mean square over {listed(result.spec.targets)}; a model "
-        "that lacks one of them has none. ρ is Spearman's correlation over models between a criterion and that "
-        "error: 1 if the criterion orders the models by their accuracy, and 0 if it says nothing about it."
+        f"A model's error here is RMSE / truth, as a root mean square over {listed(result.spec.targets)}; a "
+        "model that lacks one of them has none. ρ is Spearman's correlation over models between a criterion "
+        "and that error: 1 if the criterion orders the models by their accuracy, and 0 if it says nothing "
+        "about it."
     )
     if drawn := [own for own in examples if own.ranking.most_accurate and len(own.ranking.rows) > 3]:
         section.figure("rank-and-error", _scatter(drawn), "Each point is a model; lower is more accurate.")

@@ -76,8 +76,8 @@ def add_signal_section(page: Page, cells: Sequence[ScoredCell]) -> None:
         section.figure(
             f"signal-{names['substrate']}-{names['protocol']}",
             _signal_figure(fits),
-            f"{names['substrate']} on {names['protocol']}. Left: the noise-free signal (points) and the fit to it "
-            f"of {next(iter(fits.fitted))} (lines). Right: what the best-ranked models miss.{walked}",
+            f"{names['substrate']} on {names['protocol']}. Left: the noise-free signal (points) and the fit "
+            f"to it of {next(iter(fits.fitted))} (lines). Right: what the best-ranked models miss.{walked}",
         )
 
 

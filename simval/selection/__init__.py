@@ -1,0 +1,1 @@
+"""Criteria and resampling, to choose between models."""

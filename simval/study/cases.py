@@ -1,6 +1,6 @@
 """Turns the entries of a study into the tissues and scans that they stand for."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,8 +10,8 @@ from simval.acquisition.spec import ProtocolSpec
 from simval.errors import InputError, suggest
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
-from simval.io.protocol_file import load_protocol, load_protocol_spec, protocol_files
-from simval.io.substrate_file import load_substrate_spec, substrate_files
+from simval.io.protocol_file import load_protocol, load_protocol_spec
+from simval.io.substrate_file import load_substrate_spec
 from simval.io.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import get_model
@@ -68,22 +68,6 @@ def resolve_tissues(spec: RecoverySpec, folder: Path) -> list[Tissue]:
 
 def resolve_scans(spec: RecoverySpec, folder: Path) -> list[Scan]:
     return _resolve("protocol", spec.protocols, lambda entry, name: _scans(entry, name, folder))
-
-
-def input_files(spec: RecoverySpec, folder: Path) -> list[Path]:
-    """The files that a study's entries name, which its output must not replace."""
-    files = [file for entry in spec.protocols for file in protocol_files(entry.base, folder)]
-    files += [file for entry in spec.substrates if entry.base for file in substrate_files(entry.base, folder)]
-    return files + [folder / name for name in _named_files(spec.model_dump()["substrates"])]
-
-
-def _named_files(data: Any) -> Iterator[str]:
-    items = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
-    for key, value in items:
-        if str(key).lower().endswith("file"):
-            yield from map(str, value if isinstance(value, list) else [value])
-        else:
-            yield from _named_files(value)
 
 
 def _resolve(kind: str, entries: Sequence[E], points_of: Callable[[E, str], list[P]]) -> list[P]:

@@ -36,7 +36,9 @@ def plan_study(spec: RecoverySpec, folder: Path) -> list[Pairing]:
     """Every tissue on every scan with which it has a model in common."""
     tissues, scans = resolve_tissues(spec, folder), resolve_scans(spec, folder)
     models = _models(spec.models, spec, "models")
-    known = {name for m in models for name in (*m.declared_names, *m.derived([p.start for p in m.parameters]))}
+    known = {
+        name for m in models for name in (*m.declared_names, *m.derived([p.start for p in m.parameters]))
+    }
     for target in spec.targets if "targets" in spec.model_fields_set else ():
         if target not in known and not target.startswith("t2"):
             raise InputError(f"no model has a parameter '{target}'", suggest(target, known), place="targets")

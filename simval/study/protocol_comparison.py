@@ -14,10 +14,10 @@ from simval.design.optimise import optimise
 from simval.design.question import Question, pose
 from simval.design.spec import DesignSpec, QuestionSpec
 from simval.errors import InputError
-from simval.io.protocol_file import load_protocol, protocol_files
+from simval.io.protocol_file import load_protocol
 from simval.io.signal_table import signal_rows
 from simval.parallel import Workers
-from simval.study.cases import Control, Scan, Tissue, input_files, resolve_scans, resolve_tissues
+from simval.study.cases import Control, Scan, Tissue, resolve_scans, resolve_tissues
 from simval.study.protocol_standings import Standings, row_for_row, standings
 from simval.study.protocol_trials import Trial
 from simval.study.result import Measure, Row, StudyResult
@@ -47,12 +47,6 @@ class ComparisonSpec(StudySpec, QuestionSpec):
         return RecoverySpec.model_construct(
             models=[self.model], **{key: getattr(self, key) for key in shared}
         )
-
-    def input_files(self, folder: Path) -> list[Path]:
-        named = [name for design in self.designs.values() for name in (design.shorten, design.beat) if name]
-        return input_files(self.entries(), folder) + [
-            f for name in named for f in protocol_files(name, folder)
-        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ class RegressionCase(Table):
 
     name: str | None = None
     model: str
-    parameters: dict[str, float] = {}
+    parameters: dict[str, float] = Field(default_factory=dict)
     substrate: Described | None = None
     walk: WalkSpec = WalkSpec()
     stretch: tuple[Positive, Positive, Positive] | None = None
@@ -72,7 +72,7 @@ class RegressionSpec(StudySpec):
     """`parameters` serve every case whose model has them."""
 
     protocol: Described
-    parameters: dict[str, float] = {}
+    parameters: dict[str, float] = Field(default_factory=dict)
     walk: WalkSpec = WalkSpec()
     cases: Annotated[list[RegressionCase], Field(min_length=1)]
 

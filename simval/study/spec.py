@@ -106,7 +106,7 @@ class SubstrateEntry(Entry):
 
 
 class RecoverySpec(StudySpec):
-    """Substrates × protocols × SNRs × repeats × models. SNR is 1/σ, where the signal is 1 at b = 0, TE = 0."""
+    """Substrates × protocols × SNRs × repeats × models. SNR is 1/σ; the signal is 1 at b = 0 and TE = 0."""
 
     substrates: Annotated[list[SubstrateEntry], OneOrMany, Field(min_length=1)]
     protocols: Annotated[list[Entry], OneOrMany, Field(min_length=1)]

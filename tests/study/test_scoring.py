@@ -1,0 +1,115 @@
+import math
+
+import numpy as np
+import pytest
+
+from simval.errors import InputError
+from simval.geometry.build import build
+from simval.io.substrate_file import load_substrate_spec
+from simval.models.registry import get_model
+from simval.study.baseline import compare, to_store
+from simval.study.claims import judge_claims
+from simval.study.recovery import score_estimates, verdict
+from simval.study.resolution import resolution_measures
+from simval.study.result import Measure
+from simval.study.spec import Claim, Plot
+from simval.study.trends import trends
+from simval.study.truth import true_values
+
+
+def test_scores_leave_out_failed_fits():
+    scores = score_estimates([1, 2, 6, np.nan], 2, low=[0, 1, 5, 0], high=[1.5, 3, 7, 9])
+    wanted = {
+        "truth": 2,
+        "mean": 3,
+        "bias": 1,
+        "sd": 7**0.5,
+        "rmse": (17 / 3) ** 0.5,
+        "coverage": 1 / 3,
+        "median": 2,
+        "n": 3,
+    }
+    assert scores == pytest.approx(wanted)
+    assert score_estimates([np.nan], 2)["n"] == 0
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "word"), [(1.0, 0.05, "recovered"), (1.2, 0.05, "biased"), (1.0, 0.4, "imprecise")]
+)
+def test_verdicts(mean, sd, word):
+    values = mean + sd * np.tile([-1, 1], 50)
+    assert verdict({"parameter": "x", **score_estimates(values, 1.0)}) == word
+
+
+def test_each_radius_truth_is_the_moment_it_names():
+    spec = {
+        "axons": {"packing": "isolated", "radius": {"values": [1.0, 2.0]}},
+        "free_water": {"fraction": 0.2},
+    }
+    truth = build(load_substrate_spec(spec)).truth
+    held = {
+        kind: true_values(None, truth, kind)["radius"].value
+        for kind in ("mean", "volume_weighted", "effective")
+    }
+    assert held == pytest.approx({"mean": 1.5, "volume_weighted": 9 / 5, "effective": (65 / 5) ** 0.25})
+    noddi = true_values(get_model("NODDI"), truth)
+    assert [noddi[name].value for name in ("f_intra", "f_iso", "ndi")] == pytest.approx([0.8, 0.2, 1.0])
+    assert "kappa" not in noddi
+
+
+MEASURES = [
+    Measure("bias", {"model": model, "kappa": kappa}, value, 0.1)
+    for model, values in {"A": (3, 2, 1), "B": (0.05, -0.05, 2)}.items()
+    for kappa, value in zip((4, 16, 64), values, strict=True)
+]
+
+
+@pytest.mark.parametrize(
+    ("model", "test", "outcome"),
+    [
+        ("A", {"above": 0}, "holds"),
+        ("A", {"below": 0}, "does not hold"),
+        ("A", {"falls_with": "kappa"}, "holds"),
+        ("B", {"falls_with": "kappa"}, "does not hold"),
+        ("A", {"above": {"model": "B"}}, "holds in part"),
+        ("B", {"above": 0}, "holds in part"),
+    ],
+)
+def test_claims(model, test, outcome):
+    claim = Claim(source="", says="", measure={"quantity": "bias", "model": model}, **test)
+    assert judge_claims([claim], MEASURES)[0].outcome == outcome
+
+
+def test_a_difference_within_the_noise_decides_nothing():
+    claim = Claim(source="", says="", measure={"quantity": "bias", "model": "B", "kappa": [4, 16]}, above=0)
+    assert judge_claims([claim], MEASURES)[0].outcome == "undecided"
+
+
+def test_a_claim_about_nothing_is_refused():
+    with pytest.raises(InputError, match="no measure"):
+        judge_claims([Claim(source="", says="", measure={"quantity": "cone"}, above=0)], MEASURES)
+
+
+def test_trends_average_over_the_labels_not_named():
+    (trend,) = trends([Plot(measure={"quantity": "bias"}, x="kappa", lines=["snr"])], MEASURES)
+    assert [value for _, value, _ in trend.panels[()][()]] == pytest.approx([1.525, 0.975, 1.5])
+    assert trend.averaged_over == ["model"]
+
+
+def test_the_smallest_radius_is_interpolated():
+    line = [Measure("relative_rmse", {"radius": r, "parameter": "radius"}, 0.8 / r**2) for r in (1, 4, 8)]
+    assert next(resolution_measures(line)).value == pytest.approx(2)
+    assert math.isnan(next(resolution_measures([line[0], line[0]])).value)
+
+
+def test_tolerances_follow_the_error():
+    baseline = to_store([Measure("a", {}, 1.0, 0.1), Measure("b", {}, 1.0), Measure("gone", {}, 1.0)])
+    now = [Measure("a", {}, 1.3, 0.1), Measure("b", {}, 1.001), Measure("new", {}, 1.0)]
+    assert {c.name[:-2]: c.passed for c in compare(now, baseline)} == {
+        "a": True,
+        "b": False,
+        "gone": False,
+        "new": False,
+    }
+    assert not compare([Measure("a", {}, 1.6, 0.1)], baseline)[-1].passed
+    assert not compare([Measure("a", {}, math.nan, 0.1)], baseline)[-1].passed

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+from simval import jit, places
+from simval.errors import InputError
+from simval.io.atomic import staged
+from simval.parallel import Workers
+
+COMPILE_COUNT = """
+import simval
+from numba.core import event
+study = {"substrates": ["gamma"], "protocols": ["noddi"], "models": ["NODDI"], "walk": {"walkers": 800}}
+with event.install_recorder("numba:compile") as recorder:
+    simval.build_substrate("gamma")
+    simval.simulate("gamma", "noddi", walkers=500)
+    simval.run_study(study)
+print(len(recorder.buffer))
+"""
+
+
+def python(script, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+def test_a_second_process_compiles_nothing():
+    python(COMPILE_COUNT)
+    assert python(COMPILE_COUNT) == "0"
+
+
+def test_help_loads_no_heavy_library():
+    loaded = python("import sys, simval.cli; print(*sys.modules)").split()
+    assert not {"numpy", "numba", "matplotlib", "pydantic"} & set(loaded)
+
+
+def test_an_edit_to_a_callee_in_another_file_changes_the_cache_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "PACKAGE", tmp_path)
+    (tmp_path / "caller.py").write_text("from simval.middle import f\n")
+    (tmp_path / "middle.py").write_text("from simval import (\n    callee,\n)\n")
+    digests = set()
+    for text in ("x = 1", "x = 2"):
+        (tmp_path / "callee.py").write_text(text)
+        digests.add(jit.source_digest.__wrapped__(tmp_path / "caller.py"))
+    assert len(digests) == 2
+
+
+def test_the_cache_falls_back_when_its_folder_cannot_be_made(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("SIMVAL_CACHE", str(tmp_path / "file" / "cache"))
+    folder = places.cache_folder("walks")
+    assert folder.is_dir()
+    assert tmp_path not in folder.parents
+
+
+def test_blocks_come_back_in_order():
+    assert list(Workers(4).map(lambda n: time.sleep(0.002 * (n % 3)) or n, range(40))) == list(range(40))
+
+
+def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
+    (tmp_path / "a.csv").write_text("earlier")
+    with pytest.raises(InputError, match="No space"), staged(tmp_path) as stage:
+        (stage / "a.csv").write_text("half")
+        raise OSError(28, "No space left on device")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
