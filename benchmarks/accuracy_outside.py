@@ -52,11 +52,24 @@ def lattices(
         yield compare(f"Perrins: {packing} at {fraction}, relative", ratio, 1, stderr, errors=0, plus=0.02)
 
 
+def finer_step(walkers=150_000):
+    """Steps that are long against a gap pass it too seldom, so the signal falls as they shorten."""
+    protocol = Protocol.from_b([[1, 0, 0], [0, 1, 0]], 800, 12, 4)
+    for fraction in (0.6, 0.8):
+        substrate = build_substrate({"axons": {"radius": GAMMA_RADII, "fraction": fraction, "count": 100}})
+        default = walk(substrate, protocol, walkers, start="extra")
+        steps = 4 * default.record["diagnostics"]["pools"][0]["steps"]
+        finer = walk(substrate, protocol, walkers, start="extra", steps=steps, seed=1)
+        joint = np.hypot(default.stderr, finer.stderr)
+        name = f"a quarter of the time step: gamma at {fraction}"
+        yield compare(name, default.signal, finer.signal, joint, plus=0.002)
+
+
 def leaks(steps=100_000_000, names=None):
     """Steps much longer than the default, to bounce as often as possible. Any lost walker fails."""
     dense = {"axons": {"radius": GAMMA_RADII, "fraction": 0.8, "count": 100}}
     runs = [(name, name, "all", steps) for name in names or builtin_files("substrate")]
-    protocol = Protocol.from_b([1, 0, 0], 1000, 40, 10)
+    protocol = Protocol.from_b([1, 0, 0], 1000, 40, 10, 50)
     for name, source, start, total in [*runs, ("outside gamma cylinders at 0.8", dense, "extra", 10 * steps)]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*steps are few")
@@ -69,4 +82,4 @@ def leaks(steps=100_000_000, names=None):
 
 
 if __name__ == "__main__":
-    report(packed, lattices, leaks)
+    report(packed, lattices, finer_step, leaks)

@@ -11,12 +11,13 @@ from simval.commands.replay import replay
 from simval.commands.substrate import build_substrate
 
 _MEMORY_SCRIPT = """
-import resource, warnings
+import re, warnings
 from benchmarks.walk_speed import PACKED, protocol_of
 from simval.commands.simulate import simulate
 warnings.simplefilter("ignore")
 simulate(PACKED, protocol_of(100), walkers={walkers}, steps={steps}, threads=2)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# getrusage would include the memory of the process that started this one.
+print(int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024)
 """
 
 
@@ -31,7 +32,7 @@ def show(what, value):
 
 def main():
     packed, protocol = build_substrate(PACKED), protocol_of(100)
-    one, two = (timed_walk(packed, protocol, 200_000, time.perf_counter, threads=n)[0] for n in (1, 2))
+    one, two = (timed_walk(packed, protocol, 100_000, time.perf_counter, threads=n)[0] for n in (1, 2))
     show("speed on two threads ÷ one, by the clock", one / two)
 
     usual = timed_walk(packed, protocol, 100_000)[0]
@@ -57,7 +58,7 @@ def main():
         show("stored walk of 1e5 walkers over 50 ms, MB", file.stat().st_size / 1e6)
 
     show("peak memory for 1e5 walkers of 2,000 steps, MB", peak_megabytes(100_000, 2000))
-    show("peak memory for 1e7 walkers of 100 steps, MB", peak_megabytes(10_000_000, 100))
+    show("peak memory for 1e7 walkers of 50 steps, MB", peak_megabytes(10_000_000, 50))
 
 
 if __name__ == "__main__":

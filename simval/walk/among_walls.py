@@ -98,8 +98,11 @@ def _load(lanes: Lanes, i: int, key: np.uint64, row: int, capsules: Any, media: 
 
 @vector_helper
 def _begin_step(lanes: Lanes) -> None:
+    # Loops that mix precisions vectorise only if they touch few arrays, so these are kept apart.
+    for axis in range(3):
+        for i in range(LANES):
+            lanes.rough_position[axis, i] = lanes.position[axis, i] - lanes.region_start[axis, i]
     for i in range(LANES):
-        set_column(lanes.rough_position, i, minus(column(lanes.position, i), column(lanes.region_start, i)))
         lanes.step_length[i] = lanes.rough_length[i] = lanes.rms_step[i] * lanes.stride[i]
 
 
