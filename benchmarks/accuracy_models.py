@@ -1,16 +1,19 @@
-"""The models' signals against brute-force sums, and how often noise-free data are fitted back.
+"""The models' signals against brute-force sums, and how often the fitter misses the best minimum.
 
-Name `signals` or `recovery` to run one half. The second takes a protocol, models and a number of draws.
+Name `signals`, `recovery` or `noisy` to run one check. The last two take a protocol, models and draws.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 
 from benchmarks import plain_models as plain
 from benchmarks.random_tissue import random_tissue
+from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.fitting.fit import fit_models
+from simval.fitting.settings import FitSettings
 from simval.io.protocol_file import load_protocol
 from simval.models.registry import get_model, get_models
 
@@ -85,20 +88,35 @@ def missed_draws(model, protocol, draws, seed=0):
     return np.count_nonzero(~(errors < SAME_SIGNAL))
 
 
-def signals(draws=400):
+def missed_minima(model, protocol, draws, seed=0):
+    """How many fits at SNR 30 end more than 10 in chi2 above one that starts at the truth."""
+    rng = np.random.default_rng(seed)
+    truth = random_tissue(model, draws, rng)
+    sigma = truth[:, :1] / 30
+    signals = add_rician_noise(model.signal(protocol, truth), sigma, rng)
+    (fit,) = fit_models([model], protocol, signals, sigma)
+    (from_truth,) = fit_models([model], protocol, signals, sigma, FitSettings(starts=0), starts=[truth])
+    return np.count_nonzero(~(fit.chi2 <= from_truth.chi2 + 10))
+
+
+def print_errors(draws=400):
     for name, (error, lowest) in signal_errors(int(draws)).items():
         print(f"{name:16} largest error {error:.1e}, lowest signal {lowest:.1e}")
 
 
-def recovery(protocol="activeax", models="all", draws=300):
+def print_misses(count, protocol="activeax", models="all", draws=300):
     protocol, draws = load_protocol(protocol), int(draws)
-    missed = {model.name: missed_draws(model, protocol, draws) for model in get_models(models)}
+    missed = {model.name: count(model, protocol, draws) for model in get_models(models)}
     print(f"{len(missed)} models on {protocol.name}: {sum(missed.values())} of {draws * len(missed)} missed")
-    for name in sorted(missed, key=missed.get, reverse=True)[:8]:
-        print(f"{name:40} {1 - missed[name] / draws:.1%} fitted back")
+    for name in sorted(filter(missed.get, missed), key=missed.get, reverse=True):
+        print(f"{name:40} {missed[name] / draws:.1%} missed")
 
 
 if __name__ == "__main__":
-    for half in (signals, recovery):
-        if sys.argv[1:2] in ([], [half.__name__]):
-            half(*sys.argv[2:])
+    checks = {
+        "signals": print_errors,
+        "recovery": partial(print_misses, missed_draws),
+        "noisy": partial(print_misses, missed_minima),
+    }
+    for name in sys.argv[1:2] or checks:
+        checks[name](*sys.argv[2:])

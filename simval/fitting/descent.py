@@ -40,7 +40,7 @@ _HOPELESS = 0.1
 # A minimum is beyond doubt if chi2 is within this many standard deviations of what σ implies and two starts
 # reached it, or if this many starts reached it and none went elsewhere.
 _PLAUSIBLE = 3.5
-_UNANIMOUS = 16
+_UNANIMOUS = 24
 
 
 class Search(NamedTuple):

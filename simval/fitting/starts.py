@@ -23,6 +23,12 @@ class _Trials(NamedTuple):
     planned: tuple[float, ...]
     drawn: tuple[float, float]
     of: str = ""
+    logarithmic: bool = False
+
+    def draw(self, uniform: Floats) -> Floats:
+        # The ends of a range hide more minima than its middle.
+        (low, high), place = self.drawn, np.sin(np.pi / 2 * uniform) ** 2
+        return low * (high / low) ** place if self.logarithmic else low + (high - low) * place
 
 
 # The lengths differ, so that combinations do not soon repeat. An entry follows the one that it multiplies.
@@ -42,7 +48,7 @@ _TRIALS = {
     "gamma_shape": _Trials((3.0,), (0.5, 10.0)),
     "gamma_scale": _Trials((3.0, 10.0, 1.5, 14.0, 5.0), (1.0, 14.0), "per_mean_radius"),
     "sphere_radius": _Trials((5.0, 12.0, 25.0, 3.0, 8.0, 17.0, 2.0), (1.5, 30.0)),
-    "kappa": _Trials((8.0, 1.5, 30.0, 4.0, 70.0), (0.5, 50.0)),
+    "kappa": _Trials((8.0, 1.5, 0.8, 30.0, 70.0), (0.5, 60.0), logarithmic=True),
     "beta": _Trials((0.4, 0.7, 0.2), (0.05, 0.95), "kappa"),
     "noise_floor": _Trials((0.02,), (0.01, 0.1)),
     "t2": _Trials((1.0,), (0.7, 1.3), "relaxation"),
@@ -89,8 +95,8 @@ def own_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, s
 
     # Restricted water makes the tensor much slower than the tissue, so some later starts ignore it.
     axial = np.where(odd & (np.arange(count) > 2), 1.5, np.clip(tensors.eigenvalues[:, :1], 0.1, 2.5))
-    for name, (_, _, of) in _TRIALS.items():
-        if of and name in model.names:
+    for name, trials in _TRIALS.items():
+        if trials.of and name in model.names:
             wholes = {
                 "tissue": 1 - starts.get("f_iso", 0) - starts.get("f_dot", 0),
                 "axial": axial,
@@ -98,7 +104,7 @@ def own_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, s
                 "per_mean_radius": 1 / (starts.get("gamma_shape", 0) + 2),
                 "relaxation": np.clip(tensors.t2[:, None], 10, 2000),
             }
-            starts[name] = table[name] * (wholes | starts)[of]
+            starts[name] = table[name] * (wholes | starts)[trials.of]
     for axis, (angle, lift) in zip(model.angles, turns[..., None], strict=False):
         vector = np.cos(lift) * (np.cos(angle) * major + np.sin(angle) * middle) + np.sin(lift) * minor
         theta, phi = starts[axis.theta], starts[axis.phi] = _angles_within(
@@ -136,11 +142,7 @@ def _plan(model: Model, count: int, seed: int, axis_known: bool) -> tuple[dict[s
         choices: tuple[float, ...] = (parameter.start,)
         drawn = _spread(parameter, draw)
         if trials and (trials.of or parameter.upper - parameter.lower >= np.ptp(trials.drawn)):
-            # The ends of a range hide more minima than its middle.
-            choices, drawn = (
-                trials.planned,
-                trials.drawn[0] + np.ptp(trials.drawn) * np.sin(np.pi / 2 * draw) ** 2,
-            )
+            choices, drawn = trials.planned, trials.draw(draw)
         table[parameter.name] = np.where(planned, np.resize(choices, count), drawn)
     turns = np.zeros((3, 2, count))
     if len(model.angles) > 1:
