@@ -107,10 +107,13 @@ def own_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, s
             starts[name] = table[name] * (wholes | starts)[trials.of]
     for axis, (angle, lift) in zip(model.angles, turns[..., None], strict=False):
         vector = np.cos(lift) * (np.cos(angle) * major + np.sin(angle) * middle) + np.sin(lift) * minor
+        if any(np.isfinite(model.ranges[turn]).all() for turn in axis.turns):
+            # A held turn points elsewhere about −n than about n.
+            vector = np.where(odd[:, None], -vector, vector)
         theta, phi = starts[axis.theta], starts[axis.phi] = _angles_within(
             model, axis.theta, axis.phi, vector
         )
-        for turn in axis.turns:
+        for turn in (turn for turn in axis.turns if turn in model.names):
             starts[turn] = table[turn] + turn_towards(middle + 1e-3 * minor, theta, phi)
     return starts
 

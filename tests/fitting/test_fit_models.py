@@ -125,6 +125,21 @@ def test_fixed_and_bounded_parameters_hold_and_bounds_are_flagged():
     np.testing.assert_allclose(fit.named()["theta"], 1, atol=0.02)
 
 
+@pytest.mark.parametrize(
+    "name", ["DT", "TensorBinghamSphere", "ZeppelinGDRCylindersCSF", "CHARMED2", "DualTensor"]
+)
+def test_any_one_parameter_can_be_fixed_or_bounded(name):
+    whole = get_model(name).with_t2()
+    named = whole.named(truth := random_tissue(whole, 1, np.random.default_rng(0))[0])
+    signal = whole.signal(ACTIVEAX, truth)
+    for key in whole.names:
+        ends = sorted([0.9 * named[key], 1.01 * named[key]])
+        for model in (whole.fix({key: named[key]}), whole.bound({key: ends})):
+            (fit,) = fit_models([model], ACTIVEAX, signal, 1e-6)
+            assert np.abs(model.signal(ACTIVEAX, fit.values) - signal).max() < 1e-3, (key, model)
+            assert ends[0] <= fit.named()[key] <= ends[1]
+
+
 def test_a_model_with_nothing_free_is_only_scored():
     model = get_model("Ball").fix(s0=1, d_par=1)
     (fit,) = fit_models([model], HCP, np.exp(-HCP.b / 1000) + 0.1, 0.1, FitSettings("gaussian"))
