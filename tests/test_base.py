@@ -40,6 +40,10 @@ def test_help_loads_no_heavy_library():
     assert not {"numpy", "numba", "matplotlib", "pydantic"} & set(loaded)
 
 
+def test_a_terminal_with_no_greek_letters_is_no_error():
+    assert "\\xb5m" in python("import simval.cli; simval.cli.main(['--help'])", PYTHONIOENCODING="ascii")
+
+
 def test_an_edit_to_a_callee_in_another_file_changes_the_cache_key(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "PACKAGE", tmp_path)
     (tmp_path / "caller.py").write_text("from simval.middle import f\n")

@@ -1,5 +1,6 @@
 """The `simval` command: one module for each subcommand."""
 
+import io
 import os
 import sys
 import warnings
@@ -46,6 +47,8 @@ def _simval(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a check failed, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has µ and δ.
     with warnings.catch_warnings():
         warnings.simplefilter("default", SimvalWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

@@ -83,7 +83,7 @@ def contrast_aim(question: Question, samples: Floats, rival: ModelFit) -> Aim:
     """One over the separation, for a rival that is linear about its fit.
 
     That is the variance of ε in S_rival + ε (S_model − S_rival), with the rival's parameters unknown: the
-    T-optimality of Atkinson and Fedorov, Biometrika 62, 57 (1975).
+    criterion known as T-optimality.
     """
 
     def sensitivities(protocol: Protocol) -> Floats:

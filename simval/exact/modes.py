@@ -1,7 +1,7 @@
 """Laplacian eigenmodes of the unit disc and ball with a reflecting wall.
 
 Only modes that are symmetric about the gradient are excited: Jₙ(αr) cos nφ in the disc and
-jₙ(αr) Pₙ(cos θ) in the ball. The matrix elements are those of Grebenkov, Rev. Mod. Phys. 79, 1077 (2007).
+jₙ(αr) Pₙ(cos θ) in the ball. Their matrix elements have closed forms.
 """
 
 from dataclasses import dataclass

@@ -30,8 +30,8 @@ def exact_signal(
 
     `radius` is in µm and `diffusivity` in µm²/ms; pulses are rectangular and there is no relaxation.
     In the pore's eigenmodes (eigenvalues Λ, position matrix B) the first pulse leaves
-    m = exp(−DδΛ/R² − iγGδR·B) e₀, and the echo is Σₖ |mₖ|² exp(−D(Δ − δ)Λₖ/R²) (Callaghan 1997,
-    Barzykin 1999). Modes are added until the signal changes by less than `tolerance`.
+    m = exp(−DδΛ/R² − iγGδR·B) e₀, and the echo is Σₖ |mₖ|² exp(−D(Δ − δ)Λₖ/R²).
+    Modes are added until the signal changes by less than `tolerance`.
 
     >>> across = Protocol.from_pgse([1, 0, 0], G=300, big_delta=35, small_delta=10)
     >>> exact_signal("cylinder", 5.0, 2.0, across).round(4)

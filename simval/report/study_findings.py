@@ -19,11 +19,15 @@ def findings(result: RecoveryResult, groups: Sequence[Group]) -> list[str]:
     described = []
     for group in groups[:_MOST_GROUPS_DESCRIBED]:
         if len(result.cells) <= _MOST_GROUPS_DESCRIBED:
-            described.append(_winner(group))
+            described += [_winner(group)] if len(group.ranked) > 1 else []
             described += [_parameters(replace(group, cells=[own]), group.winner) for own in group.cells]
         else:
             shown = [*result.spec.targets, "direction", "t2"]
-            described.append(f"{_winner(group)} {_parameters(group, group.winner, shown)}".strip())
+            recovery = _parameters(group, group.winner, shown)
+            if len(group.ranked) > 1:
+                described.append(f"{_winner(group)} {recovery}".strip())
+            elif recovery:
+                described.append(f"In {group.substrate} on {group.protocol}: {recovery}")
     if rest := [group for group in groups[_MOST_GROUPS_DESCRIBED:] if len(group.ranked) > 1]:
         others = "; ".join(f"{group.winner} for {group.substrate} on {group.protocol}" for group in rest)
         described.append(f"Elsewhere the best-ranked model is {others}.")
@@ -34,18 +38,21 @@ def _trends(result: RecoveryResult) -> Iterator[str]:
     for trend in result.trends:
         quantity, parameter = trend.plot.measure["quantity"], trend.plot.measure.get("parameter", "")
         if isinstance(parameter, str) and (ends := trend.extremes()):
-            unit = measure_unit(quantity, parameter).replace("count", "")
             low, high = (
-                f"{f'{number(value, 2)} {unit}'.strip()} ({describe(labels)})" for value, labels in ends
+                f"{_amount(value, quantity, parameter)} ({describe(where)})" for value, where in ends
             )
             subject = quantity_name(quantity) + (f" of {parameter}" if parameter else "")
             yield f"The {subject} runs from {low} to {high}."
 
 
+def _amount(value: float, quantity: str, parameter: str) -> str:
+    if quantity.startswith("relative_"):
+        return percent(value)
+    return f"{number(value, 2)} {measure_unit(quantity, parameter).replace('count', '')}".strip()
+
+
 def _winner(group: Group) -> str:
     where, ranked = f"In {group.substrate} on {group.protocol}", group.ranked
-    if len(ranked) == 1:
-        return f"{where}, {ranked[0]} is the only model fitted."
     criterion = criterion_name(group.cells[0].cell.pairing.settings.criterion)
     text = (
         f"{where}, {group.winner} wins most often by {criterion}, in {percent(group.win_rate(group.winner))} "

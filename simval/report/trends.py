@@ -31,7 +31,8 @@ def add_trends_section(page: Page, trends: list[Trend]) -> None:
 def _figure(trend: Trend) -> Figure:
     lines = list(dict.fromkeys(key for panel in trend.panels.values() for key in panel))
     count = len(trend.panels)
-    with panel_grid(count, 2 if count == 4 else 3, 3.2 if count < 4 else 2.6) as (figure, axes):
+    alike = len({dict(panel).get("parameter") for panel in trend.panels}) == 1
+    with panel_grid(count, 2 if count == 4 else 3, 3.2 if count < 4 else 2.6, sharey=alike) as (figure, axes):
         handles = {}
         for axis, (panel, own) in zip(axes, trend.panels.items(), strict=True):
             for key, points in own.items():

@@ -33,7 +33,7 @@ def score_parameters(cell: Cell, radius_truth: str) -> list[Row]:
             held_to = truth.get(name, _NO_TRUTH)
             scores = score_estimates(values, held_to.value, low, high)
             rows.append(_row(cell, index, name, scores, held_to, clean) | {"derived": not is_free})
-        if len(cell.source.axes) and (axes := _axes(cell.repeats, index)).shape[1]:
+        if angles and len(cell.source.axes) and (axes := _axes(cell.repeats, index)).shape[1]:
             noisy, clean = (
                 axis_errors(a, cell.source.axes).mean(1) for a in (axes, _axes([cell.noise_free], index))
             )
