@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from simval import __version__
 from simval.report.style import house_style, number
 
-_LONGEST_OPEN_TABLE = 16
+_LONGEST_OPEN_TABLE = 20
 
 
 @dataclass(frozen=True)

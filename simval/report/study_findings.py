@@ -129,7 +129,7 @@ def _accuracy(result: RecoveryResult) -> Iterator[str]:
     error = median(best["error"] for best, _ in pairs)
     if same < len(pairs) and math.isfinite(error):
         least = median(accurate["error"] for _, accurate in pairs)
-        text += f" Its median error is {percent(error)} of the truth; the least is {percent(least)}."
+        text += f" Its median error is {percent(error)} of the truth, against {percent(least)}."
     yield text
 
 

@@ -25,6 +25,12 @@ PAGES: dict[str, Callable[[Any], Page]] = {
     "protocol-comparison": comparison_page,
     "regression": regression_page,
 }
+_PLURALS = {
+    "holds": "hold",
+    "holds in part": "hold in part",
+    "does not hold": "do not hold",
+    "is undecided": "are undecided",
+}
 _CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
 
 
@@ -42,8 +48,10 @@ def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -
         )
         page.sections.insert(0, claims)
         outcomes = Counter(verdict.outcome for verdict in verdicts)
-        tally = listed(f"“{outcome}” for {count}" for outcome, count in outcomes.most_common())
-        page.findings.insert(0, f"Of the claims tested below, the verdict is {tally}.")
+        tally = listed(
+            f"{n} {outcome if n == 1 else _PLURALS[outcome]}" for outcome, n in outcomes.most_common()
+        )
+        page.findings.insert(0, f"Of the claims tested below, {tally}.")
     section = page.section("How to reproduce this")
     section.text(
         f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread "

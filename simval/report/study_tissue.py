@@ -34,9 +34,7 @@ def add_substrate_section(page: Page, sources: Sequence[Source]) -> None:
     for source, substrate in list(reversed(pictured.values()))[:_MOST_PICTURES]:
         if substrate.layout != "free":
             name = source.tissue.name
-            section.figure(
-                f"substrate-{name}", substrate_figure(substrate), f"The substrate {name}, as built."
-            )
+            section.figure(f"substrate-{name}", substrate_figure(substrate), f"As built: {name}.")
     if walked:
         keys = [key for key in _TRUTH_COLUMNS if any(getattr(own.truth, key) for _, own in walked)]
         section.table(
@@ -76,8 +74,9 @@ def add_signal_section(page: Page, cells: Sequence[ScoredCell]) -> None:
         section.figure(
             f"signal-{names['substrate']}-{names['protocol']}",
             _signal_figure(fits),
-            f"{names['substrate']} on {names['protocol']}. Left: the noise-free signal (points) and the fit "
-            f"to it of {next(iter(fits.fitted))} (lines). Right: what the best-ranked models miss.{walked}",
+            f"In {names['substrate']} on {names['protocol']}. Left: the noise-free signal (points) and the "
+            f"fit to it of {next(iter(fits.fitted))} (lines). Right: what the best-ranked models "
+            f"miss.{walked}",
         )
 
 
@@ -105,7 +104,11 @@ def _signal_figure(fits: SignalFits) -> Figure:
         else:
             colours = {"c": fits.cosines, "cmap": SEQUENTIAL} if fits.cosines is not None else {}
             points = left.scatter(x, fits.signal, s=9, rasterized=True, **colours)
-            left.plot(x, best, "_", color="black", markeredgewidth=0.4, rasterized=True)
+            left.plot(x, best, "_", color="black", markeredgewidth=0.4, ms=6, zorder=0, rasterized=True)
+            for axis in (left, right):
+                axis.set_xscale("symlog", linthresh=100, linscale=0.3)
+                axis.xaxis.set_major_formatter("{x:,.0f}")
+                axis.set_xlim(-30, 1.3 * x.max())
             if colours:
                 figure.colorbar(points, label="|cos| of the angle to the axons (no unit)")
         left.set(xlabel=xlabel, ylabel="signal (1 at b = 0, TE = 0)")

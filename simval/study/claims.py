@@ -74,7 +74,7 @@ def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
     leads = sign * (values - others)
     agree, contradict = int((leads > margins).sum()), int((leads < -margins).sum())
     if not agree:
-        outcome = "does not hold" if contradict else "undecided"
+        outcome = "does not hold" if contradict else "is undecided"
     else:
         outcome = "holds" if not contradict and 2 * agree >= len(pairs) else "holds in part"
     cases = [first for first, _ in pairs]

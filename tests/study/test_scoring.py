@@ -82,7 +82,7 @@ def test_claims(model, test, outcome):
 
 def test_a_difference_within_the_noise_decides_nothing():
     claim = Claim(source="", says="", measure={"quantity": "bias", "model": "B", "kappa": [4, 16]}, above=0)
-    assert judge_claims([claim], MEASURES)[0].outcome == "undecided"
+    assert judge_claims([claim], MEASURES)[0].outcome == "is undecided"
 
 
 def test_a_claim_about_nothing_is_refused():
