@@ -25,6 +25,7 @@ from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.report.protocol_comparison import comparison_page
 from simval.study.cases import Scan
+from simval.study.inputs import named_files
 from simval.study.protocol_comparison import ComparisonResult, ComparisonSpec, compare_protocols
 from simval.study.spec import Entry
 
@@ -140,7 +141,7 @@ def design_protocol(
     }
     spec = validate(asked, ComparisonSpec)
     inputs = [file for source in sources for file in protocol_files(source)]
-    inputs += spec.model_copy(update={"designs": {}}).input_files(Path())
+    inputs += named_files(spec.entries(), Path())
     if out is not None:
         refuse_to_replace((Path(out) / name for name in _OUTPUTS[not spec.designs :]), inputs)
         with staged(out, inputs):

@@ -168,7 +168,7 @@ def descend(
             cost, chi2, gain = math.inf, math.nan, math.inf
             damping, growth, converged = _FIRST_DAMPING, 4.0, False
             for evaluation in range(search.most_evaluations):
-                evaluate(problem.model, trial, np.bool_(True))
+                evaluate(problem.model, trial, np.bool_(True))  # type: ignore[arg-type]
                 reached = misfit(out, problem.noise, data, residuals)
                 improved = reached < cost
                 if evaluation == 0:

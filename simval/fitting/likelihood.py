@@ -73,7 +73,7 @@ def _rician(out: Floats, data: Floats, residuals: Floats) -> float:
 
 
 @bare_kernel
-def misfit(out: Floats, noise: int, data: Floats, residuals: Floats) -> float:
+def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats) -> float:
     """−2 ln L, less its constant, of the signal in the last row of `out`: chi2 for the Gaussian models."""
     if noise == RICIAN:
         return _rician(out, data, residuals)
@@ -93,7 +93,7 @@ def misfit(out: Floats, noise: int, data: Floats, residuals: Floats) -> float:
 @bare_kernel
 def log_likelihood(problem: Problem, data: Floats, values: Floats) -> float:
     """ln L of one voxel's data at these free values. Constraints are not checked."""
-    evaluate(problem.model, values, np.bool_(False))
+    evaluate(problem.model, values, np.bool_(False))  # type: ignore[arg-type]
     return data[CONSTANT, 0] - misfit(problem.model.out, problem.noise, data, problem.residuals) / 2
 
 

@@ -155,7 +155,7 @@ def _plan(model: Model, count: int, seed: int, axis_known: bool) -> tuple[dict[s
     first = np.pi / 2 * u[:2] ** (1 if not axis_known else 7 if len(model.angles) == 1 else 3)
     if not axis_known:
         planned &= np.arange(count) % 2 == 0
-    return table, np.where(planned, turns, [first, [np.pi / 2 * u[2], np.arcsin(u[3])], 0 * first])
+    return table, np.where(planned, turns, np.array([first, [np.pi / 2 * u[2], np.arcsin(u[3])], 0 * first]))
 
 
 def _even_draws(dimensions: int, count: int, seed: int) -> Floats:

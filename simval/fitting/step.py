@@ -50,7 +50,7 @@ def factorise(information: Floats, damping: Floats, factor: Floats) -> None:
 
 
 @bare_kernel
-def solve_forward(factor: Floats, table: Floats, row: int) -> None:
+def solve_forward(factor: Floats, table: Floats, row: int | np.intp) -> None:
     """Replace table[row] by L⁻¹ table[row]."""
     for j in range(len(factor)):
         value = table[row, j]
@@ -102,7 +102,7 @@ def _aim(space: StepSpace, count: int, slack: Floats) -> None:
 
 
 @bare_kernel
-def _solve_back(factor: Floats, table: Floats, row: int, step: Floats) -> None:
+def _solve_back(factor: Floats, table: Floats, row: int | np.intp, step: Floats) -> None:
     for j in range(len(step) - 1, -1, -1):
         value = table[row, j]
         for k in range(j + 1, len(step)):

@@ -19,11 +19,11 @@ def _scales(model: Model, values: Floats) -> Floats:
 
 def covariance_of(model: Model, values: Floats, information: Floats) -> Floats:
     """The inverse of information [voxel, parameter, parameter], under that wide prior."""
-    diagonal = np.diag_indices(model.n_params)
+    diagonal = np.arange(model.n_params)
     prior = (_PRIOR_WIDTH * _scales(model, values)) ** -2
-    norm = 1 / np.sqrt(information[:, *diagonal] + prior)
+    norm = 1 / np.sqrt(information[:, diagonal, diagonal] + prior)
     balanced = information * norm[:, :, None] * norm[:, None, :]
-    balanced[:, *diagonal] = 1 + 1e-14
+    balanced[:, diagonal, diagonal] = 1 + 1e-14
     return np.linalg.inv(balanced) * norm[:, :, None] * norm[:, None, :]
 
 

@@ -1,20 +1,18 @@
 """The kinds of study, and reading a study file of any kind."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simval.errors import InputError, suggest
-from simval.io.protocol_file import protocol_files
-from simval.io.substrate_file import substrate_files
 from simval.io.toml_file import read_toml_data, validate
 from simval.parallel import Workers
 from simval.places import locate
 from simval.study.approximations import ApproximationsSpec, run_approximations
 from simval.study.experiment import run_recovery
+from simval.study.inputs import named_files
 from simval.study.protocol_comparison import ComparisonSpec, run_comparison
 from simval.study.regression import RegressionSpec, run_regression
 from simval.study.result import StudyResult
@@ -49,29 +47,13 @@ class Study:
         return self.file.parent if self.file else Path()
 
     def input_files(self) -> list[Path]:
-        """Every file that the study names, and that those name in turn. No output may replace one."""
-        files = [self.file] if self.file else []
-        for name in _texts(self.spec.model_dump()):
-            if os.path.isfile(self.folder / name):  # noqa: PTH113 (Path.is_file raises on an overlong name)
-                for files_of in (protocol_files, substrate_files):
-                    with suppress(InputError):
-                        files += files_of(name, self.folder)
-                files.append(self.folder / name)
-        return files
+        return ([self.file] if self.file else []) + named_files(self.spec, self.folder)
 
     def run(self, workers: Workers) -> StudyResult:
         try:
             return KINDS[self.spec.kind].run(self.spec, self.folder, workers)
         except InputError as error:
             raise error.within(self.file) from None
-
-
-def _texts(data: Any) -> Iterator[str]:
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, dict | list):
-        for item in data.values() if isinstance(data, dict) else data:
-            yield from _texts(item)
 
 
 def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
