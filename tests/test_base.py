@@ -24,7 +24,7 @@ print(len(recorder.buffer))
 
 def python(script, **environment):
     run = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True
+        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, encoding="latin-1"
     )
     assert run.returncode == 0, run.stderr
     return run.stdout.strip()
@@ -41,7 +41,8 @@ def test_help_loads_no_heavy_library():
 
 
 def test_a_terminal_with_no_greek_letters_is_no_error():
-    assert "\\xb5m" in python("import simval.cli; simval.cli.main(['--help'])", PYTHONIOENCODING="ascii")
+    table = python("import simval.cli; simval.cli.main(['protocol', 'hcp'])", PYTHONIOENCODING="cp1252")
+    assert "43.1" in table
 
 
 def test_an_edit_to_a_callee_in_another_file_changes_the_cache_key(tmp_path, monkeypatch):

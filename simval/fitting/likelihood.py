@@ -93,6 +93,7 @@ def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats) -
 @bare_kernel
 def log_likelihood(problem: Problem, data: Floats, values: Floats) -> float:
     """ln L of one voxel's data at these free values. Constraints are not checked."""
+    # A plain False would make Numba compile the evaluator again, for that literal.
     evaluate(problem.model, values, np.bool_(False))  # type: ignore[arg-type]
     return data[CONSTANT, 0] - misfit(problem.model.out, problem.noise, data, problem.residuals) / 2
 
