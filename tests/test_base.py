@@ -74,3 +74,14 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
         (stage / "a.csv").write_text("half")
         raise OSError(28, "No space left on device")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
+
+
+def test_one_flag_may_set_several_values(cli, tmp_path):
+    for name, values in {
+        "each": "--set f_intra=0.5 --set d_par=1.7",
+        "once": "--set f_intra=0.5 d_par=1.7",
+    }.items():
+        assert (
+            cli("predict", "BallStick", *values.split(), "hcp", "--out", tmp_path / f"{name}.csv").code == 0
+        )
+    assert (tmp_path / "each.csv").read_text() == (tmp_path / "once.csv").read_text()

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from simval import __version__
+from simval.cli.options import one_flag_each
 from simval.errors import InputError, SimvalWarning
 
 _COMMANDS = (
@@ -53,13 +54,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", SimvalWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
-            app(arguments, prog_name="simval")
+            app(one_flag_each(sys.argv[1:] if arguments is None else arguments), prog_name="simval")
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(_BAD_INPUT)
         except SystemExit as stop:
             if stop.code == _INTERRUPTED:
-                os._exit(
-                    _INTERRUPTED
-                )  # Staged output is gone by now; an ordinary exit would wait for threads.
+                # Staged output is gone by now, and an ordinary exit would wait for threads.
+                os._exit(_INTERRUPTED)
             raise

@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,6 +43,15 @@ def load_plugins(files: list[Path] | None) -> None:
 
     for file in files or []:
         load_plugin(file)
+
+
+def one_flag_each(arguments: Sequence[str]) -> list[str]:
+    """Rewrites `--set a=1 b=2` as `--set a=1 --set b=2`, which is all that the parser knows."""
+    words: list[str] = []
+    for word in arguments:
+        follows_one = len(words) > 1 and words[-2] in ("--set", "--fix")
+        words += [words[-2], word] if follows_one and re.fullmatch(r"\w+=[-+.,:\deE]+", word) else [word]
+    return words
 
 
 def assignments(pairs: list[str] | None, flag: str) -> dict[str, float]:

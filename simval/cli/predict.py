@@ -11,6 +11,7 @@ from simval.cli.options import (
     Plugins,
     ProtocolArgument,
     SmallDelta,
+    Threads,
     assignments,
     load_plugins,
 )
@@ -33,10 +34,12 @@ def command(
     big_delta: BigDelta = None,
     small_delta: SmallDelta = None,
     te: EchoTime = None,
+    threads: Threads = None,
 ) -> None:
     """Write the signal that an analytic model gives for a protocol."""
     from simval.commands.predict import predict
 
+    # --threads is taken as by every command, but one signal needs only one.
     load_plugins(plugin)
     given = assignments(values, "--set")
     predict(model, protocol, given, out, tissue=tissue, big_delta=big_delta, small_delta=small_delta, te=te)

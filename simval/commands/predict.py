@@ -9,9 +9,7 @@ from simval.io.atomic import PathLike, staged
 from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
 from simval.io.signal_table import write_signal_table
 from simval.models.model import Model
-from simval.models.registry import get_model
-
-_T2_NAMES = {"t2", "t2_intra", "t2_extra", "t2_iso"}
+from simval.models.registry import model_taking
 
 
 def predict(
@@ -36,10 +34,7 @@ def predict(
     (288, 1.0)
     """
     values = dict(values or {})
-    model = get_model(model, tissue)
-    if model.compartments and values.keys() & _T2_NAMES - set(model.declared_names):
-        model = model.with_t2(separate=bool(values.keys() & {"t2_intra", "t2_extra"}))
-    model = model.fix({name: value for name, value in values.items() if name in model.fixed})
+    model = model_taking(model, values, tissue)
     table = None if out is None else Path(out)
     if table is not None and table.suffix.lower() != ".csv":
         raise InputError("a signal table is a CSV file", "Give a name that ends in .csv", table)

@@ -1,7 +1,7 @@
 """Finds models and sets of models by name, and takes in users' own."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -42,6 +42,7 @@ MODEL_SETS["all"] = tuple(
     dict.fromkeys([*_combine(EXTRA, INTRA, ("", *THIRD)), *MODEL_SETS["connectom"], *NAMED_MODELS])
 )
 
+_T2_NAMES = {"t2", "t2_intra", "t2_extra", "t2_iso"}
 _registered: dict[str, Model] = {}
 _COLUMNS = ("voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic")
 _RESERVED = {"s0", *_COLUMNS, *PROTOCOL_ARGUMENTS}
@@ -96,6 +97,14 @@ def get_model(name: str | Model, tissue: str = "in-vivo") -> Model:
         raise InputError(f"there is no model '{name}'", remedy)
     model = _builders()[key][1]()
     return model.fix(d_par=TISSUE_DIFFUSIVITY[tissue]) if model.name in HOLD_DIFFUSIVITY else model
+
+
+def model_taking(name: str | Model, values: Mapping[str, float], tissue: str = "in-vivo") -> Model:
+    """The model with T2 if these values have one, and with its fixed parameters at those that they give."""
+    model = get_model(name, tissue)
+    if model.compartments and values.keys() & _T2_NAMES - set(model.declared_names):
+        model = model.with_t2(separate=bool(values.keys() & {"t2_intra", "t2_extra"}))
+    return model.fix({key: value for key, value in values.items() if key in model.fixed})
 
 
 def get_models(names: str | Model | Iterable[str | Model], tissue: str = "in-vivo") -> list[Model]:

@@ -14,7 +14,7 @@ from simval.io.protocol_file import load_protocol, load_protocol_spec
 from simval.io.substrate_file import load_substrate_spec
 from simval.io.toml_file import validate
 from simval.models.model import Model
-from simval.models.registry import get_model
+from simval.models.registry import model_taking
 from simval.places import locate
 from simval.study.spec import Entry, RecoverySpec, SubstrateEntry, Table, WalkSpec
 from simval.study.sweep import expand, merged, point_name
@@ -107,11 +107,8 @@ def _tissues(entry: SubstrateEntry, name: str, spec: RecoverySpec, folder: Path)
 
 
 def _control(name: str, parameters: dict[str, float], spec: RecoverySpec) -> Control:
-    model = get_model(name, tissue=tissue_state(spec))
-    if "t2" in parameters or "t2_intra" in parameters:
-        model = model.with_t2(separate="t2_intra" in parameters)
-    model = model.fix(**{key: value for key, value in parameters.items() if key in model.fixed})
-    values = model.vector({key: value for key, value in parameters.items() if key not in model.fixed})
+    model = model_taking(name, parameters, tissue_state(spec))
+    values = model.vector(parameters)
     return Control(model, dict(zip(model.names, values.tolist(), strict=True)))
 
 
