@@ -40,5 +40,5 @@ def recovery_page(result: RecoveryResult) -> Page:
     for scored, analysis in detailed[:_MOST_DETAILED_CELLS]:
         add_method_sections(page, analysis, f"first repeat of {cell_title(scored)}")
     if not result.trends:
-        page.key_figure = "recovery"
+        page.key_figure = "ranking" if len(contested) > 1 else "recovery"
     return page

@@ -39,7 +39,7 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
     )
     tissues, models, shares = confusion_matrix(result.cells)
     if 1 < len(tissues) <= _MOST_TISSUES_DRAWN and models:
-        with panels(height=1.7 + 0.26 * len(tissues), width=min(9.0, 4.5 + 0.5 * len(models))) as (
+        with panels(height=2.7 + 0.26 * len(tissues), width=min(9.0, 4.5 + 0.5 * len(models))) as (
             figure,
             (axis,),
         ):
