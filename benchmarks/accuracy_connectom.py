@@ -3,14 +3,14 @@
 import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import rankdata, spearmanr
 
+from benchmarks.public_data import PUBLIC_DATA
 from simval.commands.rank import rank
 
-DATA = Path(__file__).parents[2] / "shared/data/isbi2015"
+DATA = PUBLIC_DATA / "data/isbi2015"
 # Table 20.2 of the thesis: the least-squares error (thousands) and the intra-axonal fraction.
 THESIS = {
     "BallBinghamCSF-diff": (6.74, 0.75),

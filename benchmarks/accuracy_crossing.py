@@ -4,7 +4,7 @@ import numpy as np
 
 from simval.acquisition.noise import add_rician_noise
 from simval.commands.simulate import simulate
-from simval.fitting.cone import axis_errors
+from simval.fitting.diagnostics.cone import axis_errors
 from simval.models.registry import get_model
 from simval.selection.analysis import analyse
 

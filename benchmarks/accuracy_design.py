@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.public_data import PUBLIC_DATA
 from simval import design_protocol, load_protocol
-from simval.places import PACKAGE
 
-PUBLISHED = PACKAGE.parents[1] / "shared/data/activeax_voxel/ActiveAxG140_PM.scheme1"
+PUBLISHED = PUBLIC_DATA / "data/activeax_voxel/ActiveAxG140_PM.scheme1"
 ACTIVEAX: dict[str, Any] = {
     "max_gradient": 140.04,
     "max_te": 58.3,

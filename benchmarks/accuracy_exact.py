@@ -5,17 +5,16 @@ import time
 
 import numpy as np
 
+from benchmarks.public_data import PUBLIC_DATA
 from simval import Protocol, exact_signal, load_protocol
 from simval.exact.modes import Shape
-from simval.places import PACKAGE
 
-SHARED = PACKAGE.parents[1] / "shared"
 SHAPES: tuple[Shape, ...] = ("cylinder", "sphere")
 
 
 def against_reference() -> None:
     errors = []
-    with (SHARED / "reference/exact_signals.csv").open() as handle:
+    with (PUBLIC_DATA / "reference/exact_signals.csv").open() as handle:
         for row in csv.DictReader(handle):
             shape, radius, diffusivity, *pulses, expected, _ = row.values()
             protocol = Protocol.from_pgse([1, 0, 0], *map(float, pulses))
@@ -32,7 +31,7 @@ def against_misst() -> None:
             name = f"misst_{shape}_signal_smalldelta_{small_delta}ms_bigdelta_40ms_radius_5um.txt"
             protocol = Protocol.from_b([[1, 0, 0]] * 100, np.linspace(1e-6, 3000, 100), 40, small_delta)
             errors += list(
-                exact_signal(shape, 5, 2, protocol) - np.loadtxt(SHARED / "data/misst_disimpy" / name)
+                exact_signal(shape, 5, 2, protocol) - np.loadtxt(PUBLIC_DATA / "data/misst_disimpy" / name)
             )
     print(f"{len(errors)} MISST values: largest difference {np.abs(errors).max():.1e}")
 
@@ -53,7 +52,7 @@ def convergence() -> None:
 
 
 if __name__ == "__main__":
-    if SHARED.is_dir():
+    if PUBLIC_DATA.is_dir():
         against_reference()
         against_misst()
     convergence()

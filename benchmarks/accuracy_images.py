@@ -15,11 +15,12 @@ from scipy.ndimage import binary_erosion
 from scipy.stats import pearsonr, spearmanr
 
 from benchmarks.peers import peer_python, run_peer
+from benchmarks.public_data import PUBLIC_DATA
 from simval.acquisition.frames import to_voxel_axes
 from simval.commands.fit import fit
 from simval.commands.phantom import make_phantom
 from simval.errors import SimvalWarning
-from simval.io.dataset import load_dataset
+from simval.io.signals.dataset import load_dataset
 
 SMALL_SCANS = ("small_25.nii.gz", "small_64D.nii", "small_101D.nii.gz")
 
@@ -133,7 +134,7 @@ def correlate(label, ours, theirs, interior):
 
 def main():
     warnings.simplefilter("ignore", SimvalWarning)
-    data = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data"
+    data = Path(sys.argv[1]) if len(sys.argv) > 1 else PUBLIC_DATA / "data"
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(sys.argv[2] if len(sys.argv) > 2 else scratch)
         against_dipy(data)

@@ -4,7 +4,8 @@ import csv
 
 import numpy as np
 
-from benchmarks.walk_checks import GAMMA_RADII, SHARED, compare, isolated, report, walk
+from benchmarks.public_data import PUBLIC_DATA
+from benchmarks.walk_checks import GAMMA_RADII, compare, isolated, report, walk
 from simval.acquisition.directions import uniform_directions
 from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
@@ -13,7 +14,7 @@ from simval.geometry.orientation import frame_about
 
 
 def exact_rows(walkers=1_000_000):
-    with (SHARED / "reference/exact_signals.csv").open() as file:
+    with (PUBLIC_DATA / "reference/exact_signals.csv").open() as file:
         for row in csv.DictReader(file):
             shape, radius, diffusivity, G, big, small, exact, _ = row.values()
             protocol = Protocol.from_pgse([1, 0, 0], float(G), float(big), float(small))
@@ -30,13 +31,13 @@ def misst(walkers=200_000):
             )
             protocol = Protocol.from_b(np.tile([1, 0, 0], (100, 1)), np.linspace(1e-6, 3000, 100), 40, small)
             result = walk(isolated(shape, 5), protocol, walkers)
-            reference = np.loadtxt(SHARED / file)
+            reference = np.loadtxt(PUBLIC_DATA / file)
             yield compare(f"MISST: {shape}, δ {small}", result.signal, reference, result.stderr, plus=0.002)
 
 
 def camino(walkers=100_000):
     """Camino's signals come from 10,000 walkers, so their own error counts too."""
-    folder = SHARED / "data/camino_cylinders_disimpy"
+    folder = PUBLIC_DATA / "data/camino_cylinders_disimpy"
     for radius in (2, 4, 6, 8, 10):
         result = walk(isolated("cylinder", radius), folder / "default.scheme", walkers)
         reference = np.fromfile(folder / f"cyl_r{radius}um.bfloat", ">f4") / 1e4
@@ -87,7 +88,7 @@ def _orientation_average(protocol, radius, frame, kappa, beta):
 
 
 def helix(walkers=50_000):
-    folder = SHARED / "data/mcdc"
+    folder = PUBLIC_DATA / "data/mcdc"
     wave = {"amplitude": 1.0, "wavelength": 12, "shape": "helix"}
     result = walk(isolated("cylinder", 0.5, 0.6, undulation=wave), folder / "ActiveAxG140_PM.scheme", walkers)
     reference = np.fromfile(folder / "uAxon_d_1.0_amp_1.0_wL_12.0_DWI.bfloat", "<f4") / 5e4

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.integration import log_evidence_on_grid
 from simval.acquisition.noise import add_rician_noise
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model
 from simval.selection.analysis import analyse
 from simval.selection.settings import AnalysisSettings

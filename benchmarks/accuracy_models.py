@@ -12,9 +12,9 @@ from benchmarks import plain_models as plain
 from benchmarks.random_tissue import random_tissue
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model, get_models
 
 SAME_SIGNAL = 1e-4

@@ -5,7 +5,8 @@ import warnings
 
 import numpy as np
 
-from benchmarks.walk_checks import GAMMA_RADII, SHARED, Check, compare, report, walk
+from benchmarks.public_data import PUBLIC_DATA
+from benchmarks.walk_checks import GAMMA_RADII, Check, compare, report, walk
 from simval.acquisition.protocol import Protocol
 from simval.commands.simulate import simulate
 from simval.commands.substrate import build_substrate
@@ -13,7 +14,7 @@ from simval.places import builtin_files
 
 
 def packed(walkers=200_000):
-    folder = SHARED / "data/packed"
+    folder = PUBLIC_DATA / "data/packed"
     for geometry, table, start in (
         ("gamma", "axons", "extra"),
         ("gamma", "axons", "intra"),

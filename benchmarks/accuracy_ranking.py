@@ -7,7 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-SHARED = Path(__file__).parents[2] / "shared"
+from benchmarks.public_data import PUBLIC_DATA
+
 RUNS = (
     ["panagiotaki"],
     ["dispersion"],
@@ -24,7 +25,11 @@ def read(path):
 
 def ranking(options):
     """The rows of ranking.csv, and the CPU seconds of the whole process."""
-    command = [Path(sys.executable).with_name("simval"), "rank", SHARED / "data/cdmri2013/challengeOPEN.txt"]
+    command = [
+        Path(sys.executable).with_name("simval"),
+        "rank",
+        PUBLIC_DATA / "data/cdmri2013/challengeOPEN.txt",
+    ]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as out:
         subprocess.run(
@@ -34,7 +39,9 @@ def ranking(options):
 
 
 def main():
-    minima = {row["model"]: float(row["chi2"]) for row in read(SHARED / "reference/cdmri2013_minima.csv")}
+    minima = {
+        row["model"]: float(row["chi2"]) for row in read(PUBLIC_DATA / "reference/cdmri2013_minima.csv")
+    }
     ranking(["BallStick", "--evidence"])
     for options in RUNS:
         rows, seconds = ranking(options)

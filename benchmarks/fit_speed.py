@@ -16,9 +16,9 @@ from benchmarks.random_tissue import random_tissue
 from simval.acquisition.directions import uniform_directions
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model
 
 SIGMA = 1 / 30

@@ -13,8 +13,8 @@ import nibabel
 import numpy as np
 
 from simval.acquisition.noise import add_rician_noise
-from simval.io.protocol_file import load_protocol
-from simval.io.protocol_writer import write_protocol
+from simval.io.protocols.load import load_protocol
+from simval.io.protocols.write import write_protocol
 from simval.models.registry import get_model
 
 SLICE = (100, 30)

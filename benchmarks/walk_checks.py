@@ -3,13 +3,11 @@
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from simval.commands.simulate import simulate
 
-SHARED = Path(__file__).parents[2] / "shared"
 GAMMA_RADII = {"distribution": "gamma", "shape": 4, "scale": 0.5}
 
 

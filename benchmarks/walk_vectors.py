@@ -6,9 +6,9 @@ import numba
 import numpy as np
 
 from simval.jit import _VECTOR_MATH
-from simval.walk import among_walls, enclosed, lanes, neighbours
-from simval.walk.synthesis import Weights, synthesise
-from simval.walk.walled_lanes import WALLED_LANES
+from simval.walk.kernels import among_walls, enclosed, lanes, neighbours
+from simval.walk.kernels.walled_lanes import WALLED_LANES
+from simval.walk.signal.synthesis import Weights, synthesise
 
 _ARITHMETIC = r"\bv(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)"
 

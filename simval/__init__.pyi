@@ -16,8 +16,8 @@ from .commands.substrate import build_substrate as build_substrate
 from .errors import InputError as InputError
 from .errors import SimvalWarning as SimvalWarning
 from .exact.signal import exact_signal as exact_signal
-from .geometry.errors import FractionNotReached as FractionNotReached
-from .io.protocol_file import load_protocol as load_protocol
+from .geometry.packing.errors import FractionNotReached as FractionNotReached
+from .io.protocols.load import load_protocol as load_protocol
 from .models.model import Model as Model
 from .models.parameter import Parameter as Parameter
 from .models.registry import get_model as get_model

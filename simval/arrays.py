@@ -15,3 +15,9 @@ def frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     array: NDArray[Any] = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def median(values: ArrayLike, axis: int | None = None) -> Any:
+    """The median of what is not NaN, or else NaN."""
+    known = np.ma.masked_where(np.isnan(values), values)
+    return np.ma.filled(np.ma.median(known, axis), np.nan)[()] if known.size else np.nan

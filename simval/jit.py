@@ -48,7 +48,7 @@ class _Locator(caching._CacheLocator):
         self._line = function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
-        return str(cache_folder("kernels") / self.get_suitable_cache_subpath(self._py_file))
+        return str(cache_folder("kernels") / self.get_source_stamp()[:20])
 
     def get_source_stamp(self) -> str:
         return source_digest(Path(self._py_file))

@@ -6,11 +6,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 from simval.errors import InputError
+from simval.settings.running import SCHEDULER, THREADS
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
@@ -25,10 +27,6 @@ class Workers:
 
     threads: int | None = None
     client: Any = None
-
-    def __post_init__(self) -> None:
-        if self.threads is not None and not 1 <= self.threads <= 1024:
-            raise InputError(f"{self.threads} threads cannot be used", "Give 1 to 1024", place="threads")
 
     def map(
         self,
@@ -59,7 +57,9 @@ class Workers:
             return
         pool = ThreadPoolExecutor(threads)
         try:
-            yield from _in_order(lambda block: pool.submit(function, block), blocks, threads)
+            yield from _in_order(
+                lambda block: pool.submit(copy_context().run, function, block), blocks, threads
+            )
         finally:
             pool.shutdown(wait=False)  # Ctrl-C must not wait for a block, or a compilation, to end.
 
@@ -72,6 +72,7 @@ def open_workers(threads: int | None = None, scheduler: Any = None) -> Iterator[
     """Workers for one command. `scheduler` is None, a Dask scheduler's address, or a Dask client."""
     from threadpoolctl import threadpool_limits
 
+    threads = THREADS.check(threads)
     # BLAS sums depend on its thread count, and its threads would compete with ours.
     with threadpool_limits(1):
         if isinstance(scheduler, str):
@@ -92,7 +93,7 @@ def _connect(address: str) -> Any:
         raise InputError(
             f"no Dask scheduler answers at {address}",
             "Start one with 'dask scheduler' and give the address that it prints",
-            place="scheduler",
+            place=str(SCHEDULER),
         ) from None
 
 

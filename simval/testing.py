@@ -11,7 +11,7 @@ from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.study.kinds import StudySource, load_study
-from simval.study.regression import RegressionSpec, case_parameters, reference_of
+from simval.study.regression.run import RegressionSpec, case_parameters, reference_of
 
 __all__ = ["assert_matches_truth"]
 

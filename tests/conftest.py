@@ -1,21 +1,20 @@
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+from benchmarks.public_data import PUBLIC_DATA
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).parents[2] / "shared"
-
 
 @pytest.fixture(scope="session")
-def shared():
+def public_data():
     """The folder of reference values and public data, which is kept outside the repository."""
-    if not SHARED.is_dir():
-        pytest.skip("the reference data folder ../shared is not here")
-    return SHARED
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("there is no folder of public data: see docs/data.md")
+    return PUBLIC_DATA
 
 
 @pytest.fixture

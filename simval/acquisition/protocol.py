@@ -10,11 +10,11 @@ from simval import limits
 from simval.acquisition.shells import Shell, group_by_timing, number_shells, reference_rows, rows_of_groups
 from simval.arrays import Bools, Floats, Ints, frozen
 from simval.errors import InputError
+from simval.limits import LONGEST_TIME
 
 # The gyromagnetic ratio, 2.675153e8 rad/s/T, in rad per (ms · mT/m · µm).
 GAMMA = 2.675153e-4
 
-LONGEST_TIME = 10_000.0
 # Far above any scanner's, in mT/m. Only a study of the narrow-pulse limit asks for more, and by name.
 STRONGEST_REAL_GRADIENT = 30_000
 _STRONGEST_GRADIENT = 1e9

@@ -8,13 +8,13 @@ from typing import Any
 from simval.commands.run import run_command
 from simval.errors import InputError
 from simval.io.atomic import refuse_to_replace, staged
-from simval.io.baseline_file import read_baseline, write_baseline
-from simval.io.junit import write_junit
-from simval.io.results import plain
+from simval.io.results.baseline_file import read_baseline, write_baseline
+from simval.io.results.junit import write_junit
+from simval.io.results.records import plain
 from simval.parallel import open_workers
 from simval.report.study_pages import study_page, write_summary
-from simval.study.baseline import compare, to_store
-from simval.study.claims import judge_claims
+from simval.study.checks.baseline import compare, to_store
+from simval.study.checks.claims import judge_claims
 from simval.study.kinds import Study, StudySource, load_study
 from simval.study.result import Comparison, StudyResult
 

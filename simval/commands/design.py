@@ -10,23 +10,23 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.design.bounds import Bounds, bounds_of
-from simval.design.question import pose
+from simval.design.problem import pose
 from simval.design.scanner import Scanner, limits_kept_by
 from simval.design.spec import MOST_SHELLS, DesignSpec, QuestionSpec
 from simval.design.tissues import TissueValues
 from simval.errors import InputError, warn
 from simval.io.atomic import refuse_to_replace, staged
-from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
-from simval.io.protocol_writer import write_protocol
-from simval.io.results import write_csv, write_json
-from simval.io.toml_file import validate
+from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.write import write_protocol
+from simval.io.results.records import write_csv, write_json
+from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import open_workers
-from simval.report.protocol_comparison import comparison_page
-from simval.study.cases import Scan
+from simval.report.comparison.page import comparison_page
+from simval.study.comparison.run import ComparisonResult, ComparisonSpec, compare_protocols
+from simval.study.ground_truth.tissues import Scan
 from simval.study.inputs import named_files
-from simval.study.protocol_comparison import ComparisonResult, ComparisonSpec, compare_protocols
 from simval.study.spec import Entry
 
 _NAME = "designed"

@@ -16,20 +16,20 @@ from simval.errors import InputError, warn
 from simval.fitting.propagator import Propagator, propagators_by_part
 from simval.fitting.result import Status
 from simval.io.atomic import PathLike, refuse_to_replace, staged
-from simval.io.dataset import Dataset, load_dataset
-from simval.io.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
-from simval.io.nifti import write_maps
-from simval.io.protocol_file import ProtocolSource
-from simval.io.results import write_json
-from simval.io.toml_file import validate
+from simval.io.protocols.load import ProtocolSource
+from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
+from simval.io.results.records import write_json
+from simval.io.signals.dataset import Dataset, load_dataset
+from simval.io.signals.nifti import write_maps
+from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.selection.analysis import Analysis, check_analysis
 from simval.selection.cautions import cautions
+from simval.selection.dataset_analysis import DatasetAnalysis, survey
 from simval.selection.noise_level import NoiseLevel, settle_noise
 from simval.selection.settings import AnalysisSettings
-from simval.selection.survey import Survey, survey
 
 Data = str | os.PathLike[str] | ArrayLike | Dataset
 
@@ -37,8 +37,8 @@ _VOXELS_FOR_SIGMA = 5000
 
 
 @dataclass(frozen=True)
-class FitResult(Survey):
-    """A `Survey` with the σ that was used, in the data's units, and the warnings that were given."""
+class FitResult(DatasetAnalysis):
+    """A `DatasetAnalysis` with the σ that was used, in the data's units, and the warnings that were given."""
 
     noise: NoiseLevel
     warnings: list[str]
@@ -151,7 +151,7 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
         yield write
 
 
-def _refuse_if_nothing_fitted(found: Survey) -> None:
+def _refuse_if_nothing_fitted(found: DatasetAnalysis) -> None:
     if (found.winner < 0).all():
         reasons = ", ".join(Status(code).label for code in np.unique(found.status))
         raise InputError(
@@ -161,8 +161,8 @@ def _refuse_if_nothing_fitted(found: Survey) -> None:
 
 
 def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: bool) -> None:
-    from simval.report.fit import fit_page
-    from simval.report.rank import rank_page
+    from simval.report.analysis.fit import fit_page
+    from simval.report.analysis.rank import rank_page
 
     analysis = result.analysis
     record: dict[str, Any] = {

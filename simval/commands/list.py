@@ -1,7 +1,7 @@
 """The built-in names."""
 
 from simval.errors import InputError, suggest
-from simval.io.toml_file import read_toml_data
+from simval.io.text.toml_file import read_toml_data
 from simval.models.registry import MODEL_SETS, NAMED_MODELS, get_model
 from simval.places import Kind, builtin_files
 

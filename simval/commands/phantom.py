@@ -9,13 +9,13 @@ from simval import limits
 from simval.errors import InputError
 from simval.geometry.build import check_possible
 from simval.io.atomic import staged
-from simval.io.phantom_file import Phantom, write_phantom
-from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
-from simval.io.substrate_file import SubstrateSource, load_substrate_spec, substrate_files
+from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.signals.phantom_file import Phantom, write_phantom
+from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.parallel import open_workers
-from simval.report.phantom import phantom_page
-from simval.study.phantom import PhantomSettings, build_phantom
+from simval.report.validation.phantom import phantom_page
 from simval.study.sweep import expand
+from simval.study.validation.phantom import PhantomSettings, build_phantom
 from simval.walk.settings import WalkSettings
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.atomic import PathLike, staged
-from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
-from simval.io.signal_table import write_signal_table
+from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.signals.signal_table import write_signal_table
 from simval.models.model import Model
 from simval.models.registry import model_taking
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from simval.acquisition.protocol import Protocol
 from simval.errors import warn
 from simval.io.atomic import staged
-from simval.io.nifti import open_image
-from simval.io.protocol_file import ProtocolSource, is_image_name, open_protocol, protocol_files
-from simval.io.protocol_writer import frame_of_ending, write_protocol
+from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
+from simval.io.protocols.write import frame_of_ending, write_protocol
+from simval.io.signals.nifti import open_image
 
 
 def convert_protocol(

@@ -5,7 +5,7 @@ from typing import Any
 
 from simval.commands.fit import Data, FitResult, fit_dataset
 from simval.io.atomic import PathLike
-from simval.io.protocol_file import ProtocolSource
+from simval.io.protocols.load import ProtocolSource
 from simval.models.model import Model
 from simval.models.registry import get_models
 

@@ -9,9 +9,9 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats
 from simval.errors import InputError
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
-from simval.io.dataset import Dataset
+from simval.io.signals.dataset import Dataset
 from simval.models.registry import get_model
 
 _BEST_TENSOR_B = 1000

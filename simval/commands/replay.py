@@ -6,10 +6,10 @@ from typing import Any
 from simval.commands.simulate import Simulation, staged_table, write_simulation
 from simval.errors import InputError
 from simval.io.atomic import PathLike
-from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
-from simval.io.walk_file import read_walk
+from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.signals.walk_file import read_walk
 from simval.parallel import open_workers
-from simval.walk.stored import replay_signals
+from simval.walk.signal.stored import replay_signals
 
 
 def replay(

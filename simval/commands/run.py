@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from simval.io.atomic import refuse_to_replace, staged
-from simval.io.results import write_csv, write_json
+from simval.io.results.records import write_csv, write_json
 from simval.parallel import open_workers
 from simval.report.study_pages import study_page
-from simval.study.claims import judge_claims
+from simval.study.checks.claims import judge_claims
 from simval.study.kinds import StudySource, load_study
 from simval.study.result import StudyResult
 

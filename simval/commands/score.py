@@ -11,12 +11,12 @@ from simval.acquisition.frames import to_voxel_axes
 from simval.arrays import Floats
 from simval.errors import InputError, suggest, warn
 from simval.io.atomic import staged
-from simval.io.fsl import stem_of
-from simval.io.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
-from simval.io.results import write_csv
-from simval.report.phantom import score_page
-from simval.study.phantom import score_maps
-from simval.study.recovery import RECOVERY_COLUMNS
+from simval.io.protocols.fsl import stem_of
+from simval.io.results.records import write_csv
+from simval.io.signals.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
+from simval.report.validation.phantom import score_page
+from simval.study.scoring import RECOVERY_COLUMNS
+from simval.study.validation.phantom import score_maps
 
 PathLike = str | os.PathLike[str]
 

@@ -11,11 +11,11 @@ from simval.commands.substrate import build_substrate
 from simval.errors import InputError
 from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike, refuse_to_replace, staged
-from simval.io.protocol_file import ProtocolSource, load_protocol, protocol_files
-from simval.io.results import plain, write_json
-from simval.io.signal_table import write_signal_table
-from simval.io.substrate_file import SubstrateSource, substrate_files
-from simval.io.walk_file import write_walk
+from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.results.records import plain, write_json
+from simval.io.signals.signal_table import write_signal_table
+from simval.io.signals.walk_file import write_walk
+from simval.io.substrates.load import SubstrateSource, substrate_files
 from simval.parallel import open_workers
 from simval.walk.result import WalkSignal
 from simval.walk.settings import WalkSettings

@@ -5,9 +5,9 @@ from simval.geometry.build import build
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike, staged
-from simval.io.substrate_file import SubstrateSource, load_substrate_spec, substrate_files
-from simval.io.substrate_tables import write_substrate
-from simval.io.toml_file import validate
+from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
+from simval.io.substrates.write import write_substrate
+from simval.io.text.toml_file import validate
 
 
 def build_substrate(
@@ -27,8 +27,8 @@ def build_substrate(
     if out is None:
         return _built(substrate, source, seed)
     # Matplotlib takes longer to import than most substrates take to build.
-    from simval.report.style import house_style
-    from simval.report.substrate_figure import substrate_figure
+    from simval.report.figures.substrate import substrate_figure
+    from simval.report.page.style import house_style
 
     with staged(out, substrate_files(source)) as stage, house_style():
         built = _built(substrate, source, seed)

@@ -9,8 +9,8 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.bounds import information_of
-from simval.design.question import Question, scale_of
-from simval.fitting.fit import fit_models
+from simval.design.problem import Question, scale_of
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.parallel import SERIAL, Workers

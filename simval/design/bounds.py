@@ -6,7 +6,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.design.question import Question, is_angle
+from simval.design.problem import Question, is_angle
 
 DIRECTIONS = 20
 

@@ -12,7 +12,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.aims import Aim, closest_rival, contrast_aim, precision_aim
 from simval.design.bounds import bounds_of
-from simval.design.question import Question
+from simval.design.problem import Question
 from simval.design.scanner import Scanner
 from simval.design.shell_search import ShellSearch
 from simval.design.shorten import best_rows, best_shells

@@ -6,9 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from simval.acquisition.protocol import LONGEST_TIME, Protocol, b_value
+from simval.acquisition.protocol import Protocol, b_value
 from simval.arrays import Floats
 from simval.errors import InputError
+from simval.limits import LONGEST_TIME
 
 Time = Annotated[float, Field(ge=0, le=LONGEST_TIME)]
 

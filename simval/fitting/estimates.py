@@ -6,9 +6,9 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
+from simval.fitting.diagnostics.uncertainty import covariance_of
 from simval.fitting.objective import Objective
 from simval.fitting.result import ModelFit
-from simval.fitting.uncertainty import covariance_of
 from simval.models.model import Model
 
 _NORMAL_95 = 1.959963984540054

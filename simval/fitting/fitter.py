@@ -9,11 +9,11 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.per_voxel import join
+from simval.fitting.relaxation.staged_t2 import fit_staged
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
-from simval.fitting.staged_t2 import fit_staged
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
 

@@ -8,8 +8,8 @@ from scipy import special
 
 from simval.arrays import Floats
 from simval.jit import bare_kernel
-from simval.models.evaluator import Plan, evaluate
-from simval.models.lanes import LANES, load, spread, sqrt, store, total
+from simval.models.kernels.evaluator import Plan, evaluate
+from simval.models.kernels.simd import LANES, load, spread, sqrt, store, total
 
 GAUSSIAN, OFFSET_GAUSSIAN, RICIAN = range(3)
 

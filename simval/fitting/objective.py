@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting import likelihood
-from simval.fitting.descent import Minima, Search, descend, no_minima, workspace
-from simval.fitting.moves import rules_of
+from simval.fitting.least_squares.levenberg_marquardt import Minima, Search, descend, no_minima, workspace
+from simval.fitting.least_squares.moves import rules_of
 from simval.fitting.settings import NOISE_MODELS
+from simval.models.evaluation import Evaluation
 from simval.models.model import Model
-from simval.models.plan import Evaluation
 
 # The Rician density is zero at y = 0, for every model alike. Its constant factor uses at least this y/σ.
 _LEAST_MAGNITUDE = 1e-3

@@ -7,19 +7,19 @@ import numpy as np
 
 from simval.arrays import Floats, frozen
 from simval.errors import InputError, warn
-from simval.geometry.balls import pack_balls
-from simval.geometry.errors import FractionNotReached
 from simval.geometry.isolated import isolated_axons, isolated_cells
-from simval.geometry.lattices import lattice_balls, touching_fraction
 from simval.geometry.listed import listed_balls, refuse_cells_in_axons
 from simval.geometry.objects import NO_AXONS, NO_CELLS, Axons, Cells, Shares
 from simval.geometry.orientation import frame_about
+from simval.geometry.packing.balls import pack_balls
+from simval.geometry.packing.curved_axons import weave
+from simval.geometry.packing.errors import FractionNotReached
+from simval.geometry.packing.lattices import lattice_balls, touching_fraction
 from simval.geometry.radii import default_count, draw_radii
 from simval.geometry.spec import AxonSpec, PopulationSpec, SubstrateSpec, WaterSpec
 from simval.geometry.substrate import Layout, Medium, Substrate
 from simval.geometry.truth import AxonTruth, Truth, measure
 from simval.geometry.undulation import tightest_bend
-from simval.geometry.weave import weave
 
 
 class _Geometry(NamedTuple):

@@ -5,9 +5,9 @@ from scipy.spatial import KDTree
 
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
-from simval.geometry.balls import ball_volumes
-from simval.geometry.contacts import Contacts
 from simval.geometry.objects import Axons, Cells
+from simval.geometry.packing.balls import ball_volumes
+from simval.geometry.packing.contacts import Contacts
 from simval.geometry.spec import RADIUS_RANGE, PopulationSpec
 
 # Lists are often printed to six digits, so places are trusted to this share of the box.

@@ -39,6 +39,13 @@ def staged(folder: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
                 path.rmdir()
 
 
+def check_output_folder(folder: PathLike, names: Iterable[str], inputs: Iterable[object]) -> None:
+    """Refuse, before any long work, a folder in which these files could not be written."""
+    refuse_to_replace((Path(folder) / name for name in names), inputs)
+    with staged(folder):
+        pass
+
+
 def refuse_to_replace(outputs: Iterable[PathLike], inputs: Iterable[object]) -> None:
     """Raise if an output is one of the input files, or a folder."""
     files = [Path(i) for i in inputs if isinstance(i, str | os.PathLike) and os.path.isfile(i)]  # noqa: PTH113

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
+from simval.axes import unit_vector
 from simval.errors import InputError, suggest
 from simval.models.compartment import Parts
 from simval.models.constraints import Ordering, move_inside, orderings_of
 from simval.models.derived import DERIVED_UNITS, derive
-from simval.models.orientation import Axis, to_upper_hemisphere, unit_vector
+from simval.models.evaluation import Description, Evaluation
+from simval.models.orientation import Axis, to_upper_hemisphere
 from simval.models.parameter import PARAMETERS, Parameter
-from simval.models.plan import Description, Evaluation
 
 Values = Mapping[str, float] | ArrayLike
 

@@ -19,17 +19,6 @@ class Axis(NamedTuple):
         return (self.theta, self.phi, *self.turns)
 
 
-def unit_vector(theta: Any, phi: Any) -> Floats:
-    """n, along a new last dimension."""
-    sine = np.sin(theta)
-    return np.stack(np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)), axis=-1)
-
-
-def angles_of(vector: Floats) -> tuple[Floats, Floats]:
-    x, y, z = np.moveaxis(vector, -1, 0)
-    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-
-
 def turn_towards(vector: Floats, theta: Any, phi: Any) -> Floats:
     """The turn about (theta, phi) that points along the part of `vector` that lies across that axis."""
     x, y, z = np.moveaxis(vector, -1, 0)

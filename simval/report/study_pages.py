@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from simval import __version__
-from simval.io.results import plain
-from simval.report.approximations import approximations_page
-from simval.report.page import Page, Section
-from simval.report.protocol_comparison import comparison_page
-from simval.report.quantities import measure_unit, quantity_name
-from simval.report.recovery_study import recovery_page
-from simval.report.regression import regression_page
-from simval.report.style import house_style, listed, number
-from simval.study.claims import Verdict
+from simval.io.results.records import plain
+from simval.report.approximations.page import approximations_page
+from simval.report.comparison.page import comparison_page
+from simval.report.page.document import Page, Section
+from simval.report.page.quantities import measure_unit, quantity_name
+from simval.report.page.style import house_style, listed, number
+from simval.report.recovery.page import recovery_page
+from simval.report.regression.page import regression_page
+from simval.study.checks.claims import Verdict
 from simval.study.result import StudyResult
 
 PAGES: dict[str, Callable[[Any], Page]] = {

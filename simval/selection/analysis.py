@@ -11,13 +11,18 @@ from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
-from simval.fitting.chains import Sampling
-from simval.fitting.echo_times import check_echo_times, choose_echo_times, cut_noise_floor, normalise
+from simval.fitting.diagnostics.stability import Stability, explore_minima
 from simval.fitting.estimates import Estimates, least_squares_estimates
 from simval.fitting.fitter import Fitter, voxels_of
-from simval.fitting.mcmc import Evidence, Posterior, sample_posteriors
-from simval.fitting.minima import Minima, explore_minima
-from simval.fitting.prior import check_prior
+from simval.fitting.mcmc.chains import Sampling
+from simval.fitting.mcmc.posterior import Evidence, Posterior, sample_posteriors
+from simval.fitting.mcmc.prior import check_prior
+from simval.fitting.relaxation.echo_times import (
+    check_echo_times,
+    choose_echo_times,
+    cut_noise_floor,
+    normalise,
+)
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
@@ -54,7 +59,7 @@ class Analysis:
     cross_validation: CrossValidation | None
     bootstrap: Resampling | None
     jackknife: Resampling | None
-    minima: Minima | None
+    minima: Stability | None
 
     @property
     def models(self) -> list[Model]:

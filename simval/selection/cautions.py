@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simval.fitting.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
-from simval.fitting.minima import SAME_MINIMUM
+from simval.fitting.diagnostics.stability import SAME_MINIMUM
+from simval.fitting.mcmc.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
 from simval.fitting.result import Status
 from simval.selection.analysis import Analysis
 

@@ -9,7 +9,7 @@ from simval.acquisition.noise import estimate_sigma
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError
-from simval.fitting.echo_times import choose_echo_times, known_echo_groups
+from simval.fitting.relaxation.echo_times import choose_echo_times, known_echo_groups
 from simval.models.model import Model
 from simval.parallel import Workers
 from simval.selection.analysis import analyse

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simval.arrays import Bools, Floats, Ints
-from simval.fitting.cone import cone_of_axes, matched_axes
+from simval.fitting.diagnostics.cone import cone_of_axes, matched_axes
 from simval.fitting.estimates import all_values, expected_signal
 from simval.fitting.fitter import Fitter, Voxel
 from simval.fitting.result import ModelFit

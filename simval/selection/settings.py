@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
 
-from simval.fitting.echo_times import EchoTimes
+from simval.fitting.relaxation.echo_times import EchoTimes
 from simval.selection.splits import Folds
 
 _MOST_REPEATS = 100_000

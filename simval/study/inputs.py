@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from simval.errors import InputError
-from simval.io.protocol_file import protocol_files
-from simval.io.substrate_file import substrate_files
+from simval.io.protocols.load import protocol_files
+from simval.io.substrates.load import substrate_files
 from simval.study.spec import StudySpec
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simval.errors import InputError, suggest
-from simval.io.toml_file import read_toml_data, validate
+from simval.io.text.toml_file import read_toml_data, validate
 from simval.parallel import Workers
 from simval.places import locate
-from simval.study.approximations import ApproximationsSpec, run_approximations
-from simval.study.experiment import run_recovery
+from simval.study.approximations.run import ApproximationsSpec, run_approximations
+from simval.study.comparison.run import ComparisonSpec, run_comparison
 from simval.study.inputs import named_files
-from simval.study.protocol_comparison import ComparisonSpec, run_comparison
-from simval.study.regression import RegressionSpec, run_regression
+from simval.study.recovery.run import run_recovery
+from simval.study.regression.run import RegressionSpec, run_regression
 from simval.study.result import StudyResult
 from simval.study.spec import RecoverySpec, StudySpec
 from simval.study.sweep import merged

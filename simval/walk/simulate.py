@@ -10,16 +10,16 @@ from simval.arrays import Floats
 from simval.errors import InputError, warn
 from simval.geometry.substrate import Substrate
 from simval.parallel import SERIAL, Workers
-from simval.walk.grid import neighbour_grid
-from simval.walk.lanes import LANES
-from simval.walk.membranes import step_length
-from simval.walk.plan import PoolPlan, plan_walk
+from simval.walk.kernels.grid import neighbour_grid
+from simval.walk.kernels.lanes import LANES
+from simval.walk.kernels.streams import walker_keys
+from simval.walk.planning.membranes import step_length
+from simval.walk.planning.plan import PoolPlan, plan_walk
 from simval.walk.result import WalkResult
 from simval.walk.settings import WalkSettings
-from simval.walk.stored import WalkRecorder
-from simval.walk.streams import walker_keys
-from simval.walk.synthesis import synthesise
-from simval.walk.tally import Tally, signals_by_protocol
+from simval.walk.signal.stored import WalkRecorder
+from simval.walk.signal.synthesis import synthesise
+from simval.walk.signal.tally import Tally, signals_by_protocol
 
 _DEFAULTS = WalkSettings()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simval.errors import InputError
-from simval.io.protocol_file import load_protocol, load_protocol_spec
+from simval.io.protocols.load import load_protocol, load_protocol_spec
 from simval.places import builtin_files
 
 # Rows, b = 0 rows, weighted shells and highest b, as their sources give them.
@@ -42,12 +42,12 @@ def test_every_builtin_has_a_description():
         ("hcp", "camino_dmipy/schemefile_hcp_wu_minn.scheme1"),
     ],
 )
-def test_builtins_have_the_shells_of_the_real_schemes(shared, name, file):
+def test_builtins_have_the_shells_of_the_real_schemes(public_data, name, file):
     ours, real = (
         sorted(
             (s.big_delta, s.small_delta, s.b, s.TE, len(s.rows)) for s in weighted_shells(load_protocol(p))
         )
-        for p in (name, shared / "data" / file)
+        for p in (name, public_data / "data" / file)
     )
     np.testing.assert_allclose(ours, real, rtol=0.01)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simval.commands.design import design_protocol
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 
 pytestmark = pytest.mark.filterwarnings("ignore::simval.errors.SimvalWarning")
 

@@ -11,11 +11,11 @@ from simval.commands.fit import fit
 from simval.commands.rank import rank
 from simval.errors import SimvalWarning
 from simval.fitting.result import Status
-from simval.io.protocol_file import load_protocol
-from simval.io.signal_table import write_signal_table
+from simval.io.protocols.load import load_protocol
+from simval.io.signals.signal_table import write_signal_table
 from simval.models.registry import get_model
-from simval.report.page import Page
-from simval.selection import survey
+from simval.report.page.document import Page
+from simval.selection import dataset_analysis as survey
 
 PROTOCOL = load_protocol("noddi")
 TISSUE = {"s0": 200, "f_intra": 0.4, "d_par": 1.8, "d_perp": 0.5, "theta": 1.0, "phi": 0.5}
@@ -256,8 +256,8 @@ def test_bad_options_exit_2_and_write_nothing(cli, table, tmp_path, options, mes
 
 
 @pytest.mark.usefixtures("no_pictures")
-def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, shared, tmp_path):
-    scan = shared / "data/cdmri2013/challengeOPEN.txt"
+def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, public_data, tmp_path):
+    scan = public_data / "data/cdmri2013/challengeOPEN.txt"
     run = cli("rank", scan, "--models", "panagiotaki", "--sigma", 0.05, "--out", tmp_path)
     assert run.code == 0
     assert "taken as normalised" in run.err
@@ -265,21 +265,21 @@ def test_the_in_vivo_scan_is_ranked_as_in_the_thesis(cli, shared, tmp_path):
     chi2 = {row["model"]: float(row["chi2"]) for row in read(tmp_path / "ranking.csv")}
     first, *_, last = chi2
     assert (first, last, len(chi2)) == ("ZeppelinStickDot", "DT", 47)
-    reached = [row for row in read(shared / "reference/cdmri2013_minima.csv") if row["model"] in chi2]
+    reached = [row for row in read(public_data / "reference/cdmri2013_minima.csv") if row["model"] in chi2]
     assert [chi2[row["model"]] < float(row["chi2"]) + 0.1 for row in reached] == [True] * 6
 
 
 @pytest.mark.usefixtures("no_pictures")
-def test_the_fractions_of_caminos_cylinders_are_recovered_with_no_options(cli, shared, tmp_path):
-    folder = shared / "data/camino_dmipy"
+def test_the_fractions_of_caminos_cylinders_are_recovered_with_no_options(cli, public_data, tmp_path):
+    folder = public_data / "data/camino_dmipy"
     files = folder / "data_camino_D1_7.txt", folder / "schemefile_hcp_wu_minn.scheme1"
     assert cli("fit", "ZeppelinStick", *files, "--out", tmp_path).code == 0
     found = np.array([float(row["f_intra"]) for row in read(tmp_path / "fits.csv")])
     assert np.sqrt(np.mean((found - np.loadtxt(folder / "fractions_camino_D1_7.txt")) ** 2)) <= 0.01
 
 
-def test_the_raw_connectom_scan_is_ranked_with_t2(shared):
-    folder = shared / "data/isbi2015"
+def test_the_raw_connectom_scan_is_ranked_with_t2(public_data):
+    folder = public_data / "data/isbi2015"
     names = "TensorBinghamCSF,TensorStickCSF,BallStickCSF"
     with pytest.warns(SimvalWarning, match="f_iso of TensorBinghamCSF sits on a bound"):
         result = rank(

@@ -7,7 +7,7 @@ import pytest
 from simval.commands.phantom import make_phantom
 from simval.commands.score import score_phantom
 from simval.errors import InputError, SimvalWarning
-from simval.io.dataset import load_dataset
+from simval.io.signals.dataset import load_dataset
 
 PROTOCOL = {"shells": [{"b": 1000}], "directions": 20, "b0": 3, "big_delta": 20, "small_delta": 5}
 THIN_AXON = {"axons": {"packing": "isolated", "radius": 0.5, "direction": [1, 2, 2]}}

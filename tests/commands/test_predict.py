@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simval.commands.predict import predict
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models import registry
 
 PLUGIN = """

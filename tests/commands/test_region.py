@@ -3,8 +3,8 @@ import pytest
 
 from simval.commands.region import average_region
 from simval.errors import InputError
-from simval.io.dataset import load_dataset
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
+from simval.io.signals.dataset import load_dataset
 
 SHELLS = [{"b": 1000, "TE": 60}, {"b": 400, "TE": 90}, {"b": 5000, "TE": 60}]
 PROTOCOL = load_protocol({"shells": SHELLS, "directions": 12})

@@ -10,7 +10,7 @@ from simval.acquisition.protocol import Protocol
 from simval.commands.replay import replay
 from simval.commands.simulate import simulate
 from simval.errors import InputError, SimvalWarning
-from simval.io.protocol_writer import write_protocol
+from simval.io.protocols.write import write_protocol
 
 SUBSTRATE = {
     "axons": {"radius": 3.0, "fraction": 0.4, "packing": "square", "direction": [1, 1, 0], "t2": 70},

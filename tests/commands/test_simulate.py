@@ -8,7 +8,7 @@ import pytest
 
 from simval.commands.simulate import simulate
 from simval.errors import InputError
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 
 
 def test_the_table_and_its_record(cli, tmp_path):

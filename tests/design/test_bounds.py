@@ -7,7 +7,7 @@ from simval.acquisition.protocol import Protocol
 from simval.commands.design import cramer_rao, design_protocol
 from simval.design.noise import rician_efficiency
 from simval.design.tissues import MOST_TISSUES, tissue_grid, turned
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model
 
 AXONS = {"f_intra": 0.6, "d_par": 1.7, "d_perp": 0.7, "radius": 3.0}

@@ -10,11 +10,11 @@ from simval.commands.protocol import convert_protocol
 from simval.design.aims import closest_rival
 from simval.design.bounds import bounds_of
 from simval.design.optimise import optimise
-from simval.design.question import pose
+from simval.design.problem import pose
 from simval.design.scanner import Scanner
 from simval.design.spec import DesignSpec, QuestionSpec
-from simval.io.protocol_file import load_protocol
-from simval.io.protocol_writer import write_protocol
+from simval.io.protocols.load import load_protocol
+from simval.io.protocols.write import write_protocol
 
 ACTIVEAX = Scanner(max_gradient=140.04, max_te=58.3, dead_before=2.39, dead_refocus=6.53, dead_after=2.39)
 FIXED_TISSUE = {"f_intra": 0.7, "d_par": 0.6, "d_perp": 0.25, "radius": "1:5"}

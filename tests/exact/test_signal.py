@@ -17,8 +17,8 @@ def across(G, big_delta, small_delta):
     return Protocol.from_pgse(np.tile([1, 0, 0], (np.size(G), 1)), G, big_delta, small_delta)
 
 
-def test_matches_the_reference_signals(shared):
-    with (shared / "reference/exact_signals.csv").open() as handle:
+def test_matches_the_reference_signals(public_data):
+    with (public_data / "reference/exact_signals.csv").open() as handle:
         rows = list(csv.DictReader(handle))
     assert len(rows) == 12
     for row in rows:
@@ -29,11 +29,11 @@ def test_matches_the_reference_signals(shared):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("small_delta", [1, 30])
-def test_matches_misst(shared, shape, small_delta):
+def test_matches_misst(public_data, shape, small_delta):
     name = f"misst_{shape}_signal_smalldelta_{small_delta}ms_bigdelta_40ms_radius_5um.txt"
     G = np.sqrt(np.linspace(1e-6, 3000, 100) / b_value(1, 40, small_delta))
     signal = exact_signal(shape, 5, 2, across(G, 40, small_delta))
-    np.testing.assert_allclose(signal, np.loadtxt(shared / "data/misst_disimpy" / name), atol=2e-3)
+    np.testing.assert_allclose(signal, np.loadtxt(public_data / "data/misst_disimpy" / name), atol=2e-3)
 
 
 @pytest.mark.parametrize(

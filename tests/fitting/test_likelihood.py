@@ -3,11 +3,11 @@ import pytest
 from scipy import optimize, stats
 
 from simval.acquisition.noise import add_rician_noise
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.likelihood import log_likelihood
 from simval.fitting.objective import Objective
 from simval.fitting.settings import NOISE_MODELS, FitSettings
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model
 
 PROTOCOL, MODEL = load_protocol("activeax"), get_model("BallCylinder")

@@ -1,8 +1,8 @@
 import numpy as np
 
 from simval.acquisition.protocol import Protocol
+from simval.axes import unit_vector
 from simval.fitting.propagator import propagator, propagators_by_part
-from simval.models.orientation import unit_vector
 from simval.models.registry import get_model
 
 PROTOCOL = Protocol.from_b([[1, 0, 0]], [5000], 50, 15, 100)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from simval.errors import InputError
-from simval.io.dataset import load_dataset
-from simval.io.protocol_file import load_protocol
-from simval.io.substrate_file import load_substrate_spec
+from simval.io.protocols.load import load_protocol
+from simval.io.signals.dataset import load_dataset
+from simval.io.substrates.load import load_substrate_spec
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::simval.errors.SimvalWarning")
 

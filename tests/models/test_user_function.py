@@ -5,9 +5,9 @@ import pytest
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
-from simval.fitting.fit import fit_models
+from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.result import Status
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models import registry
 from simval.models.parameter import Parameter
 from simval.models.plugin import load_plugin

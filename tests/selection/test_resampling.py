@@ -4,7 +4,7 @@ import pytest
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
-from simval.io.protocol_file import load_protocol
+from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model, get_models
 from simval.parallel import Workers
 from simval.selection.analysis import analyse

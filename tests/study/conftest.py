@@ -27,5 +27,5 @@ def walk_cache(tmp_path, monkeypatch):
     """An empty cache of walks; compiled kernels stay where they are."""
     folder = tmp_path / "walks"
     folder.mkdir()
-    monkeypatch.setattr("simval.study.cache.cache_folder", lambda purpose: folder)
+    monkeypatch.setattr("simval.study.ground_truth.cache.cache_folder", lambda purpose: folder)
     return folder

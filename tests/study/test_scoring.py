@@ -5,16 +5,16 @@ import pytest
 
 from simval.errors import InputError
 from simval.geometry.build import build
-from simval.io.substrate_file import load_substrate_spec
+from simval.io.substrates.load import load_substrate_spec
 from simval.models.registry import get_model
-from simval.study.baseline import compare, to_store
-from simval.study.claims import judge_claims
-from simval.study.recovery import score_estimates, verdict
-from simval.study.resolution import resolution_measures
+from simval.study.checks.baseline import compare, to_store
+from simval.study.checks.claims import judge_claims
+from simval.study.ground_truth.true_values import true_values
+from simval.study.recovery.resolution import resolution_measures
+from simval.study.recovery.trends import trends
 from simval.study.result import Measure
+from simval.study.scoring import score_estimates, verdict
 from simval.study.spec import Claim, Plot
-from simval.study.trends import trends
-from simval.study.truth import true_values
 
 
 def test_scores_leave_out_failed_fits():

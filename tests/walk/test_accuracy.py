@@ -35,7 +35,7 @@ def assert_all_pass(checks):
 
 
 @pytest.mark.parametrize("name", ON_SHARED_DATA)
-def test_against_published_signals(name, shared):
+def test_against_published_signals(name, public_data):
     assert_all_pass(list(ON_SHARED_DATA[name]()))
 
 

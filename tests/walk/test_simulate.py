@@ -15,11 +15,11 @@ from simval.errors import InputError, SimvalWarning
 from simval.exact.signal import exact_signal
 from simval.geometry.objects import Axons
 from simval.parallel import Workers
-from simval.walk.encoding import Readout, encode
-from simval.walk.pools import share_walkers
+from simval.walk.planning.pools import share_walkers
 from simval.walk.settings import WalkSettings
+from simval.walk.signal.encoding import Readout, encode
+from simval.walk.signal.synthesis import synthesise
 from simval.walk.simulate import simulate_signals
-from simval.walk.synthesis import synthesise
 
 GAMMA_AXONS = {"radius": {"distribution": "gamma", "shape": 4, "scale": 0.5}, "fraction": 0.5, "count": 30}
 SHORT = Protocol.from_b(uniform_directions(8), np.linspace(0, 2100, 8), 10, 3, 20)

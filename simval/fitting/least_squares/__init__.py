@@ -1,0 +1,1 @@
+"""Maximum-likelihood fits, by Levenberg-Marquardt from several starts."""

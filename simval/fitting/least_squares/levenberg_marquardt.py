@@ -1,0 +1,210 @@
+"""Levenberg-Marquardt from several starts, for a block of voxels in one call."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simval.arrays import Bools, Floats, Ints
+from simval.fitting.least_squares.moves import Rules, fill_room, take_step
+from simval.fitting.least_squares.step import StepSpace, constrained_step, factorise, step_space
+from simval.fitting.likelihood import (
+    MEASURED,
+    OFFSET_GAUSSIAN,
+    PRECISION,
+    RICIAN,
+    VARIANCE,
+    Problem,
+    misfit,
+    normal_equations,
+)
+from simval.jit import bare_kernel
+from simval.models.kernels.evaluator import evaluate
+
+# Damping is per unit of the data's weighted sum of squares (their `size`), for a step of one `reach`.
+_FIRST_DAMPING = 1e-4
+_LEAST_DAMPING = 1e-12
+_MOST_DAMPING = 1e6
+# A descent ends when it expects to gain less than this share of the misfit.
+_TOLERANCE = 1e-6
+# As shares of the size: a misfit that cannot be improved, and one that needs no further search.
+_EXACT = 1e-14
+_CLOSE = 1e-11
+# Misfits within this share of each other are the same minimum.
+_SAME = 1e-3
+# A later descent within this share of the best misfit, and aiming this close to it, need not be finished.
+_NEAR = 0.05
+_AIM = 0.3
+# A later descent is given up when it has settled and expects to win back less than this of its handicap.
+_HOPELESS = 0.1
+# A minimum is beyond doubt if chi2 is within this many standard deviations of what σ implies and two starts
+# reached it, or if this many starts reached it and none went elsewhere.
+_PLAUSIBLE = 3.5
+_UNANIMOUS = 24
+
+
+class Search(NamedTuple):
+    """With `guarded`, the last start is taken only if it is already better than what the others reached."""
+
+    guarded: bool = False
+    until_certain: bool = False
+    most_evaluations: int = 300
+
+
+class Minima(NamedTuple):
+    """The best that has been found in each voxel. The information takes axes by arc length."""
+
+    values: Floats
+    misfit: Floats
+    chi2: Floats
+    information: Floats
+    converged: Bools
+    certain: Bools
+    descents: Ints
+    agreeing: Ints
+
+
+def no_minima(voxels: int, n: int) -> Minima:
+    values, information = np.full((voxels, n), np.nan), np.full((voxels, n, n), np.nan)
+    flags, counts = np.zeros((2, voxels), bool), np.zeros((2, voxels), np.intp)
+    return Minima(values, np.full(voxels, np.inf), np.full(voxels, np.nan), information, *flags, *counts)
+
+
+class Workspace(NamedTuple):
+    values: Floats
+    trial: Floats
+    step: Floats
+    gradient: Floats
+    reach: Floats
+    diagonal: Floats
+    information: Floats
+    slack: Floats
+    space: StepSpace
+
+
+def workspace(n: int, constraints: int) -> Workspace:
+    return Workspace._make(
+        [*np.zeros((6, n)), np.zeros((n, n)), np.zeros(constraints), step_space(n, constraints)]
+    )
+
+
+@bare_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@bare_kernel
+def _propose(
+    work: Workspace, matrix: Floats, size: float, damping: float, enough: float, may_relax: bool
+) -> tuple[float, float]:
+    """Fill `work.step`. Returns the gain that it expects, and the damping that was used."""
+    step, gradient, information, diagonal, reach = (
+        work.step,
+        work.gradient,
+        work.information,
+        work.diagonal,
+        work.reach,
+    )
+    while True:
+        damping = max(damping, _LEAST_DAMPING)
+        for j in range(len(step)):
+            diagonal[j] = damping * size / (reach[j] * reach[j])
+        factorise(information, diagonal, work.space.factor)
+        constrained_step(work.space, gradient, matrix, work.slack, step)
+        gain, restraint = 0.0, 0.0
+        for j in range(len(step)):
+            change = 2 * gradient[j]
+            for k in range(len(step)):
+                change += information[j, k] * step[k]
+            gain -= change * step[j]
+            restraint += diagonal[j] * step[j] * step[j]
+        # A small gain only shows a minimum if it is not the damping that made it small.
+        if gain > enough or not may_relax or damping == _LEAST_DAMPING or restraint < 1e-3 * gain:
+            return gain, damping
+        damping *= 0.03
+
+
+@bare_kernel
+def _record(minima: Minima, voxel: int, work: Workspace, cost: float, chi2: float, converged: bool) -> None:
+    best = minima.misfit[voxel]
+    minima.descents[voxel] += 1
+    if cost < best * (1 + _SAME):
+        minima.agreeing[voxel] = minima.agreeing[voxel] + 1 if cost > best * (1 - _SAME) else 1
+    if cost < best:
+        minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = cost, chi2, converged
+        for j in range(len(work.values)):
+            minima.values[voxel, j] = work.values[j]
+            for k in range(len(work.values)):
+                minima.information[voxel, j, k] = work.information[j, k]
+
+
+@bare_kernel
+def descend(
+    problem: Problem,
+    rules: Rules,
+    work: Workspace,
+    voxels: Floats,
+    starts: Floats,
+    search: Search,
+    minima: Minima,
+) -> None:
+    """Improve `minima` by descents from starts[voxel, start]. NaN starts are skipped."""
+    values, trial, n = work.values, work.trial, len(work.values)
+    out, residuals = problem.model.out, problem.residuals
+    for voxel in range(len(voxels)):
+        data = voxels[voxel]
+        size, rows = 0.0, 0.0
+        for i in range(data.shape[1]):
+            size += data[PRECISION, i] * data[MEASURED, i] ** 2
+            rows += data[PRECISION, i] * data[VARIANCE, i]
+        for start in range(starts.shape[1]):
+            best = minima.misfit[voxel]
+            if best < _EXACT * size or (search.until_certain and minima.certain[voxel]):
+                break
+            if size == 0 or (n > 0 and math.isnan(starts[voxel, start, 0])):
+                continue
+            _copy(starts[voxel, start], trial)
+            cost, chi2, gain = math.inf, math.nan, math.inf
+            damping, growth, converged = _FIRST_DAMPING, 4.0, False
+            for evaluation in range(search.most_evaluations):
+                evaluate(problem.model, trial, np.bool_(True))  # type: ignore[arg-type]
+                reached = misfit(out, problem.noise, data, residuals)
+                improved = reached < cost
+                if evaluation == 0:
+                    if not improved or (search.guarded and start == starts.shape[1] - 1 and reached >= best):
+                        break
+                elif improved:
+                    quality = (cost - reached) / gain
+                    damping, growth = (
+                        damping * (0.1 if quality > 0.75 else 0.5 if quality > 0.4 else 3.0),
+                        4.0,
+                    )
+                else:
+                    damping, growth = damping * growth, growth * 2
+                if improved:
+                    cost = chi2 = reached
+                    _copy(trial, values)
+                    normal_equations(out, residuals, work.gradient, work.information)
+                    fill_room(rules, values, work.slack, work.reach)
+                    if problem.noise == RICIAN:
+                        chi2 = misfit(out, np.intp(OFFSET_GAUSSIAN), data, residuals)
+                enough = max(_TOLERANCE * cost + _EXACT * size, min(_SAME * cost, _HOPELESS * (cost - best)))
+                gain, damping = _propose(work, rules.matrix, size, damping, enough, improved)
+                bound_for_best = 0 <= cost - best < _NEAR * best and abs(cost - gain - best) < min(
+                    _SAME * best, _AIM
+                )
+                if bound_for_best:
+                    cost = best
+                if bound_for_best or not gain > enough or damping > _MOST_DAMPING:
+                    converged = True
+                    break
+                take_step(rules, values, work.step, work.reach, trial)
+
+            _record(minima, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
+            agreeing = minima.agreeing[voxel]
+            plausible = abs(minima.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
+            unanimous = agreeing == minima.descents[voxel] >= _UNANIMOUS
+            minima.certain[voxel] = (
+                (plausible and agreeing >= 2) or unanimous or minima.misfit[voxel] < _CLOSE * size
+            )

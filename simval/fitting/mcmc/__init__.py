@@ -1,0 +1,1 @@
+"""Posteriors and model evidence, by Markov chain Monte Carlo."""

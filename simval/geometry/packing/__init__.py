@@ -1,0 +1,1 @@
+"""The packers, which place objects in a periodic box without overlap."""

@@ -1,0 +1,64 @@
+"""Random periodic packings of discs and spheres, by minimising their overlap."""
+
+import math
+
+import numpy as np
+
+from simval.arrays import Floats
+from simval.geometry.packing.contacts import CLEARANCE, Contacts
+from simval.geometry.packing.lbfgs import descend
+
+# A packing is jammed when this many steps take less than this share off its energy.
+_PATIENCE, _LEAST_GAIN = 150, 0.02
+_EASY_FRACTION = {2: 0.82, 3: 0.61}
+
+
+def ball_volumes(radii: Floats, dimensions: int) -> Floats:
+    return math.pi * radii**2 if dimensions == 2 else 4 / 3 * math.pi * radii**3
+
+
+def pack_balls(
+    radii: Floats, fraction: float, dimensions: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The centres (with z = 0 for discs) and the box of a packing that keeps every ball.
+
+    If the balls jam below `fraction`, the box grows until they fit.
+    """
+    volume = ball_volumes(radii, dimensions).sum()
+    # Balls come free as soon as they part, in clusters with hairline gaps. Packing them tighter than
+    # was asked and then opening the box spreads them out.
+    tighter = max(fraction, min(1.1 * fraction, _EASY_FRACTION[dimensions]))
+    side, wanted_side = (volume / tighter) ** (1 / dimensions), (volume / fraction) ** (1 / dimensions)
+    centres: Floats = np.zeros((len(radii), 3))
+    centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
+    least_growth = 1e-3
+    while True:
+        centres, squeeze = _separate(centres, radii, np.full(dimensions, side))
+        if squeeze == 0:
+            final_side = max(side, wanted_side)
+            return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
+        growth = 1 + max(squeeze / 2, least_growth)
+        side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
+
+
+def _separate(centres: Floats, radii: Floats, box: Floats) -> tuple[Floats, float]:
+    """Move the balls apart. The number is 0 if they came free, or else their typical relative overlap."""
+    # Pushing apart slightly larger balls frees the real ones in a finite number of steps.
+    swelling = 1 + 2 * CLEARANCE
+    contacts = Contacts(radii * swelling, box)
+    tightest = 0.0
+
+    def objective(points: Floats) -> tuple[float, Floats]:
+        nonlocal tightest
+        energy, gradient, tightest, _ = contacts.overlap(points)
+        return energy, gradient
+
+    earlier = math.inf
+    for step, (centres, energy) in enumerate(descend(objective, centres, float(radii.mean()))):  # noqa: B020
+        if tightest * swelling >= 1 + CLEARANCE:
+            return centres, 0.0
+        if step % _PATIENCE == 0:
+            if energy > (1 - _LEAST_GAIN) * earlier:
+                break
+            earlier = energy
+    return centres, math.sqrt(energy / (2 * len(box) * (radii**2).sum()))

@@ -1,0 +1,1 @@
+"""Gradient files and protocol descriptions."""

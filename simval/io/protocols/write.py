@@ -1,0 +1,59 @@
+"""Writes a protocol in Camino's, FSL's or MRtrix's format, or as CSV."""
+
+from pathlib import Path
+
+import numpy as np
+
+from simval.acquisition.frames import Frame, to_voxel_axes
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.errors import InputError
+from simval.io.signals.signal_table import write_signal_table
+
+_FRAMES: dict[str, Frame] = {
+    ".scheme": "voxel",
+    ".bval": "fsl",
+    ".bvec": "fsl",
+    ".b": "scanner",
+    ".csv": "voxel",
+}
+
+
+def frame_of_ending(path: Path) -> Frame:
+    """The frame of the format that this file's ending stands for."""
+    if path.suffix.lower() not in _FRAMES:
+        raise InputError(
+            "its ending names no format",
+            "Use .scheme (Camino), .bval or .bvec (FSL), .b (MRtrix) or .csv",
+            path,
+        )
+    return _FRAMES[path.suffix.lower()]
+
+
+def write_protocol(path: Path, protocol: Protocol, affine: Floats | None = None) -> None:
+    """Write the format of the file's ending; .bval or .bvec writes both.
+
+    With an image's `affine`, directions are turned from its voxel axes into the format's frame.
+    """
+    frame, ending = frame_of_ending(path), path.suffix.lower()
+    vectors = protocol.directions if affine is None else protocol.directions @ to_voxel_axes(frame, affine).T
+    if ending == ".csv":
+        write_signal_table(path, protocol, {})
+    elif frame == "fsl":
+        _write_rows(path.with_suffix(".bval"), protocol.b[None])
+        _write_rows(path.with_suffix(".bvec"), vectors.T)
+    elif ending == ".b":
+        _write_rows(path, np.column_stack([vectors, protocol.b]))
+    elif protocol.has_timings:
+        # Camino has no mark for an unknown TE; its own files use 0.
+        in_si = np.column_stack(
+            [protocol.G, protocol.big_delta, protocol.small_delta, np.nan_to_num(protocol.TE)]
+        )
+        _write_rows(path, np.column_stack([vectors, in_si / 1e3]), "VERSION: STEJSKALTANNER\n")
+    else:
+        _write_rows(path, np.column_stack([vectors, protocol.b * 1e6]), "VERSION: BVECTOR\n")
+
+
+def _write_rows(path: Path, rows: Floats, heading: str = "") -> None:
+    lines = (" ".join(f"{value + 0.0:.15g}" for value in row) + "\n" for row in rows.tolist())
+    path.write_text(heading + "".join(lines), encoding="ascii")

@@ -1,0 +1,1 @@
+"""Result tables, records and baselines."""

@@ -1,0 +1,1 @@
+"""Measured and walked signals: tables, images, stored walks and phantoms."""

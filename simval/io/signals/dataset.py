@@ -1,0 +1,191 @@
+"""Signals together with their protocol, from whichever files hold them."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simval import limits
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.errors import InputError, warn
+from simval.io.protocols.fsl import stem_of
+from simval.io.protocols.gradient_units import to_protocol
+from simval.io.protocols.load import (
+    LoadedProtocol,
+    ProtocolSource,
+    is_image_name,
+    open_protocol,
+    protocol_files,
+    with_timings,
+)
+from simval.io.protocols.named_columns import names_a_protocol, read_named_columns
+from simval.io.signals.nifti import VoxelGrid, count_volumes, open_image, read_grid, read_voxels
+from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_npy, read_raw, signals_in_table
+from simval.io.text.decoding import blaming
+from simval.io.text.table import Table, read_table
+
+Timings = tuple[float | None, float | None, float | None]
+
+_FRAME_NOTES = {
+    "voxel": "taken to lie along them already",
+    "fsl": "read by FSL's rule, which reverses the first axis when the affine's determinant is positive",
+    "scanner": "turned from the scanner's coordinates",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`signals` is [voxels, measurements], and may lie on disk. `grid` places an image's voxels."""
+
+    protocol: Protocol
+    signals: Floats
+    name: str = "data"
+    grid: VoxelGrid | None = None
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def n_voxels(self) -> int:
+        return len(self.signals)
+
+    def chunks(self, size: int = 4096) -> Iterator[Floats]:
+        """The voxels in order, `size` at a time, as float64 with NaN for whatever is not finite."""
+        for start in range(0, self.n_voxels, size):
+            yield _finite_or_nan(self.signals[start : start + size])
+
+    def sample(self, count: int) -> Floats:
+        """At most `count` voxels, spread evenly over those that are not empty."""
+        filled = np.flatnonzero(np.concatenate([(chunk > 0).any(axis=1) for chunk in self.chunks()]))
+        places = np.linspace(0, len(filled) - 1, min(count, len(filled))).round().astype(int)
+        return _finite_or_nan(self.signals[filled[places]])
+
+
+def _finite_or_nan(signals: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        values = np.array(signals, dtype=np.float64, order="C")
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def load_dataset(
+    data: str | os.PathLike[str] | ArrayLike | Dataset,
+    protocol: ProtocolSource | None = None,
+    mask: str | os.PathLike[str] | ArrayLike | None = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+) -> Dataset:
+    """Signals from an array, a table, a .npy or .Bfloat file, or a NIfTI image within a `mask`.
+
+    The protocol may be left out when a table carries it or gradient files lie beside an image. For
+    an image its directions are turned onto the voxel axes. Timings are in ms.
+
+    >>> load_dataset(np.ones((5, 288)), "hcp").n_voxels
+    5
+    """
+    timings = big_delta, small_delta, te
+    path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
+    if path is not None and is_image_name(path):
+        dataset = _load_image(path, protocol, mask, timings)
+    elif mask is not None:
+        raise InputError("a mask needs a NIfTI image as the data", "Leave the mask out", path)
+    elif isinstance(data, Dataset):
+        if protocol is not None:
+            raise InputError("this data set has its protocol already", "Leave the protocol out")
+        return replace(data, protocol=with_timings(data.protocol, *timings))
+    elif path is not None:
+        dataset = _load_file(path, protocol, timings)
+    else:
+        rows = _given(protocol, timings, None)
+        signals = by_voxel(data, len(rows), voxels_first=True)  # type: ignore[arg-type]
+        dataset = Dataset(rows, signals, files=tuple(protocol_files(protocol)))
+    with blaming(path):
+        limits.refuse_above(dataset.n_voxels, limits.VOXELS, "voxels", "Split the data")
+    _warn_if_mismatched(dataset)
+    return dataset
+
+
+def _given(protocol: ProtocolSource | None, timings: Timings, path: Path | None) -> Protocol:
+    if protocol is None:
+        raise InputError("the data does not carry its protocol", "Name the protocol after the data", path)
+    return open_protocol(protocol, *timings).protocol
+
+
+def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> Dataset:
+    ending = path.suffix.lower()
+    if ending in RAW_TYPES:
+        protocol = _given(source, timings, path)
+        values = read_raw(path, len(protocol))
+    elif ending == ".npy":
+        protocol, values = _given(source, timings, path), read_npy(path)
+    else:
+        table = read_table(path)
+        protocol, values = _protocol_for_table(table, source, timings), signals_in_table(table)
+    with blaming(path):
+        signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
+    return Dataset(protocol, signals, path.stem, files=(path, *protocol_files(source)))
+
+
+def _protocol_for_table(table: Table, source: ProtocolSource | None, timings: Timings) -> Protocol:
+    if not names_a_protocol(table):
+        return _given(source, timings, table.path)
+    if source is None:
+        return with_timings(to_protocol(read_named_columns(table), table.path.stem), *timings)
+    protocol = _given(source, timings, table.path)
+    try:
+        own = to_protocol(read_named_columns(table), table.path.stem)
+    except InputError:
+        return protocol
+    if len(own) == len(protocol):
+        turned = ~own.is_b0 & (np.abs((own.directions * protocol.directions).sum(axis=1)) < 0.999)
+        if turned.any() or not np.allclose(own.b, protocol.b, rtol=0.02, atol=20):
+            warn(
+                f"{table.path}: its own b-values or directions differ "
+                f"from those of '{protocol.name}', which were used"
+            )
+    return protocol
+
+
+def _load_image(
+    path: Path,
+    source: ProtocolSource | None,
+    mask: str | os.PathLike[str] | ArrayLike | None,
+    timings: Timings,
+) -> Dataset:
+    image = open_image(path)
+    volumes = count_volumes(image, path)
+    source = path if source is None else source
+    loaded: LoadedProtocol = open_protocol(source, *timings)
+    if volumes != len(loaded.protocol):
+        raise InputError(
+            f"the image has {volumes} volumes, but the protocol has {len(loaded.protocol)} measurements",
+            "Check that the two belong together",
+            path,
+        )
+    region = Path(mask).expanduser() if isinstance(mask, str | os.PathLike) else mask
+    grid = read_grid(image, region)
+    gradient_files = protocol_files(source)
+    origin = f" of {gradient_files[0].name} ({loaded.format})" if gradient_files else ""
+    note = "Directions are along the image's voxel axes i, j, k. "
+    note += f"Those{origin} were {_FRAME_NOTES[loaded.frame]}."
+    files = (path, *gradient_files, *([region] if isinstance(region, Path) else []))
+    signals = read_voxels(image, path, grid)
+    return Dataset(loaded.along_voxel_axes(image.affine), signals, stem_of(path), grid, files, (note,))
+
+
+def _warn_if_mismatched(dataset: Dataset) -> None:
+    """Signal falls with b. If it does not, the rows are out of order or the files do not belong together."""
+    protocol = dataset.protocol
+    voxels = _finite_or_nan(dataset.signals[:: max(1, dataset.n_voxels // 2000)])
+    mean = np.nan_to_num(voxels).clip(0, 1e300).sum(axis=0) / np.maximum(np.isfinite(voxels).sum(axis=0), 1)
+    rows = max(protocol.echo_groups, key=len)
+    reference, weighted = mean[rows][protocol.is_b0[rows]], mean[rows][protocol.b[rows] >= 500]
+    if reference.any() and len(weighted) and np.median(reference) < np.median(weighted):
+        warn(
+            f"in '{dataset.name}' the b = 0 measurements are weaker than the weighted ones: "
+            "check that the protocol's rows are in the order of the data"
+        )

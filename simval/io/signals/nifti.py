@@ -1,0 +1,200 @@
+"""NIfTI images: the masked voxels of a scan in, maps out."""
+
+import gzip
+import logging
+import math
+import tempfile
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+from numpy.typing import ArrayLike, NDArray
+
+from simval import limits
+from simval.arrays import Bools, Floats, Ints
+from simval.errors import InputError, warn
+from simval.io.text.decoding import blaming, file_size
+from simval.parallel import SERIAL
+
+_MOST_BYTES_IN_MEMORY = 500_000_000
+_BEST_GZIP_RATIO = 1100
+_LONGEST_NIFTI1_AXIS = 32767
+_GEOMETRY_FIELDS = (
+    *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
+    *("sform_code", "srow_x", "srow_y", "srow_z", "xyzt_units"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelGrid:
+    """Where a data set's voxels lie: the True cells of `mask`, with the last index running fastest."""
+
+    mask: Bools
+    affine: Floats
+    header: Any = None
+
+    @cached_property
+    def indices(self) -> Ints:
+        """The i, j, k of each voxel."""
+        return np.argwhere(self.mask)
+
+    def volume(self, values: ArrayLike) -> NDArray[Any]:
+        """Values by voxel as an array in space. Outside the mask it is NaN, or 0 for whole numbers."""
+        array = np.asarray(values)
+        whole = array.dtype.kind in "biu"
+        volume = np.full(
+            self.mask.shape + array.shape[1:], 0 if whole else np.nan, np.int32 if whole else np.float32
+        )
+        with np.errstate(over="ignore"):
+            volume[self.mask] = array
+        return volume
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    log = logging.getLogger("nibabel.global")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with blaming(path), warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", module="nibabel")
+            try:
+                yield
+            except InputError:
+                raise
+            except (
+                ImageFileError,
+                HeaderDataError,
+                EOFError,
+                ValueError,
+                OverflowError,
+                KeyError,
+                zlib.error,
+                gzip.BadGzipFile,
+            ):
+                raise InputError("this is not a whole NIfTI image", "Copy or convert it again") from None
+    finally:
+        log.disabled = was_disabled
+
+
+def open_image(path: Path) -> Any:
+    """An image whose header has been checked, with none of its data read yet."""
+    with _reading(path):
+        size = file_size(path)
+        image: Any = nibabel.load(path, mmap=False, keep_file_open=True)
+        if not isinstance(image, nibabel.Nifti1Pair):
+            raise InputError("this image is not NIfTI, so its orientation is unknown", "Convert it to NIfTI")
+        if image.get_data_dtype().kind not in "iuf":
+            raise InputError("its values are complex numbers or colours", "Give a magnitude image")
+        if not image.shape or min(image.shape) < 1:
+            raise InputError(f"its header gives the shape {image.shape}", "Convert it again")
+        limits.refuse_above(math.prod(image.shape[:3]), limits.VOXELS, "voxels", "Crop the image")
+        promised = math.prod(image.shape) * image.get_data_dtype().itemsize
+        room = {".nii": size, ".gz": size * _BEST_GZIP_RATIO}.get(path.suffix.lower(), promised)
+        if promised > room:
+            raise InputError(f"it is cut short: its header promises {promised:,} bytes", "Copy it again")
+        if not (np.isfinite(image.affine).all() and np.linalg.det(image.affine[:3, :3])):
+            raise InputError("its affine is singular or not finite", "Repair the header's sform")
+        return image
+
+
+def read_map(path: Path) -> tuple[Floats, Floats]:
+    """The values, in three dimensions or more, and the affine of a small image."""
+    image = open_image(path)
+    with _reading(path):
+        limits.refuse_above(math.prod(image.shape), limits.VOXELS, "values", "Give one map, not a whole scan")
+        values = np.asarray(image.dataobj, dtype=float)
+    return values.reshape(
+        (*values.shape, 1, 1)[:3] + tuple(n for n in values.shape[3:] if n > 1)
+    ), image.affine
+
+
+def read_grid(image: Any, mask: Path | ArrayLike | None) -> VoxelGrid:
+    """The grid of an image, within a mask: a file or an array that is not zero where wanted."""
+    shape = image.shape[:3]
+    if mask is None:
+        return VoxelGrid(np.ones(shape, dtype=bool), image.affine, image.header)
+    file = mask if isinstance(mask, Path) else None
+    values, affine = read_map(file) if file else (np.atleast_3d(np.asarray(mask, dtype=float)), image.affine)
+    if values.shape != shape:
+        raise InputError(
+            f"the mask has the shape {values.shape} and the image {shape}", "Resample the mask", file
+        )
+    if not np.allclose(affine, image.affine, atol=0.01, rtol=1e-3):
+        if nibabel.aff2axcodes(affine) != nibabel.aff2axcodes(image.affine):
+            codes = ["".join(map(str, nibabel.aff2axcodes(a))) for a in (affine, image.affine)]
+            raise InputError(
+                f"the mask is stored as {codes[0]} and the image as {codes[1]}",
+                "Reorient the mask to match",
+                file,
+            )
+        warn(f"{file}: the mask's affine differs from the image's; voxels were matched by index")
+    inside = np.nan_to_num(values) != 0
+    if not inside.any():
+        raise InputError("the mask is empty", "Give a mask that is not zero in the voxels to fit", file)
+    return VoxelGrid(inside, image.affine, image.header)
+
+
+def count_volumes(image: Any, path: Path) -> int:
+    beyond_space = [length for length in image.shape[3:] if length > 1]
+    if len(beyond_space) != 1:
+        raise InputError(
+            f"its shape is {image.shape}", "Give a 4-D image with a volume for each measurement", path
+        )
+    return int(beyond_space[0])
+
+
+def read_voxels(image: Any, path: Path, grid: VoxelGrid) -> Floats:
+    """The masked signals as float32 [voxels, volumes], read one volume at a time.
+
+    A compressed image can only be read from its start, so a large one is unpacked to a temporary
+    file, from which chunks of voxels can be fetched.
+    """
+    shape = count_volumes(image, path), int(grid.mask.sum())
+
+    def read_volume(index: int) -> Floats:
+        with _reading(path):
+            place = map(int, np.unravel_index(index, image.shape[3:]))
+            return np.asarray(image.dataobj[:, :, :, *place], dtype=np.float32)[grid.mask]
+
+    volumes = SERIAL.map(read_volume, range(shape[0]), "Reading")
+    if 4 * math.prod(shape) <= _MOST_BYTES_IN_MEMORY:
+        signals = np.empty(shape, dtype=np.float32)
+        for index, volume in enumerate(volumes):
+            signals[index] = volume
+        return signals.T
+    try:
+        with tempfile.TemporaryFile() as unpacked:
+            unpacked.writelines(volume.tobytes() for volume in volumes)
+            unpacked.flush()
+            return np.memmap(unpacked, np.float32, "r", shape=shape).T
+    except OSError as error:
+        raise InputError(
+            f"it cannot be unpacked: {error.strerror}", "Give a mask, or set TMPDIR to a larger disk", path
+        ) from None
+
+
+def write_maps(folder: Path, grid: VoxelGrid, maps: Mapping[str, ArrayLike]) -> None:
+    """Write NAME.nii.gz for each set of values by voxel, in the space of the input image."""
+    for name, values in maps.items():
+        volume = grid.volume(values)
+        kind = nibabel.Nifti1Image if max(volume.shape) <= _LONGEST_NIFTI1_AXIS else nibabel.Nifti2Image
+        image = kind(volume, grid.affine)
+        if grid.header is None:
+            image.set_qform(grid.affine, "scanner")
+            image.set_sform(grid.affine, "scanner")
+            image.header.set_xyzt_units("mm")
+        else:
+            # Only the geometry is carried over: a scan's scaling and display range would spoil a map.
+            for key in _GEOMETRY_FIELDS:
+                image.header[key] = grid.header[key]
+            image.header["pixdim"][:4] = grid.header["pixdim"][:4]
+        image.to_filename(folder / f"{name}.nii.gz")

@@ -1,0 +1,186 @@
+"""The stored walk: an HDF5 file of X(t) for every walker, written and read in blocks."""
+
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import h5py
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from simval import __version__, limits
+from simval.arrays import Floats, Ints
+from simval.errors import InputError
+from simval.io.results.records import plain
+from simval.walk.signal.encoding import KNOTS_AHEAD, Readout
+from simval.walk.signal.stored import StoredPool
+
+FORMAT = "simval walk"
+FORMAT_VERSION = 1
+_WALK_AGAIN = "Write it again with 'simval simulate --save-walk'"
+
+_Positive = Annotated[float, Field(gt=0)]
+_Triple = tuple[float, float, float]
+
+
+class _PoolAttributes(BaseModel):
+    compartment: Literal["intra", "extra", "cells", "free_water"]
+    share: Annotated[float, Field(gt=0, le=1.000001)]
+    frame: tuple[_Triple, _Triple, _Triple]
+    planar: bool
+    diffusivity: _Positive
+    t2: _Positive | None = None
+    time_step: _Positive
+    interval: _Positive
+
+
+class _Diagnostics(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    duration: _Positive
+    pools: Annotated[list[Any], Field(min_length=1)]
+
+
+class WalkWriter:
+    """Records a walk into an open file."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+        self._integrals: list[h5py.Dataset] = []
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simval_version=__version__)
+
+    def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
+        shapes = [(pool.knots, pool.readout.channels, pool.readout.walkers) for pool in pools]
+        size, free = 4 * sum(map(math.prod, shapes)), shutil.disk_usage(self._file.filename).free
+        if size > free:
+            raise InputError(
+                f"the stored walk needs {size / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f} GB free",
+                "Use fewer walkers or another disk",
+                place="--save-walk",
+            )
+        for index, (pool, shape, block) in enumerate(zip(pools, shapes, block_sizes, strict=True)):
+            # A chunk is one knot of one block, since a replay reads only the few knots at its pulses' edges.
+            chunks = (1, shape[1], min(block, shape[2]))
+            dataset = self._file.create_dataset(
+                f"pools/{index}", shape, "<f4", chunks=chunks, fletcher32=True
+            )
+            known = vars(pool.readout) | vars(pool)
+            dataset.attrs.update(
+                {key: known[key] for key in _PoolAttributes.model_fields if known[key] is not None}
+            )
+            self._integrals.append(dataset)
+
+    def write(self, pool: int, first: int, integrals: Floats) -> None:
+        self._integrals[pool][:, :, first : first + integrals.shape[2]] = integrals
+
+    def finish(self, record: Mapping[str, Any]) -> None:
+        """Store the settings, substrate, truth and diagnostics. A file without them is incomplete."""
+        self._file.attrs["seed"] = np.uint64(record["seed"])
+        text = json.dumps(plain(record)).encode()
+        self._file.create_dataset("record", data=np.frombuffer(text, np.uint8), fletcher32=True)
+
+
+@contextmanager
+def write_walk(path: Path) -> Iterator[WalkWriter]:
+    # This version of the format puts checksums on the file's own structure.
+    file = h5py.File(path, "w", libver=("v110", "v110"), rdcc_nbytes=0)
+    try:
+        yield WalkWriter(file)
+    except BaseException as error:
+        # On a full disk, closing fails too.
+        with suppress(OSError, RuntimeError):
+            file.close()
+        if isinstance(error, OSError) and error.errno:
+            raise OSError(error.errno, os.strerror(error.errno)) from error
+        raise
+    try:
+        file.close()
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+class WalkReader:
+    """A stored walk, checked and open for reading."""
+
+    def __init__(self, file: h5py.File, path: Path) -> None:
+        self._path = path
+        with _damage_reported(path):
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError("this HDF5 file is not a stored walk", _WALK_AGAIN, path)
+            if (version := int(file.attrs["format_version"])) != FORMAT_VERSION:
+                raise InputError(
+                    f"this walk has format version {version}, and this simval reads version {FORMAT_VERSION}",
+                    "Upgrade simval, or walk again",
+                    path,
+                )
+            limits.refuse_above(
+                file["record"].nbytes, limits.TEXT_FILE_BYTES, "bytes of settings", _WALK_AGAIN
+            )
+            self.record: dict[str, Any] = json.loads(file["record"][()].tobytes())
+            self.diagnostics: dict[str, Any] = self.record["diagnostics"]
+            checked = _Diagnostics.model_validate(self.diagnostics, strict=True)
+            self._integrals = [file[f"pools/{index}"] for index in range(len(checked.pools))]
+            self.pools = [_stored_pool(dataset, checked.duration) for dataset in self._integrals]
+
+    def read(self, pool: int, knots: Ints, first: int, stop: int) -> Floats:
+        dataset = self._integrals[pool]
+        integrals = np.empty((len(knots), dataset.shape[1], stop - first), np.float32)
+        with _damage_reported(self._path):
+            for place, knot in enumerate(knots.tolist()):
+                integrals[place] = dataset[knot, :, first:stop]
+            if not np.isfinite(integrals).all():
+                raise ValueError("it holds values that are not numbers")
+        return integrals
+
+
+@contextmanager
+def read_walk(path: Path) -> Iterator[WalkReader]:
+    if not path.is_file():
+        raise InputError("no such file", "Give the file that --save-walk wrote", path)
+    try:
+        file = h5py.File(path, "r", rdcc_nbytes=0)
+    except OSError:
+        raise InputError(
+            "this is not an HDF5 file, or it is cut short or unreadable", _WALK_AGAIN, path
+        ) from None
+    with file:
+        yield WalkReader(file, path)
+
+
+def _stored_pool(dataset: h5py.Dataset, duration: float) -> StoredPool:
+    given = _PoolAttributes.model_validate(
+        {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
+    )
+    knots, channels, walkers = dataset.shape
+    frame = np.array(given.frame)
+    readout = Readout(
+        given.compartment, given.share, walkers, frame, given.planar, given.diffusivity, given.t2
+    )
+    if (
+        channels != readout.channels
+        or not 2 <= walkers <= limits.WALKERS
+        or not knots > duration / given.interval + KNOTS_AHEAD
+        or not np.allclose(frame @ frame.T, np.eye(3))
+        # HDF5 would give zeros for data that was never written.
+        or dataset.id.get_storage_size() < dataset.nbytes
+    ):
+        raise ValueError(f"{dataset.name} does not match its description")
+    return StoredPool(readout, given.time_step, given.interval, knots)
+
+
+@contextmanager
+def _damage_reported(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.within(path) from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}"
+        raise InputError(f"this stored walk is damaged ({cause})", _WALK_AGAIN, path) from None
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"this stored walk is damaged or incomplete ({error})", _WALK_AGAIN, path) from None

@@ -1,0 +1,1 @@
+"""Substrate descriptions, lists of radii and objects, and built substrates."""

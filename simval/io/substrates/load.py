@@ -1,0 +1,64 @@
+"""Reads a substrate's TOML file, and the lists of radii and objects that it names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from simval.errors import InputError
+from simval.geometry.listed import listed_box
+from simval.geometry.spec import AxonSpec, PopulationSpec, RadiusSpec, SubstrateSpec
+from simval.io.substrates.object_list import read_objects
+from simval.io.substrates.radius_file import read_radii
+from simval.io.text.toml_file import read_toml, validate
+from simval.places import locate
+
+SubstrateSource = str | os.PathLike[str] | Mapping[str, Any] | SubstrateSpec
+Population = TypeVar("Population", bound=PopulationSpec)
+
+
+def load_substrate_spec(source: SubstrateSource, relative_to: Path = Path()) -> SubstrateSpec:
+    """The spec of a built-in name, a TOML file or a dict, with the files that it names read into it."""
+    spec, path = _unresolved(source, relative_to)
+    folder = path.parent if path else relative_to
+    try:
+        bundles = [_resolved(table, folder) for table in spec.bundles]
+        cells = spec.cells and _resolved(spec.cells, folder)
+    except InputError as error:
+        raise error.within(path) from None
+    axons = bundles[0] if isinstance(spec.axons, AxonSpec) else bundles or None
+    return spec.model_copy(update={"axons": axons, "cells": cells})
+
+
+def substrate_files(source: SubstrateSource, relative_to: Path = Path()) -> list[Path]:
+    """Every file that loading this substrate reads, its TOML file first."""
+    spec, path = _unresolved(source, relative_to)
+    laws = [table.radius for table in spec.populations if isinstance(table.radius, RadiusSpec)]
+    names = [table.file for table in spec.populations] + [law.file for law in laws]
+    folder = path.parent if path else relative_to
+    return ([path] if path else []) + [_beside(folder, name) for name in names if name is not None]
+
+
+def _unresolved(source: SubstrateSource, relative_to: Path) -> tuple[SubstrateSpec, Path | None]:
+    if isinstance(source, SubstrateSpec):
+        return source, None
+    if isinstance(source, Mapping):
+        return validate(source, SubstrateSpec), None
+    path = locate("substrate", source, relative_to)
+    return read_toml(path, SubstrateSpec), path
+
+
+def _beside(folder: Path, name: str) -> Path:
+    # Backslashes let a file written on Windows work elsewhere.
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (Path's raises on "~nobody")
+
+
+def _resolved(table: Population, folder: Path) -> Population:
+    if table.file is not None:
+        objects = read_objects(_beside(folder, table.file), listed_box(table))
+        return table.model_copy(update={"file": None, "objects": objects.tolist()})
+    if isinstance(table.radius, RadiusSpec) and table.radius.file is not None:
+        return table.model_copy(
+            update={"radius": read_radii(_beside(folder, table.radius.file), table.radius)}
+        )
+    return table

@@ -1,0 +1,1 @@
+"""Users' text files: decoding, tables and TOML."""

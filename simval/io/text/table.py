@@ -1,0 +1,269 @@
+"""Reads a table of numbers as people save them: with titles, comments, headings and any delimiter."""
+
+import math
+import os
+import re
+import warnings
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from simval.arrays import Floats, Ints
+from simval.errors import InputError, suggest, warn
+from simval.io.text.decoding import blaming, read_text
+from simval.io.text.fields import (
+    Line,
+    find_delimiter,
+    is_comment,
+    is_missing,
+    is_number,
+    looks_numeric,
+    numbered_lines,
+    split,
+    to_number,
+    uses_decimal_comma,
+)
+
+_ROWS_TO_SAMPLE = 200
+_SUMMARY_LABEL = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|[mμu]?[ms]|m?T/m|m?s/[mμu]?m\^?2|a\.?u\.?|-|")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` is NaN where a cell is empty or holds text; `texts` keeps the text by (row, column).
+
+    `names` is empty without a heading. `lines` is each row's line in the file, and `comments` are the
+    lines above the first row.
+    """
+
+    path: Path
+    values: Floats
+    names: tuple[str, ...]
+    lines: Ints
+    comments: tuple[str, ...]
+    texts: dict[tuple[int, int], str]
+
+    def index(self, name: str) -> int:
+        """The place of the column of this name, whatever its letter case."""
+        exact = [i for i, known in enumerate(self.names) if known == name]
+        found = exact or [i for i, known in enumerate(self.names) if _key(known) == _key(name)]
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named '{name}'", "Rename all but one", self.path)
+        if not found:
+            remedy = suggest(name, self.names) if self.names else "Add a first line that names the columns"
+            raise InputError(f"no column is named '{name}'", remedy, self.path)
+        return found[0]
+
+    def column(self, name: str | int) -> Floats:
+        """A column of numbers, by name or place; NaN where a cell is empty."""
+        return self.numbers([name if isinstance(name, int) else self.index(name)])[:, 0]
+
+    def numbers(self, columns: list[int] | None = None) -> Floats:
+        """These columns (default: all), refusing any text in them."""
+        for (row, column), text in self.texts.items():
+            if columns is None or column in columns:
+                place = f"line {self.lines[row]}, column {column + 1}"
+                remedy = "Correct it, with one decimal mark throughout and no thousands separator"
+                raise InputError(f"'{text[:40]}' is not a number", remedy, self.path, place)
+        return self.values if columns is None else self.values[:, columns]
+
+    def text_column(self, name: str) -> list[str]:
+        column = self.index(name)
+        return [
+            self.texts.get((row, column), "" if math.isnan(value) else f"{value:.15g}")
+            for row, value in enumerate(self.values[:, column])
+        ]
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """The table in a text file. Every row must have the same number of cells."""
+    with blaming(path):
+        return parse_table(read_text(path), Path(path))
+
+
+def read_number_rows(path: str | os.PathLike[str]) -> list[tuple[int, list[float]]]:
+    """The line number and the numbers of each row, where rows differ in length."""
+    with blaming(path):
+        return parse_number_rows(read_text(path))
+
+
+def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
+    _, rows, delimiter = _find_rows(numbered_lines(text), ragged=True)
+    comma = uses_decimal_comma(rows, delimiter)
+    parsed = []
+    for row in rows:
+        numbers = []
+        for cell in _without_empty_end(row.cells):
+            number = to_number(cell, comma)
+            if number is None:
+                raise InputError(f"'{cell[:40]}' is not a number", "Correct it", place=f"line {row.number}")
+            numbers.append(number)
+        parsed.append((row.number, numbers))
+    return parsed
+
+
+def parse_table(text: str, path: Path) -> Table:
+    lines = numbered_lines(text)
+    return _parse_plain(lines, path) or _parse_cells(lines, path)
+
+
+def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
+    """A long table of plain numbers, which NumPy reads in a fraction of the time and memory."""
+    if len(lines) <= 5 * _ROWS_TO_SAMPLE:
+        return None
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        head = _parse_cells(lines[:_ROWS_TO_SAMPLE], path)
+        numbers, body = zip(*(line for line in lines if line[0] >= head.lines[0]), strict=True)
+        for delimiter in (None, ",", ";"):
+            with suppress(ValueError):
+                values = np.loadtxt(body, delimiter=delimiter, comments=None, ndmin=2)
+                if np.array_equal(values[: len(head.values)], head.numbers(), equal_nan=True):
+                    return replace(head, values=values, lines=np.array(numbers))
+    return None
+
+
+def _parse_cells(lines: list[tuple[int, str]], path: Path) -> Table:
+    above, rows, delimiter = _find_rows(lines)
+    heading = _without_empty_end(split(above[-1], delimiter)) if above and not is_comment(above[-1]) else []
+    rows = [row for row in rows if _without_empty_end(row.cells) != heading]
+    width = _common_width(rows, len(heading), delimiter)
+    names = _find_names(above, delimiter, width)
+    comma = uses_decimal_comma(rows, delimiter)
+    values, texts = np.full((len(rows), width), np.nan), {}
+    for index, row in enumerate(rows):
+        cells = row.cells[:width]
+        try:
+            if comma or "_" in "".join(cells):
+                raise ValueError
+            values[index, : len(cells)] = [float(cell) for cell in cells]
+        except ValueError:
+            for column, cell in enumerate(cells):
+                number = to_number(cell, comma)
+                if number is None:
+                    texts[index, column] = cell
+                else:
+                    values[index, column] = number
+    table = Table(path, values, names, np.array([row.number for row in rows]), tuple(above), texts)
+    return _without_margin(table, rows)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", name).casefold()
+
+
+def _without_empty_end(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def _find_rows(
+    lines: list[tuple[int, str]], ragged: bool = False
+) -> tuple[list[str], list[Line], str | None]:
+    """The lines above the data, the rows of data, and their delimiter."""
+    content = [(number, line) for number, line in lines if not is_comment(line)]
+    delimiter = find_delimiter([line for _, line in content])
+    rows = [Line(number, split(line, delimiter)) for number, line in content]
+    number_columns = set() if ragged else _number_columns(rows)
+    first = next((i for i, row in enumerate(rows) if _is_data(row, number_columns)), None)
+    if first is None:
+        raise InputError("there are no rows of numbers in it", "Check that this is the right file")
+    while first and _continues(rows[first - 1], rows[first], number_columns):
+        first -= 1
+    while len(rows) > first + 1 and _is_footer(rows[-1], rows[first], number_columns):
+        footer = rows.pop()
+        warn(f"line {footer.number} ('{' '.join(footer.cells).strip()[:40]}') is not data and was left out")
+    return [line for number, line in lines if number < rows[first].number], rows[first:], delimiter
+
+
+def _number_columns(rows: list[Line]) -> set[int]:
+    """The columns that hold numbers throughout, as opposed to labels, some of which may look like numbers."""
+    sample = rows[:_ROWS_TO_SAMPLE] + rows[_ROWS_TO_SAMPLE :: 1 + len(rows) // _ROWS_TO_SAMPLE]
+    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:100]) if is_number(cell))
+    most = max(counts.values(), default=0)
+    return {column for column, count in counts.items() if count >= 0.9 * most - 1}
+
+
+def _is_data(row: Line, number_columns: set[int]) -> bool:
+    filled = {i: cell for i, cell in enumerate(row.cells) if cell not in ("", "-")}
+    cells = [cell for i, cell in filled.items() if i in number_columns] or list(filled.values())
+    numeric = [looks_numeric(cell) or is_missing(cell) for cell in cells]
+    return any(numeric[:1]) and 2 * sum(numeric) >= len(cells)
+
+
+def _continues(row: Line, neighbour: Line, number_columns: set[int]) -> bool:
+    """A full row with a number in it, next to the data, is data too, however much of it is text."""
+    full = len(_without_empty_end(row.cells)) == len(_without_empty_end(neighbour.cells))
+    return full and any(is_number(cell) for i, cell in enumerate(row.cells) if i in number_columns)
+
+
+def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
+    words = " ".join(row.cells).split()
+    if words and _SUMMARY_LABEL.fullmatch(words[0]):
+        return True
+    if _is_data(row, number_columns) or _continues(row, data, number_columns):
+        return False
+    return len(words) > 1 and not looks_numeric(words[0])
+
+
+def _common_width(rows: list[Line], headings: int, delimiter: str | None) -> int:
+    """Cells left empty at the end of a row still count, if its delimiters are there."""
+    filled = [len(_without_empty_end(row.cells)) for row in rows]
+    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    width = min(usual, max(*filled, headings if delimiter else 0))
+    for row, count in zip(rows, filled, strict=True):
+        if count > width or len(row.cells) < width:
+            raise InputError(
+                f"this row has {count} values where the others have {width}",
+                "Complete it or remove it",
+                place=f"line {row.number}",
+            )
+    return width
+
+
+def _find_names(above: list[str], delimiter: str | None, width: int) -> tuple[str, ...]:
+    """The nearest line above the data that has one name for each column, joined to a row of units."""
+    units = [""] * width
+    for line in reversed(above[-20:]):
+        if re.match(r"\W*(version\b|sep=)", line, re.IGNORECASE):
+            continue
+        bare = line.strip().lstrip("#%/ ") if is_comment(line) else line
+        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+', bare)
+        ways = [split(bare, delimiter)] if delimiter else []
+        ways += [[word.strip('",') for word in words], split(bare, ","), split(bare, "\t")]
+        for cells in (*ways, re.split(r"-{2,}", bare.strip("- "))):
+            if len(_without_empty_end(cells)) == width:
+                if all(map(_UNIT.fullmatch, cells)) and not any(units):
+                    units = [cell.strip("()[]-") for cell in cells]
+                    break
+                return tuple(f"{n} ({unit})" if unit else n for n, unit in zip(cells, units, strict=False))
+    return ()
+
+
+def _without_margin(table: Table, rows: list[Line]) -> Table:
+    """Drop unnamed columns that are empty, and the row numbers that pandas and R put first."""
+    count, width = table.values.shape
+    unnamed = [column for column in range(width) if not (table.names and table.names[column])]
+    margin = {column for column in unnamed if not any(row.cells[column] for row in rows)}
+    if (
+        table.names
+        and not table.names[0]
+        and (table.values[:, 0] - np.arange(count) == table.values[0, 0]).all()
+    ):
+        margin.add(0)
+    if not margin or len(margin) == width:
+        return table
+    kept = {column: place for place, column in enumerate(c for c in range(width) if c not in margin)}
+    return Table(
+        table.path,
+        table.values[:, list(kept)],
+        tuple(table.names[column] for column in kept if table.names),
+        table.lines,
+        table.comments,
+        {(row, kept[column]): text for (row, column), text in table.texts.items()},
+    )

@@ -1,0 +1,1 @@
+"""The compiled evaluator, and the loops that several compartments share."""

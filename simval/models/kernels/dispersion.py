@@ -1,0 +1,161 @@
+"""Sticks and cylinders with Watson or Bingham orientations.
+
+The integral of exp(uᵀAu) over the sphere is, up to a constant, the inverse Laplace transform of
+det(z − A)^(−1/2). Diffusion weighting adds −x ggᵀ to the diagonal Bingham matrix, which multiplies the
+determinant by 1 + x Σ gᵢ² / (z − Aᵢᵢ). On Talbot's contour eight complex points give the signal to 1e-8 for
+every κ, β and b, so there is no series whose order has to grow. The contour is that of Trefethen, Weideman
+and Schmelzer (2006).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simval.arrays import Floats, Ints
+from simval.jit import bare_kernel, inline
+from simval.models.codes import BY_FIRST, BY_PAR, BY_PERP, BY_SECOND, RADIAL, VALUE, B
+from simval.models.kernels.shapes import Frame, along, store_rotations
+from simval.models.kernels.simd import LANES, exp, if_below, load, spread, sqrt, store, total
+
+# Each complex quantity takes two rows of the contour table, with a column for each point.
+_WEIGHT, _POLE1, _POLE2, _POLE3, _POLE2_SQUARED, _POLE3_SQUARED = range(0, 12, 2)
+CONTOUR_ROWS = 12
+
+
+def _talbot_points() -> Floats:
+    angle = (np.arange(LANES) + 0.5) * np.pi / LANES
+    cotangent = 1 / np.tan(0.6407 * angle)
+    z = 2 * LANES * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)
+    tangent = 0.5017 * (cotangent - 0.6407 * angle * (1 + cotangent**2)) + 0.2645j
+    weight = np.exp(z) * tangent / (1j * np.sqrt(z))
+    return np.array([z.real, z.imag, weight.real, weight.imag])
+
+
+_POINTS = _talbot_points()
+
+
+@inline
+def _inverse_root(real: Any, imag: Any) -> tuple[Any, Any, Any]:
+    """z^(−1/2) as real and imaginary parts, and 1/|z|²."""
+    modulus = sqrt(real * real + imag * imag)
+    outer = modulus + real
+    factor = 1 / (modulus * sqrt(outer + outer))
+    return outer * factor, -imag * factor, factor * factor * (outer + outer)
+
+
+@bare_kernel
+def fill_contour(contour: Floats, kappa: float, beta: float) -> tuple[float, float, float]:
+    """Tabulate the distribution. Returns ⟨(u·e)²⟩, ⟨(u·n×e)²⟩ and, if β = 0, d⟨(u·n)²⟩/dκ."""
+    height = load(_POINTS, 1, 0)
+    real, imag = load(_POINTS, 2, 0), load(_POINTS, 3, 0)
+    for pole, shift in ((_POLE1, 0.0), (_POLE2, kappa - beta), (_POLE3, kappa)):
+        distance = load(_POINTS, 0, 0) + shift
+        root_real, root_imag, inverse = _inverse_root(distance, height)
+        pole_real, pole_imag = distance * inverse, -height * inverse
+        store(contour, pole, 0, pole_real)
+        store(contour, pole + 1, 0, pole_imag)
+        if pole != _POLE1:
+            squared = pole + _POLE2_SQUARED - _POLE2
+            store(contour, squared, 0, pole_real * pole_real - pole_imag * pole_imag)
+            store(contour, squared + 1, 0, 2 * pole_real * pole_imag)
+            real, imag = real * root_real - imag * root_imag, real * root_imag + imag * root_real
+    norm = 1 / total(real)
+    real, imag = real * norm, imag * norm
+    store(contour, _WEIGHT, 0, real)
+    store(contour, _WEIGHT + 1, 0, imag)
+    second = total(real * load(contour, _POLE2, 0) - imag * load(contour, _POLE2 + 1, 0)) / 2
+    third = total(real * load(contour, _POLE3, 0) - imag * load(contour, _POLE3 + 1, 0)) / 2
+    square = total(real * load(contour, _POLE3_SQUARED, 0) - imag * load(contour, _POLE3_SQUARED + 1, 0))
+    return second, third, 2 * square - 4 * third * third
+
+
+@inline
+def _real_product(real: Any, imag: Any, contour: Floats, row: int, k: int) -> Any:
+    return real * contour[row, k] - imag * contour[row + 1, k]
+
+
+@inline
+def _term(real: Any, imag: Any, contour: Floats, k: int) -> tuple[Any, Any, Any, Any]:
+    """weight · Q^(−1/2) and weight · Q^(−3/2) at one point, for Q = real + i imag."""
+    root_real, root_imag, inverse = _inverse_root(real, imag)
+    term_real = _real_product(root_real, root_imag, contour, _WEIGHT, k)
+    term_imag = root_real * contour[_WEIGHT + 1, k] + root_imag * contour[_WEIGHT, k]
+    real, imag = real * inverse, imag * inverse
+    return term_real, term_imag, term_real * real + term_imag * imag, term_imag * real - term_real * imag
+
+
+@inline
+def _bingham_sums(contour: Floats, x1: Any, x2: Any, x3: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """With xᵢ = x gᵢ²: the mean of exp(−x (g·u)²), −2 ∂mean/∂xᵢ, and the integral's 2 ∂/∂A₂₂ and 2 ∂/∂A₃₃."""
+    mean = u1 = u2 = u3 = v2 = v3 = spread(0.0)
+    for k in range(LANES):
+        real = 1 + x1 * contour[_POLE1, k] + x2 * contour[_POLE2, k] + x3 * contour[_POLE3, k]
+        imag = x1 * contour[_POLE1 + 1, k] + x2 * contour[_POLE2 + 1, k] + x3 * contour[_POLE3 + 1, k]
+        term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
+        mean += term_real
+        u1 += _real_product(over_real, over_imag, contour, _POLE1, k)
+        u2 += _real_product(over_real, over_imag, contour, _POLE2, k)
+        u3 += _real_product(over_real, over_imag, contour, _POLE3, k)
+        v2 += _real_product(term_real, term_imag, contour, _POLE2, k)
+        v3 += _real_product(term_real, term_imag, contour, _POLE3, k)
+        v2 -= x2 * _real_product(over_real, over_imag, contour, _POLE2_SQUARED, k)
+        v3 -= x3 * _real_product(over_real, over_imag, contour, _POLE3_SQUARED, k)
+    return mean, u1, u2, u3, v2, v3
+
+
+@inline
+def _watson_sums(contour: Floats, x1: Any, x_across: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """The same for A₂₂ = A₃₃, where only the sum of the last two is needed and each gets half."""
+    mean = u1 = u2 = v = spread(0.0)
+    for k in range(LANES):
+        real = 1 + x1 * contour[_POLE1, k] + x_across * contour[_POLE2, k]
+        imag = x1 * contour[_POLE1 + 1, k] + x_across * contour[_POLE2 + 1, k]
+        term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
+        mean += term_real
+        u1 += _real_product(over_real, over_imag, contour, _POLE1, k)
+        u2 += _real_product(over_real, over_imag, contour, _POLE2, k)
+        v += _real_product(term_real, term_imag, contour, _POLE2, k)
+        v -= 0.5 * x_across * _real_product(over_real, over_imag, contour, _POLE2_SQUARED, k)
+    return mean, u1, u2, u2, v, v
+
+
+@bare_kernel
+def dispersed(
+    rows: Floats,
+    blocks: Ints,
+    timings: Floats,
+    raw: Floats,
+    frame: Frame,
+    turn: tuple[float, float],
+    d_par: float,
+    contour: Floats,
+    moments: tuple[float, float, float],
+    bingham: bool,
+) -> None:
+    for i in range(0, rows.shape[1], LANES):
+        d_perp = timings[RADIAL, blocks[i // LANES]]
+        b, c1 = load(rows, B, i), along(rows, i, frame[0])
+        down, round_ = along(rows, i, frame[1]), along(rows, i, frame[2])
+        c2, c3 = turn[0] * down + turn[1] * round_, turn[0] * round_ - turn[1] * down
+        x = b * (d_par - d_perp)
+        if total(b) == 0:
+            mean = u1 = u2 = u3 = spread(1.0)
+            v2, v3 = spread(2 * moments[0]), spread(2 * moments[1])
+        elif bingham:
+            mean, u1, u2, u3, v2, v3 = _bingham_sums(contour, x * c1 * c1, x * c2 * c2, x * c3 * c3)
+        else:
+            mean, u1, u2, u3, v2, v3 = _watson_sums(contour, x * c1 * c1, x * (c2 * c2 + c3 * c3))
+        across = exp(b * -d_perp)
+        value = across * if_below(mean, 0.0, 0.0, if_below(0.0, x, mean, 1.0))
+        by_par = -0.5 * b * across * (u1 * c1 * c1 + u2 * c2 * c2 + u3 * c3 * c3)
+        by_beta = across * (0.5 * v2 - mean * moments[0])
+        store(raw, VALUE, i, value)
+        store(raw, BY_PAR, i, by_par)
+        store(raw, BY_PERP, i, -b * value - by_par)
+        store(raw, BY_FIRST, i, across * (mean * moments[1] - 0.5 * v3) - by_beta)
+        store(raw, BY_SECOND, i, by_beta)
+        lever = across * x
+        about_n = lever * (u3 - u2) * c2 * c3
+        about_e = lever * (u1 - u3) * c3 * c1
+        about_f = lever * (u2 - u1) * c1 * c2
+        store_rotations(raw, i, about_n, about_e, about_f, turn)

@@ -1,0 +1,158 @@
+"""Bootstrap, jackknife and cross-validation: positional variance diagrams, and seen and unseen error."""
+
+from typing import Any
+
+import numpy as np
+
+from simval.arrays import Floats, Ints, median
+from simval.report.analysis.model_rows import CRITERIA, add_model_table, model_rows
+from simval.report.page.document import Section
+from simval.report.page.style import COLOURS, listed, number, panels, percent, series
+from simval.selection.analysis import Analysis
+from simval.selection.resampling import CrossValidation, Resampling, Scheme, positional_variance
+from simval.selection.splits import folds_split_shells
+
+_ERROR_AXIS = "mean squared residual (σ²)"
+_DRAWS = {
+    "bootstrap": "draws as many rows from each shell as it has, with replacement",
+    "jackknife": "keeps a random half of each shell",
+}
+
+
+def resampling_findings(analysis: Analysis, result: Resampling, scheme: Scheme) -> list[str]:
+    best, replicates = analysis.order[0], result.seen_ranks.shape[1]
+    findings = []
+    if len(analysis.fits) > 1:
+        wins = positional_variance(result.seen_ranks)[best, 0]
+        findings.append(
+            f"{analysis.names[best]} comes first by {CRITERIA[result.criterion]} in {percent(wins)} of "
+            f"{replicates} {scheme} samples{' of each voxel' * (len(analysis.voxels) > 1)}. "
+            f"{_lowest(analysis, result.unseen_error)} best predicts the rows that they leave out."
+        )
+    cones = np.degrees(median(result.cone[best], axis=0))
+    if len(cones) and np.isfinite(cones).all():
+        findings.append(
+            f"The 95% cone of uncertainty of {analysis.names[best]}'s fibre direction is "
+            f"{listed(f'{number(cone, 2)}°' for cone in cones)} by the {scheme}."
+        )
+    return findings
+
+
+def cross_validation_findings(analysis: Analysis, result: CrossValidation) -> list[str]:
+    folds = result.chi2.shape[1]
+    how = (
+        f"Leaving out each of {folds} shells"
+        if analysis.settings.folds == "shells"
+        else f"In {folds}-fold cross-validation"
+    )
+    residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
+    best = " best" * (len(analysis.fits) > 1)
+    return [
+        f"{how}, {_lowest(analysis, result.error)}{best} predicts the unseen rows, to {residual:.2f} times σ."
+    ]
+
+
+def _lowest(analysis: Analysis, errors: Floats) -> str:
+    return analysis.names[int(np.nan_to_num(median(errors, axis=0), nan=np.inf).argmin())]
+
+
+def add_resampling(section: Section, analysis: Analysis, result: Resampling, scheme: Scheme) -> None:
+    section.text(
+        f"Each of {result.seen_ranks.shape[1]} samples {_DRAWS[scheme]}. Every model is fitted to those rows "
+        "(seen) and tested on the others (unseen)."
+    )
+    if len(analysis.fits) > 1:
+        with model_rows(analysis, 2) as (figure, (left, right), _):
+            _draw_places(
+                left, analysis, result.seen_ranks, f"by {CRITERIA[result.criterion]} on the seen rows"
+            )
+            image = _draw_places(right, analysis, result.unseen_ranks, "by error on the unseen rows")
+            figure.colorbar(image, label="samples (%)", shrink=0.8)
+        caption = "Positional variance diagrams: how often each model takes each place."
+        section.figure(f"{scheme}-places", figure, caption)
+    errors = {"seen": result.seen_error, "unseen": result.unseen_error}
+    if scheme == "bootstrap":
+        errors |= {".632": result.error_632, ".632+": result.error_632_plus}
+    with model_rows(analysis, 2, width_ratios=[3, 2]) as (figure, (left, right), places):
+        for index, (name, values) in enumerate(errors.items()):
+            left.plot(
+                median(values, axis=0)[analysis.order], places, ls="", mfc="none", label=name, **series(index)
+            )
+        left.set_xlabel(_ERROR_AXIS)
+        figure.legend(loc="outside upper center", ncols=len(errors))
+        cones = np.degrees(
+            [cone[:, 0] if cone.shape[1] else np.full(len(cone), np.nan) for cone in result.cone]
+        ).T
+        right.barh(places, np.nan_to_num(median(cones, axis=0))[analysis.order], color=COLOURS[5])
+        right.set_xlabel("95% cone of uncertainty (degrees)")
+    caption = (
+        "A wide gap between seen and unseen error is overfitting. The cone is that of the first fibre axis."
+    )
+    section.figure(f"{scheme}-errors", figure, caption)
+    add_model_table(section, analysis, errors | {"cone (degrees)": cones}, "Mean squared residuals, in σ².")
+    best = analysis.order[0]
+    model, se = analysis.models[best], analysis.estimates[best].se
+    section.table(
+        ["parameter", "unit", f"{scheme} scatter", "standard error"],
+        [
+            [name, model.unit(name), median(sd), median(se[name])]
+            for name, sd in result.sd[best].items()
+            if name not in model.fixed
+        ],
+        f"The scatter of {model.name}'s estimates. It agrees with the standard error if the model and σ are "
+        "right.",
+    )
+
+
+def add_cross_validation(section: Section, analysis: Analysis, result: CrossValidation) -> None:
+    folds, by_shell = result.chi2.shape[1], analysis.settings.folds == "shells"
+    if by_shell:
+        section.text(
+            f"Each of the {folds} weighted shells in turn is predicted from a fit to the other rows."
+        )
+    else:
+        whole = (
+            "rows, since there are fewer shells than folds,"
+            if folds_split_shells(analysis.protocol, folds)
+            else "shells"
+        )
+        section.text(
+            f"The weighted {whole} are dealt into {folds} folds. Each is predicted from a fit to the other "
+            "rows."
+        )
+    if len(analysis.fits) > 1:
+        with model_rows(analysis, 2) as (figure, (left, right), places):
+            left.barh(places, median(result.error, axis=0)[analysis.order], color=COLOURS[0])
+            left.set_xlabel(f"unseen {_ERROR_AXIS}")
+            image = _draw_places(right, analysis, result.unseen_ranks, "by error in each fold")
+            figure.colorbar(image, label="folds (%)", shrink=0.8)
+        caption = "The error in the rows left out, and how often each model takes each place in a fold."
+    else:
+        with panels(width=6) as (figure, [axes]):
+            errors = median(result.chi2[..., 0] / np.maximum(result.n_rows, 1), axis=0)
+            axes.bar(np.arange(1, folds + 1), errors, color=COLOURS[0])
+            axes.locator_params(axis="x", integer=True)
+            axes.set(
+                xlabel="shell left out, by rising b" if by_shell else "fold", ylabel=f"unseen {_ERROR_AXIS}"
+            )
+        caption = "The error in the rows left out. A right model, with the right σ, gives a little over 1."
+    section.figure("cross-validation", figure, caption)
+    add_model_table(
+        section, analysis, {"unseen chi2": result.score, "per row": result.error}, "Summed over the folds."
+    )
+
+
+def _draw_places(axes: Any, analysis: Analysis, places: Ints, title: str) -> Any:
+    count = len(analysis.fits)
+    image = axes.imshow(
+        100 * positional_variance(places)[analysis.order],
+        cmap="Greys",
+        vmin=0,
+        vmax=100,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0.5, count + 0.5, count - 0.5, -0.5),
+    )
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="place", title=title)
+    return image

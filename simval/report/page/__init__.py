@@ -1,0 +1,1 @@
+"""The HTML document, and the style of its figures and numbers."""

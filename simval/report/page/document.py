@@ -1,0 +1,121 @@
+"""A report: findings, then sections of text, tables and figures, in one self-contained HTML file."""
+
+import base64
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from simval import __version__
+from simval.report.page.style import house_style, number
+
+_LONGEST_OPEN_TABLE = 20
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell that shows `text` and sorts by `value`."""
+
+    text: str
+    value: float | None = None
+
+
+def _cell(content: Any) -> Cell:
+    if isinstance(content, np.generic):
+        content = content.item()
+    if isinstance(content, Cell):
+        return content
+    if isinstance(content, Real) and not isinstance(content, bool):
+        return Cell(number(content), float(content))
+    return Cell(number(content), math.nan if content is None else None)
+
+
+@dataclass
+class Section:
+    """All text is shown as it is given: none of it is taken for markup."""
+
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str) -> None:
+        self.blocks.append({"kind": "text", "text": text})
+
+    def code(self, text: str) -> None:
+        self.blocks.append({"kind": "code", "text": text})
+
+    def bullets(self, items: Iterable[str]) -> None:
+        self.blocks.append({"kind": "bullets", "lines": list(items)})
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
+        """A sortable table of numbers, text or `Cell`s. A long one scrolls on screen."""
+        cells = [[_cell(content) for content in row] for row in rows]
+        numeric = [any(row[i].value is not None for row in cells) for i in range(len(columns))]
+        self.blocks.append(
+            {
+                "kind": "table",
+                "columns": list(zip(columns, numeric, strict=True)),
+                "rows": cells,
+                "caption": caption,
+                "long": len(cells) > _LONGEST_OPEN_TABLE,
+            }
+        )
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """A figure, which is also saved as figures/NAME.pdf and .svg. Rasterise its dense artists."""
+        self.blocks.append({"kind": "figure", "name": name, "figure": figure, "caption": caption})
+
+
+@dataclass
+class Page:
+    title: str
+    subtitle: str = ""
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    key_figure: str = ""
+
+    def section(self, title: str) -> Section:
+        self.sections.append(Section(title))
+        return self.sections[-1]
+
+    def figures(self) -> list[dict[str, Any]]:
+        return [block for section in self.sections for block in section.blocks if block["kind"] == "figure"]
+
+    def write(self, folder: Path) -> None:
+        """Write report.html, and each figure under figures/."""
+        used: set[str] = set()
+        for index, block in enumerate(self.figures(), 1):
+            stem = re.sub(r"[^a-z0-9]+", "-", block["name"].lower()).strip("-")[:80]
+            stem = stem if stem and stem not in used else f"{stem}_{index}"
+            used.add(stem)
+            svg = _save(block["figure"], folder / "figures" / stem)
+            block.update(
+                index=index, svg=base64.b64encode(svg).decode(), inches=block["figure"].get_figwidth()
+            )
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("simval.report.page"),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        html = templates.get_template("page.html").render(page=self, version=__version__)
+        (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
+
+
+def _save(figure: Figure, stem: Path) -> bytes:
+    stem.parent.mkdir(exist_ok=True)
+    with house_style():
+        figure.savefig(stem.with_suffix(".svg"), metadata={"Date": None})
+        figure.set_layout_engine(None)  # Laid out once is enough, and half the cost of saving.
+        figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+    return stem.with_suffix(".svg").read_bytes()

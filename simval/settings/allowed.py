@@ -1,0 +1,128 @@
+"""The kinds of value that a setting allows. Each reads Python's own values, and text as a user types it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+
+class Allowed(Protocol):
+    def read(self, given: Any) -> Any:
+        """The value in its plain form. Raises ValueError or TypeError if it is not allowed."""
+
+    def __str__(self) -> str:
+        """What is allowed, to follow the word "Give"."""
+
+
+@dataclass(frozen=True)
+class Number:
+    """From `least` to `most`, or strictly `above` or `below` a value. Only `most=inf` allows infinity."""
+
+    least: float | None = None
+    most: float | None = None
+    unit: str = ""
+    above: float = -math.inf
+    below: float | None = None
+
+    def read(self, given: Any) -> float:
+        number = math.nan if isinstance(given, bool) else float(given)
+        high_enough = number > self.above and (self.least is None or number >= self.least)
+        low_enough = number < (self.below or math.inf) if self.most is None else number <= self.most
+        if not (high_enough and low_enough):
+            raise ValueError
+        return number
+
+    def __str__(self) -> str:
+        ends = {"from": self.least, "above": self.above, "up to": self.most, "below": self.below}
+        limits = [f"{word} {end:g}" for word, end in ends.items() if end is not None and math.isfinite(end)]
+        return " ".join(filter(None, ["a number", *limits, self.unit]))
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A whole number, which may be written as 1e5, or else one of the `words`."""
+
+    least: int
+    most: int
+    words: tuple[str, ...] = ()
+
+    def read(self, given: Any) -> int | str:
+        text = str(given).strip().lower()
+        if text in self.words:
+            return text
+        number = int(text) if text.isdecimal() else float(text)
+        if not self.least <= number <= self.most or number % 1:
+            raise ValueError
+        return int(number)
+
+    def __str__(self) -> str:
+        return ", or ".join([f"a whole number from {self.least} to {self.most:,}", *self.words])
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of some words, in any letter case and either spelling."""
+
+    words: tuple[str, ...]
+
+    def read(self, given: Any) -> str:
+        word = str(given).strip().lower().replace("_", "-").replace("normalize", "normalise")
+        return self.words[self.words.index(word)]
+
+    def __str__(self) -> str:
+        return f"{', '.join(self.words[:-1])} or {self.words[-1]}"
+
+
+@dataclass(frozen=True)
+class Switch:
+    def read(self, given: Any) -> bool:
+        return bool((False, True).index(given))
+
+    def __str__(self) -> str:
+        return "true or false"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """So many numbers, in a sequence or with commas between them."""
+
+    count: int
+    example: str
+
+    def read(self, given: Any) -> tuple[float, ...]:
+        parts = given.replace(":", ",").split(",") if isinstance(given, str) else given
+        if len(parts) != self.count:
+            raise ValueError
+        return tuple(map(Number().read, parts))
+
+    def __str__(self) -> str:
+        return f"{self.count} numbers, as in {self.example}"
+
+
+@dataclass(frozen=True)
+class ByName:
+    """A table from names to values."""
+
+    each: Allowed
+
+    def read(self, given: Any) -> dict[str, Any]:
+        if not isinstance(given, Mapping):
+            raise TypeError
+        return {name: self.each.read(value) for name, value in given.items()}
+
+    def __str__(self) -> str:
+        return f"each name {self.each}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A name, a file or an object, which is checked where it is loaded. `many` allows a list of them."""
+
+    what: str
+    many: bool = False
+
+    def read(self, given: Any) -> Any:
+        return given
+
+    def __str__(self) -> str:
+        return self.what

@@ -1,0 +1,21 @@
+"""Which models are meant, and what is known of their parameters."""
+
+from simval.settings.allowed import ByName, Choice, Number, Numbers, Source
+from simval.settings.setting import Setting
+
+# The d_par of the models that hold it, in µm²/ms.
+TISSUE_DIFFUSIVITY = {"in-vivo": 1.7, "fixed": 0.6}
+
+_STATES = Choice(tuple(TISSUE_DIFFUSIVITY))
+TISSUE = Setting("tissue", "in-vivo", _STATES, "Sets d_par in NODDI and the ActiveAx models.", "STATE")
+MODELS = Setting(
+    "models", None, Source("names", many=True), "A set of models, or names with commas between them.", "NAMES"
+)
+VALUES = Setting(
+    "values", None, ByName(Number()), "A parameter, in µm, ms, µm²/ms or radians.", "NAME=VALUE", "--set"
+)
+FIX = Setting("fix", {}, ByName(Number()), "Hold a parameter in fits.", "NAME=VALUE")
+BOUNDS = Setting("bounds", {}, ByName(Numbers(2, "0.5,5")), "Bound a parameter.", "NAME=LOW,HIGH", "--bound")
+PLUGIN = Setting(
+    "plugin", None, Source("files", many=True), "Run this file first, to register your own models.", "FILE.py"
+)

@@ -1,0 +1,35 @@
+"""Making a phantom, and scoring maps of it."""
+
+import math
+
+from simval import limits
+from simval.settings.allowed import ByName, Number, Source, Switch, Whole
+from simval.settings.protocol import TIMINGS
+from simval.settings.running import SEED, WORKERS
+from simval.settings.setting import Setting
+from simval.settings.walk import STEPS, WALKERS
+
+_COUNT = Whole(1, limits.PHANTOM_VALUES)
+
+VARY = Setting(
+    "vary",
+    None,
+    ByName(Source("a list")),
+    "Values for a substrate's key, as axons.radius=1,2.",
+    "KEY=A,B,...",
+)
+SNR = Setting("snr", 30.0, Number(above=0, most=math.inf), "The SNR at b = 0; inf for no noise.", "S")
+REPEATS = Setting("repeats", 50, _COUNT, "Voxels of each substrate.")
+ORIENTATIONS = Setting("orientations", 1, _COUNT, "Orientations that the repeats cycle through.")
+
+MAPS = Setting("maps", None, ByName(Source("a file")), "One map, as ndi=ICVF.nii.gz.", "NAME=FILE", "--map")
+SCALE = Setting(
+    "scale", None, ByName(Number(above=0)), "Multiply a map into µm, ms or µm²/ms.", "NAME=FACTOR"
+)
+TOOL = Setting("tool", "maps", Source("a name"), "What to call the tool in the report.", "NAME")
+SCANNER_AXES = Setting(
+    "scanner_axes", False, Switch(), "Directions are in scanner coordinates, as in MRtrix."
+)
+
+PHANTOM = (VARY, SNR, REPEATS, ORIENTATIONS, WALKERS, STEPS, SEED, *WORKERS, *TIMINGS)
+SCORE = (SCALE, TOOL, SCANNER_AXES)

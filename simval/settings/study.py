@@ -1,0 +1,23 @@
+"""Running and checking studies."""
+
+from simval import limits
+from simval.settings.allowed import Choice, Number, Source, Switch, Whole
+from simval.settings.running import NEW_SEED, WORKERS
+from simval.settings.setting import Setting
+
+SNR = Setting("snr", 30, Number(0.5, 1e6), "The SNR at b = 0 and TE = 0.", "S", study_key="snr")
+REPEATS = Setting(
+    "repeats", 20, Whole(2, limits.STUDY_FITS), "Noisy copies of a signal.", study_key="repeats"
+)
+_RADII = Choice(("effective", "volume-weighted", "mean"))
+RADIUS_TRUTH = Setting(
+    "radius_truth", "effective", _RADII, "The true radius of axons of many sizes.", study_key="radius_truth"
+)
+
+LARGE = Setting("large", False, Switch(), "Use the study's larger setting.")
+BASELINE = Setting("baseline", None, Source("a file"), "The baseline; by default beside the study.", "FILE")
+UPDATE = Setting("update", False, Switch(), "Store this run as the baseline.")
+JUNIT = Setting("junit", None, Source("a file"), "Also write JUnit XML.", "FILE.xml")
+
+RUN = (LARGE, NEW_SEED, *WORKERS)
+CHECK = (BASELINE, UPDATE, JUNIT, *RUN)

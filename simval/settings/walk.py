@@ -1,0 +1,22 @@
+"""The random walk."""
+
+from simval import limits
+from simval.settings.allowed import Choice, Number, Source, Whole
+from simval.settings.protocol import TIMINGS
+from simval.settings.running import SEED, WORKERS
+from simval.settings.setting import Setting
+
+WALKERS = Setting(
+    "walkers", 100_000, Whole(2, limits.WALKERS), "Walkers in each substrate.", study_key="walk.walkers"
+)
+STEPS = Setting(
+    "steps", None, Whole(4, limits.STEPS), "Time steps; by default as needed.", study_key="walk.steps"
+)
+_POOLS = Choice(("all", "intra", "extra", "cells"))
+START = Setting("start", "all", _POOLS, "Where walkers start.", "WHERE", study_key="walk.start")
+DURATION = Setting(
+    "duration", None, Number(above=0, unit="ms"), "Walk this long, to replay longer protocols.", "MS"
+)
+SAVE_WALK = Setting("save_walk", None, Source("a file"), "Keep the walk for replay.", "FILE.h5")
+
+SIMULATE = (WALKERS, STEPS, START, SAVE_WALK, DURATION, SEED, *WORKERS, *TIMINGS)

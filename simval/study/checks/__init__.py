@@ -1,0 +1,1 @@
+"""Baselines and published claims, held against a study's measures."""

@@ -1,0 +1,41 @@
+"""Compares a study's measures with stored ones, within their statistical error."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from scipy import stats
+
+from simval.io.results.baseline_file import Stored
+from simval.study.result import Comparison, Measure
+
+FALSE_ALARM_RATE = 1e-3
+# Arithmetic differs between processors, and a least-squares fit stops short of the last digit.
+_RELATIVE_ROUNDING = 1e-4
+_ABSOLUTE_ROUNDING = 1e-6
+
+
+def errors_allowed(comparisons: int, freedom: float = math.inf) -> float:
+    """How many standard errors chance exceeds, anywhere among so many comparisons, once in 1,000 checks."""
+    return float(stats.t.isf(FALSE_ALARM_RATE / 2 / max(comparisons, 1), min(freedom, 1e9)))
+
+
+def to_store(measures: Sequence[Measure]) -> dict[str, Stored]:
+    return {measure.name: (measure.value, measure.error) for measure in measures if measure.checked}
+
+
+def compare(measures: Sequence[Measure], baseline: Mapping[str, Stored]) -> list[Comparison]:
+    current = {measure.name: measure for measure in measures if measure.checked}
+    by_chance = sum(measure.error > 0 for measure in current.values())
+    comparisons = [
+        Comparison(name, None, value) for name, (value, _) in baseline.items() if name not in current
+    ]
+    for name, measure in current.items():
+        if name not in baseline:
+            comparisons.append(Comparison(name, measure.value, None))
+            continue
+        expected, error = baseline[name]
+        joint = math.hypot(*(own for own in (error, measure.error) if math.isfinite(own)))
+        chance = joint and errors_allowed(by_chance, 2 * measure.freedom) * joint
+        rounding = _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * (abs(expected) if math.isfinite(expected) else 0)
+        comparisons.append(Comparison(name, measure.value, expected, chance + rounding))
+    return comparisons

@@ -1,0 +1,1 @@
+"""The study that designs protocols and compares them."""

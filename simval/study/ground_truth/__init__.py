@@ -1,0 +1,1 @@
+"""Tissues, their walked signals and their true values."""

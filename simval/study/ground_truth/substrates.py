@@ -1,0 +1,70 @@
+"""Builds a study's substrates, or takes them from the cache."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from pydantic import TypeAdapter
+
+from simval.arrays import frozen
+from simval.geometry.build import build
+from simval.geometry.objects import Axons, Cells, Shares
+from simval.geometry.spec import SubstrateSpec
+from simval.geometry.substrate import Medium, Substrate
+from simval.geometry.truth import Truth
+from simval.parallel import SERIAL, Workers
+from simval.study.ground_truth import cache
+
+_MEDIA = ("cell_medium", "extra_medium", "free_water_medium")
+_TRUTH = TypeAdapter(Truth)
+
+
+def build_substrates(specs: Sequence[SubstrateSpec], workers: Workers = SERIAL) -> list[Substrate]:
+    keys = [cache.content_key("geometry/build.py", spec) for spec in specs]
+    entries = {key: cache.fetch(key) for key in keys}
+    missing = {key: spec for key, spec in zip(keys, specs, strict=True) if entries[key] is None}
+    built = {}
+    for key, substrate in zip(missing, workers.map(build, list(missing.values()), "Packing"), strict=True):
+        cache.store(key, *_entry(substrate))
+        built[key] = substrate
+    return [
+        _restored(spec, entry) if (entry := entries[key]) else built[key]
+        for key, spec in zip(keys, specs, strict=True)
+    ]
+
+
+def _entry(substrate: Substrate) -> cache.Entry:
+    record = {
+        "layout": substrate.layout,
+        "truth": dataclasses.asdict(substrate.truth),
+        "bundle_media": [vars(medium) for medium in substrate.bundle_media],
+        **{name: vars(getattr(substrate, name)) for name in _MEDIA},
+    }
+    arrays = {"box": substrate.box, "frame": substrate.frame}
+    for part in ("axons", "cells", "shares"):
+        arrays |= {f"{part}.{k}": v for k, v in dataclasses.asdict(getattr(substrate, part)).items()}
+    return record, arrays
+
+
+def _restored(spec: SubstrateSpec, entry: cache.Entry) -> Substrate:
+    record, arrays = entry
+    axons, cells, shares = (
+        {key.removeprefix(part): value for key, value in arrays.items() if key.startswith(part)}
+        for part in ("axons.", "cells.", "shares.")
+    )
+    return Substrate(
+        layout=record["layout"],
+        box=frozen(arrays["box"]),
+        frame=frozen(arrays["frame"]),
+        axons=Axons(**axons),
+        cells=Cells(**cells),
+        shares=Shares(
+            frozen(shares["axons"]),
+            frozen(shares["cells"]),
+            float(shares["extra"]),
+            float(shares["free_water"]),
+        ),
+        bundle_media=tuple(Medium(**medium) for medium in record["bundle_media"]),
+        **{name: Medium(**record[name]) for name in _MEDIA},
+        spec=spec,
+        truth=_TRUTH.validate_python(record["truth"]),
+    )

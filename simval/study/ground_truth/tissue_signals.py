@@ -1,0 +1,102 @@
+"""Each tissue's noise-free signals, walked or from a model, and the truth that fits are held to."""
+
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.fitting.least_squares.fit import fit_models
+from simval.fitting.settings import FitSettings
+from simval.geometry.spec import SubstrateSpec
+from simval.geometry.substrate import Substrate
+from simval.models.model import Model
+from simval.models.registry import get_model
+from simval.parallel import Workers
+from simval.study.ground_truth.substrates import build_substrates
+from simval.study.ground_truth.tissues import Control, Scan, Tissue
+from simval.study.ground_truth.true_values import TrueValue, true_values
+from simval.study.ground_truth.walks import GroundTruth, walk_substrate
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A tissue made real: a signal for each scan, by its name, and the true axes [bundles, 3]."""
+
+    tissue: Tissue
+    signals: dict[str, GroundTruth]
+    axes: Floats
+    substrate: Substrate | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    hindered: dict[str, TrueValue] = field(default_factory=dict)
+
+    def truth_for(self, model: Model, scan: Scan, radius: str) -> dict[str, TrueValue]:
+        if self.substrate is None:
+            return _control_truth(self.tissue.source, model)
+        truth = true_values(model, self.substrate.truth, radius)
+        if scan.name in self.hindered and model.parts.extra and model.parts.intra:
+            truth |= dict.fromkeys(("d_perp", "d_perp2"), self.hindered[scan.name])
+        return truth
+
+
+def named_seed(seed: int, *names: object) -> int:
+    """A seed that depends on names, not places, so that adding to a study changes nothing else in it."""
+    words = [zlib.crc32(str(name).encode()) for name in names]
+    return int(np.random.SeedSequence([seed, *words]).generate_state(1, np.uint64)[0] >> 1)
+
+
+def make_sources(scans_of: dict[Tissue, list[Scan]], seed: int, workers: Workers) -> Iterator[Source]:
+    """Walk each substrate once, for all of its scans."""
+    walked = {tissue: tissue.source for tissue in scans_of if isinstance(tissue.source, SubstrateSpec)}
+    substrates = dict(zip(walked, build_substrates(list(walked.values()), workers), strict=True))
+    for tissue, scans in scans_of.items():
+        if isinstance(tissue.source, Control):
+            yield _from_model(tissue, tissue.source, scans)
+        else:
+            yield _from_walk(tissue, substrates[tissue], scans, named_seed(seed, tissue.name), workers)
+
+
+def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Source:
+    signals = {}
+    for scan in scans:
+        signal = control.model.signal(scan.protocol, control.parameters)
+        signals[scan.name] = GroundTruth(signal, np.zeros_like(signal), np.empty((0, len(signal))))
+    return Source(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
+
+
+def _control_truth(control: Any, fitted: Model) -> dict[str, TrueValue]:
+    values = control.model.canonical(control.model.vector(control.parameters))
+    named = control.model.named(values) | control.model.derived(values)
+    # The floor stands for the noise, and a whole-voxel tensor is not the tensor between axons.
+    unlike = bool(fitted.parts.intra) != bool(control.model.parts.intra)
+    for name in ("noise_floor", *(("d_perp", "d_perp2", "fa", "md") if unlike else ())):
+        named.pop(name, None)
+    meaning = f"the value in {control.model.name}, which made the signal"
+    return {name: TrueValue(float(value), meaning) for name, value in named.items() if math.isfinite(value)}
+
+
+def _from_walk(
+    tissue: Tissue, substrate: Substrate, scans: Sequence[Scan], seed: int, workers: Workers
+) -> Source:
+    protocols = [scan.protocol for scan in scans]
+    walked = walk_substrate(substrate, protocols, **tissue.walk.model_dump(), seed=seed, workers=workers)
+    signals = {scan.name: signal for scan, signal in zip(scans, walked.signals, strict=True)}
+    hindered = {
+        scan.name: _hindered_diffusivity(substrate, scan.protocol, signal.compartments["extra"])
+        for scan, signal in zip(scans, walked.signals, strict=True)
+        if "extra" in signal.compartments and len(substrate.truth.bundles) == 1
+    }
+    axes = np.array([bundle.direction for bundle in substrate.truth.bundles], float).reshape(-1, 3)
+    return Source(tissue, signals, axes, substrate, walked.diagnostics, hindered)
+
+
+def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floats) -> TrueValue:
+    """Geometry alone gives no diffusivity across axons, so it is read from the walkers between them."""
+    unrelaxed = signal * np.exp(np.nan_to_num(protocol.TE) / substrate.extra_medium.t2)
+    zeppelin = get_model("Zeppelin").fix(s0=1.0)
+    (fit,) = fit_models([zeppelin], protocol, unrelaxed[None], 0.01, FitSettings(noise="gaussian"))
+    return TrueValue(float(fit.named()["d_perp"][0]), "a zeppelin fitted to the extra-axonal walkers alone")

@@ -1,0 +1,1 @@
+"""The study that fits and ranks models on known tissue."""

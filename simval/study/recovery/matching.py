@@ -1,0 +1,52 @@
+"""Which of a study's models has the parts that a tissue is made of."""
+
+from collections.abc import Sequence
+
+from simval.geometry.truth import Truth
+from simval.models.model import Model
+from simval.models.registry import get_model
+from simval.study.ground_truth.tissue_signals import Source
+from simval.study.ground_truth.tissues import Control
+
+DISPERSED_PARTS = ("Watson", "Bingham", "WatsonCylinders")
+_KAPPA_OF_PARALLEL_AXONS = 128
+
+
+def matching_model(source: Source, models: Sequence[Model]) -> str | None:
+    """The entry's own choice, the model that made the signal, or else the nearest in make-up."""
+    tissue, names = source.tissue, [model.name for model in models]
+    if tissue.entry.matching:
+        return get_model(tissue.entry.matching).name
+    if isinstance(tissue.source, Control):
+        return tissue.source.model.name if tissue.source.model.name in names else None
+    assert source.substrate is not None
+    intra, third, extra = _parts_of(source.substrate.truth)
+
+    def distance(model: Model) -> tuple[int, ...]:
+        parts = model.parts
+        return intra.index(parts.intra), third.index(parts.third), extra.index(parts.extra), model.n_params
+
+    alike = [
+        m for m in models if m.parts.intra in intra and m.parts.third in third and m.parts.extra in extra
+    ]
+    return min(alike, key=distance).name if alike else None
+
+
+def _parts_of(truth: Truth) -> tuple[tuple[str, ...], ...]:
+    """The parts that could stand for the axons, the third pool and the space between, nearest first."""
+    intra: tuple[str, ...] = ("",)
+    if len(truth.bundles) > 1:
+        intra = ("TwoSticks", "TwoNeumanCylinders")
+    elif truth.kappa_watson is not None and truth.kappa_watson < _KAPPA_OF_PARALLEL_AXONS:
+        intra = (
+            ("Bingham",)
+            if (truth.beta or 0) > (truth.kappa or 0) / 4
+            else ("WatsonCylinders", "Watson", "Bingham")
+        )
+    elif truth.axon_count:
+        intra = (*(["GDRCylinders"] if truth.radius_sd else []), "Cylinder", "NeumanCylinders", "Stick")
+    third = (
+        ("Sphere", "Dot") if truth.f_cells > truth.f_free_water else ("CSF",) if truth.f_free_water else ("",)
+    )
+    hindered = ("Zeppelin", "Tensor", "Tortuous") if truth.axon_count else ("Ball",)
+    return intra, third, hindered if truth.f_extra else ("",)

@@ -1,0 +1,1 @@
+"""The study that holds each model's signal to ground truth."""

@@ -1,0 +1,1 @@
+"""Phantoms of known tissue, on which any tool can be scored."""

@@ -1,0 +1,62 @@
+"""What the kernels share: walkers advance side by side, each in a lane of the processor's vectors.
+
+A kernel keeps its lanes in one record of fixed-size arrays. The compiler then sees that no two of them
+overlap, and turns every loop over the lanes into vector code.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simval.jit import vector_helper
+from simval.walk.kernels.streams import step_bits
+
+LANES = 64
+Lanes = Any
+LANE_FIELDS = [
+    ("low_key", np.uint32, LANES),
+    ("high_key", np.uint32, LANES),
+    ("direction", np.float32, (3, LANES)),
+    ("stride", np.float32, LANES),
+]
+
+_f32 = np.float32
+_S0, _S1, _S2, _S3, _S4, _S5 = (
+    _f32((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6)
+)
+
+
+@vector_helper
+def sin_pi(x: np.float32) -> np.float32:
+    """sin(πx) to 3e-7 for |x| ≤ 1/2. The library's sine would not vectorise."""
+    square = x * x
+    return x * (_S0 + square * (_S1 + square * (_S2 + square * (_S3 + square * (_S4 + square * _S5)))))
+
+
+@vector_helper
+def _strides(planar: bool, varied: bool) -> tuple[float, float]:
+    """The short and the long step, over the root mean square step. One step in four is long.
+
+    If `varied`, they give a step the fourth moment of a Gaussian: ⟨l⁴⟩/⟨l²⟩² = (d + 2)/d in d dimensions.
+    With one length, the attenuation inside a wall of radius R would be too weak by about (l/R)²/4. But one
+    length is the better for passing through narrow gaps.
+    """
+    spread = varied * (1.0 if planar else math.sqrt(2 / 3))
+    return math.sqrt(1 - spread / math.sqrt(3)), math.sqrt(1 + spread * math.sqrt(3))
+
+
+@vector_helper
+def draw_steps(lanes: Lanes, step: int, planar: bool, varied: bool) -> None:
+    """Give each lane a stride, and a unit vector that is uniform on the circle z = 0 or on the sphere."""
+    short, long = _strides(planar, varied)
+    for i in range(LANES):
+        bits = step_bits(lanes.low_key[i], lanes.high_key[i], np.uint32(step))
+        # From the lowest: 2 bits pick the stride, 1 a half circle, 14 an angle in it, and 15 the height.
+        lanes.stride[i] = _f32(short) if bits & 3 else _f32(long)
+        angle = _f32(np.int32((bits >> 3) & 0x3FFF)) * _f32(2.0**-14) + _f32(2.0**-15 - 0.5)
+        z = _f32(0) if planar else _f32(np.int32(bits >> 17)) * _f32(2.0**-14) + _f32(2.0**-15 - 1)
+        across = np.sqrt(_f32(1) - z * z)
+        lanes.direction[0, i] = (across if bits & 4 else -across) * sin_pi(_f32(0.5) - abs(angle))
+        lanes.direction[1, i] = across * sin_pi(angle)
+        lanes.direction[2, i] = z

@@ -1,0 +1,53 @@
+"""A substrate's axons and cells as walls. The media are the outside, each bundle, and the cells."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simval.arrays import Floats, Ints
+from simval.geometry.substrate import Substrate
+from simval.walk.kernels.capsules import CAPSULE, NOWHERE
+from simval.walk.kernels.walls import Walls
+
+# Longer segments are cut, to keep their bounding boxes tight.
+_LONGEST_IN_RADII = 8
+_NEVER_CUT_BELOW = 2.0
+
+
+def cross_section(substrate: Substrate) -> Walls:
+    """Parallel axons as discs in the plane z = 0."""
+    axons, flat = substrate.axons, np.array([1.0, 1.0, 0.0])
+    discs = _balls(axons.nodes * flat, axons.radii, 1 + axons.bundles)
+    return Walls(discs, np.arange(len(axons)), substrate.box * flat, planar=True)
+
+
+def solid_walls(substrate: Substrate) -> Walls:
+    """Axons as chains of capsules, and then cells as spheres."""
+    axons, cells = substrate.axons, substrate.cells
+    vectors, owners = axons.segments, axons.owners
+    lengths = np.linalg.norm(vectors, axis=1)
+    longest = np.maximum(_LONGEST_IN_RADII * axons.radii[owners], _NEVER_CUT_BELOW)
+    cuts = np.ceil(lengths / longest).astype(np.int64)
+    segment = np.repeat(np.arange(len(cuts)), cuts)
+    rows = np.arange(len(segment))
+    piece = rows - (np.cumsum(cuts) - cuts)[segment]
+    body = owners[segment]
+
+    chains = np.zeros(len(rows), CAPSULE)
+    chains["start"] = axons.nodes[segment] + vectors[segment] * (piece / cuts[segment])[:, None]
+    chains["axis"] = vectors[segment] / lengths[segment, None]
+    chains["length"] = lengths[segment] / cuts[segment]
+    chains["radius"], chains["medium"] = axons.radii[body], 1 + axons.bundles[body]
+    first, stop = np.searchsorted(body, body), np.searchsorted(body, body, side="right")
+    chains["following"] = np.where(rows + 1 < stop, rows + 1, first)
+    chains["preceding"] = np.where(rows > first, rows, stop) - 1
+
+    spheres = _balls(cells.centres, cells.radii, 1 + len(substrate.bundle_media))
+    bodies = np.concatenate([body, len(axons) + np.arange(len(cells))])
+    return Walls(np.concatenate([chains, spheres], dtype=CAPSULE), bodies, substrate.box, planar=False)
+
+
+def _balls(centres: Floats, radii: Floats, medium: Ints | int) -> NDArray[np.void]:
+    balls = np.zeros(len(radii), CAPSULE)
+    balls["start"], balls["radius"], balls["medium"] = centres, radii, medium
+    balls["following"] = balls["preceding"] = NOWHERE
+    return balls

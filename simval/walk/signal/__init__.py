@@ -1,0 +1,1 @@
+"""From walkers' paths to signals with standard errors."""

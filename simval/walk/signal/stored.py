@@ -1,0 +1,137 @@
+"""A walk kept as X(t) at even intervals, and the signals of later protocols from it."""
+
+import math
+import typing
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simval.acquisition.protocol import GAMMA, Protocol
+from simval.arrays import Floats, Ints
+from simval.errors import InputError, warn
+from simval.parallel import SERIAL, Workers
+from simval.walk.planning.step_limits import protocol_limits
+from simval.walk.result import WalkResult
+from simval.walk.signal.encoding import Readout, encode, time_needed
+from simval.walk.signal.synthesis import Weights, synthesise
+from simval.walk.signal.tally import Tally, signals_by_protocol
+
+_LONGEST_INTERVAL = 0.25
+_INTERVALS_IN_A_PULSE = 4
+# The most that detail lost between knots may change a signal.
+_LOST_SIGNAL = 5e-4
+_VALUES_IN_A_BLOCK = 1_000_000
+_MOST_WALKERS_IN_A_BLOCK = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPool:
+    """A pool whose X is kept at `knots` times, `interval` ms apart from 0, walked in steps of `time_step`."""
+
+    readout: Readout
+    time_step: float
+    interval: float
+    knots: int
+
+
+class WalkRecorder(typing.Protocol):
+    """Where a walk is kept as it runs."""
+
+    def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None: ...
+
+    def write(self, pool: int, first: int, integrals: Floats) -> None:
+        """Take [knot, channel, walker] for the walkers from `first`."""
+
+
+class StoredWalk(typing.Protocol):
+    """A walk that was kept."""
+
+    pools: list[StoredPool]
+    diagnostics: dict[str, Any]
+
+    def read(self, pool: int, knots: Ints, first: int, stop: int) -> Floats:
+        """[knot, channel, walker] in single precision."""
+
+
+def interval_to_store(protocols: Sequence[Protocol], diffusivity: float) -> float:
+    """The time between stored knots, in ms: the usual one, halved until it resolves these protocols."""
+    needed = min(_interval_needed(protocol, diffusivity).min() for protocol in protocols)
+    return _LONGEST_INTERVAL / 2 ** math.ceil(math.log2(max(_LONGEST_INTERVAL / needed, 1)))
+
+
+def _interval_needed(protocol: Protocol, diffusivity: float) -> Floats:
+    # Given its ends, free diffusion leaves X a variance below 2Dτ³/48 within an interval τ. There are four
+    # edges, and the signal changes by half the variance of the phase.
+    with np.errstate(divide="ignore"):
+        for_gradient = np.cbrt(12 * _LOST_SIGNAL / (diffusivity * (GAMMA * protocol.G) ** 2))
+    return np.where(
+        protocol.G > 0, np.minimum(protocol.small_delta / _INTERVALS_IN_A_PULSE, for_gradient), np.inf
+    )
+
+
+def require_times(protocols: Sequence[Protocol], t2s: Sequence[float | None]) -> None:
+    """Raise unless the protocols give the timings, and the echo times, that these pools need."""
+    for protocol in protocols:
+        protocol.require_timings("the walk")
+        if any(t2 != math.inf for t2 in t2s):
+            protocol.require_echo_times("a substrate with T2")
+
+
+def replay_signals(walk: StoredWalk, protocols: Sequence[Protocol], workers: Workers = SERIAL) -> WalkResult:
+    """The signals of any PGSE protocols that the stored walk is long enough and fine enough for."""
+    require_times(protocols, [pool.readout.t2 for pool in walk.pools])
+    for protocol in protocols:
+        _check_fit(walk, protocol)
+    encodings = [encode(protocols, pool.readout, pool.interval) for pool in walk.pools]
+    tallies = [Tally(pool.readout, coded.factors) for pool, coded in zip(walk.pools, encodings, strict=True)]
+    spans = []
+    for index, (pool, encoding) in enumerate(zip(walk.pools, encodings, strict=True)):
+        size = min(max(_VALUES_IN_A_BLOCK // len(encoding.knots), 64), _MOST_WALKERS_IN_A_BLOCK)
+        walkers = pool.readout.walkers
+        spans += [(index, first, min(first + size, walkers)) for first in range(0, walkers, size)]
+
+    def blocks() -> Iterator[tuple[Floats, bool, Weights]]:
+        for index, first, stop in spans:
+            integrals = walk.read(index, encodings[index].knots, first, stop)
+            yield integrals, walk.pools[index].readout.t2 is None, encodings[index].weights
+
+    results = workers.map(_synthesise_block, blocks(), "Replaying", len(spans))
+    for moments, (index, first, stop) in zip(results, spans, strict=True):
+        tallies[index].add(stop - first, moments)
+    return WalkResult(signals_by_protocol(tallies, protocols), walk.diagnostics)
+
+
+def _synthesise_block(block: tuple[Floats, bool, Weights]) -> Floats:
+    integrals, relaxes, weights = block
+    return synthesise(integrals, integrals.shape[2], relaxes, Weights(*weights))
+
+
+def _check_fit(walk: StoredWalk, protocol: Protocol) -> None:
+    duration = walk.diagnostics["duration"]
+    needed = time_needed([protocol], any(pool.readout.t2 is None for pool in walk.pools))
+    if needed > duration * (1 + 1e-9):
+        raise InputError(
+            f"the protocol '{protocol.name}' lasts {needed:g} ms, "
+            f"which is longer than the walk's {duration:g} ms",
+            f"Walk again with --duration {math.ceil(needed)}",
+        )
+    for pool in walk.pools:
+        unresolved = _interval_needed(protocol, pool.readout.diffusivity) * (1 + 1e-9) < pool.interval
+        if unresolved.any():
+            row = int(np.argmax(unresolved))
+            fault = "short" if protocol.small_delta[row] < _INTERVALS_IN_A_PULSE * pool.interval else "strong"
+            raise InputError(
+                f"the pulse of {protocol.small_delta[row]:g} ms at {protocol.G[row]:g} mT/m in the protocol "
+                f"'{protocol.name}' is too {fault} for the stored resolution of {pool.interval:.3g} ms",
+                "Save a walk with this protocol, at the default step: it will be stored finely enough",
+                place=f"measurement {row + 1}",
+            )
+    longest = max(pool.time_step for pool in walk.pools)
+    for name, limit in protocol_limits([protocol]).items():
+        if longest > 2 * limit:
+            warn(
+                f"The walk took steps of {longest:.3g} ms, but the {name} of the protocol '{protocol.name}' "
+                f"calls for {limit:.3g} ms. The signal may be biased."
+            )

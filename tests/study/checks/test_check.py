@@ -1,0 +1,134 @@
+import dataclasses
+import json
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import simval
+from simval.acquisition import protocol as protocol_module
+from simval.models import evaluation as plan
+from simval.models.model import Model
+from simval.testing import assert_matches_truth
+
+
+def test_check_names_what_drifted_and_updates_only_when_told(cli, small_study, tmp_path):
+    baseline = tmp_path / "small.baseline.json"
+    assert "--update" in cli("check", small_study).err
+    assert cli("check", small_study, "--update").code == 0
+    assert (tmp_path / "small.summary.md").exists()
+    assert cli("check", small_study).code == 0
+
+    record = json.loads(baseline.read_text())
+    name = next(
+        name for name in record["measures"] if name.endswith("model=ZeppelinStick, parameter=f_intra")
+    )
+    record["measures"][name][0] += 0.3
+    baseline.write_text(json.dumps(record))
+    done = cli("check", small_study, "--junit", tmp_path / "junit.xml")
+    assert done.code == 1
+    assert f"{name}: " in done.out
+    assert "off by -0.3" in done.out
+    assert [
+        case.get("name") for case in ElementTree.parse(tmp_path / "junit.xml").findall(".//failure/..")
+    ] == [name]
+    assert json.loads(baseline.read_text()) == record
+
+
+@pytest.mark.parametrize("text", ["notes", "[]", '{"format_version": 1}', '{"format_version": 99}'])
+def test_a_file_that_is_no_baseline_is_refused_and_kept(cli, small_study, tmp_path, text):
+    (tmp_path / "other.json").write_text(text)
+    assert cli("check", small_study, "--baseline", tmp_path / "other.json", "--update").code == 2
+    assert (tmp_path / "other.json").read_text() == text
+
+
+def test_the_regression_study_passes_under_another_seed():
+    assert not simval.check_study("regression", seed=2).drifted
+
+
+def with_protocol_changed(monkeypatch, change):
+    real = Model.signal
+    monkeypatch.setattr(Model, "signal", lambda self, protocol, values: real(self, change(protocol), values))
+
+
+def radius_taken_for_diameter(monkeypatch):
+    real = Model.signal
+
+    def halved(self, protocol, values):
+        return real(
+            self, protocol, {name: v / 2 if name.endswith("radius") else v for name, v in values.items()}
+        )
+
+    monkeypatch.setattr(Model, "signal", halved)
+
+
+def big_delta_as_diffusion_time(monkeypatch):
+    with_protocol_changed(
+        monkeypatch, lambda p: dataclasses.replace(p, b=p.b * p.big_delta / (p.big_delta - p.small_delta / 3))
+    )
+
+
+def gamma_radii_by_number(monkeypatch):
+    monkeypatch.setattr(plan, "RADIUS_WEIGHT_POWER", 0.0)
+
+
+def gyromagnetic_ratio_off_in_the_models(monkeypatch):
+    with_protocol_changed(monkeypatch, lambda p: dataclasses.replace(p, b=p.b * 1.02**2, G=p.G * 1.02))
+
+
+def sphere_roots_for_the_cylinder(monkeypatch):
+    sphere = plan.restriction_modes(3)
+    real = plan.restriction_modes
+
+    def swapped(dimension):
+        roots = sphere[0]
+        own = real(dimension)
+        return np.array([roots, own[1] * (own[0] - dimension + 1) / (roots - dimension + 1)])
+
+    monkeypatch.setattr(plan, "restriction_modes", swapped)
+
+
+@pytest.mark.parametrize(
+    ("plant", "case"),
+    [
+        (radius_taken_for_diameter, "Cylinder"),
+        (big_delta_as_diffusion_time, "Ball"),
+        (gamma_radii_by_number, "GDRCylinders"),
+        (gyromagnetic_ratio_off_in_the_models, "Stick"),
+        (sphere_roots_for_the_cylinder, "Cylinder"),
+    ],
+)
+def test_a_planted_fault_fails_against_the_truth_and_against_the_baseline(
+    plant, case, monkeypatch, cli, tmp_path
+):
+    plant(monkeypatch)
+    drifted = simval.check_study("regression").drifted
+    assert any(own.name.startswith(f"{case}, row") for own in drifted)
+    assert any(own.name.startswith(f"model_signal: case={case},") for own in drifted)
+    assert cli("check", "regression", "--update", "--baseline", tmp_path / "new.json").code == 1
+    assert not (tmp_path / "new.json").exists()
+
+
+def test_a_wrong_gyromagnetic_ratio_that_all_sources_share_is_caught_by_the_baseline(monkeypatch, cli):
+    monkeypatch.setattr(protocol_module, "GAMMA", protocol_module.GAMMA * 1.02)
+    done = cli("check", "regression")
+    assert done.code == 1
+    assert "model_signal: case=Ball" in done.out
+
+
+def stick(protocol, d_par, theta, phi):
+    axis = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return np.exp(-protocol.b / 1000 * d_par * (protocol.directions @ axis) ** 2)
+
+
+def test_the_helper_accepts_a_right_function_and_rejects_wrong_ones():
+    assert_matches_truth(stick, "Stick")
+    assert_matches_truth(simval.get_model("Cylinder"), "Cylinder")
+    with pytest.raises(AssertionError, match="from the exact solution"):
+        assert_matches_truth(stick, "Cylinder")
+    with pytest.raises(AssertionError, match="nan"):
+        assert_matches_truth(lambda protocol: np.full(len(protocol), np.nan), "Dot")
+    with pytest.raises(AssertionError, match="shape"):
+        assert_matches_truth(lambda protocol: 1.0, "Dot")
+    with pytest.raises(simval.InputError, match="Did you mean 'radius'"):
+        assert_matches_truth(lambda protocol, radios: 1.0, "Cylinder")

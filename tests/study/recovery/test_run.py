@@ -1,0 +1,183 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import simval
+from simval.places import builtin_files
+from simval.study.ground_truth import walks
+from simval.study.kinds import load_study
+from simval.study.recovery.pairings import plan_study
+from simval.study.spec import RecoverySpec
+
+TABLES = ("signals.csv", "fits.csv", "ranking.csv", "recovery.csv", "results.json")
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8") as handle:
+        return list(csv.DictReader(handle))
+
+
+def test_a_study_recovers_the_fraction_and_writes_every_file(cli, small_study, tmp_path):
+    done = cli("run", small_study, "--out", tmp_path / "out")
+    assert (done.code, done.out.strip()) == (0, str(tmp_path / "out" / "report.html"))
+    recovery = rows_of(tmp_path / "out" / "recovery.csv")
+    assert ",".join(recovery[0]).startswith(
+        "substrate,protocol,snr,model,parameter,truth,mean,bias,sd,rmse,coverage"
+    )
+    fractions = [row for row in recovery if (row["model"], row["parameter"]) == ("ZeppelinStick", "f_intra")]
+    assert [float(row["truth"]) for row in fractions] == pytest.approx([0.4, 0.6])
+    assert [float(row["mean"]) for row in fractions] == pytest.approx([0.4, 0.6], abs=0.08)
+    assert (
+        len(rows_of(tmp_path / "out" / "fits.csv"))
+        == len(rows_of(tmp_path / "out" / "ranking.csv"))
+        == 2 * 8 * 4
+    )
+    record = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert (record["format_version"], record["seed"]) == (1, 3)
+    assert {ranking["matching"] for ranking in record["rankings"]} == {"ZeppelinCylinder"}
+    assert {path.suffix for path in (tmp_path / "out" / "figures").iterdir()} == {".pdf", ".svg"}
+
+
+def test_a_control_has_no_model_bias_and_its_own_model_wins():
+    parameters = {"f_intra": 0.6, "d_par": 1.7, "d_perp": 0.6, "theta": 1.0}
+    control = {"model": "ZeppelinStick", "parameters": parameters}
+    study = {
+        "substrates": [control],
+        "protocols": "hcp",
+        "models": ["BallStick", "ZeppelinStick"],
+        "repeats": 200,
+    }
+    result = simval.run_study(study | {"snr": 50, "analysis": {"noise": "rician"}})
+    own = {row["parameter"]: row for row in result.tables["recovery"] if row["model"] == "ZeppelinStick"}
+    for name in ("f_intra", "d_par", "d_perp"):
+        assert abs(own[name]["model_bias"]) < 1e-4
+        assert own[name]["coverage"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
+    assert [m.value for m in result.measures if m.quantity == "matching_win_rate"] == [1.0]
+
+
+def test_the_monte_carlo_error_of_a_fit_is_its_scatter_over_seeds(small_study):
+    study = load_study(small_study).spec.model_dump(exclude_unset=True) | {
+        "models": "ZeppelinStick",
+        "repeats": 2,
+    }
+    study["substrates"][0]["sweep"] = {"axons.fraction": [0.5]}
+    tables = (simval.run_study(study, seed=seed).tables["recovery"] for seed in range(24))
+    rows = [row for table in tables for row in table if row["parameter"] == "f_intra"]
+    reported = np.sqrt(np.mean([row["mc_error"] ** 2 for row in rows]))
+    assert np.std([row["model_bias"] for row in rows], ddof=1) / reported == pytest.approx(
+        1, abs=3 / np.sqrt(2 * 20)
+    )
+
+
+def test_threads_and_the_cache_change_no_bit(small_study, tmp_path, walk_cache):
+    simval.run_study(small_study, tmp_path / "one", threads=1)
+    simval.run_study(small_study, tmp_path / "cached", threads=1)
+    for entry in walk_cache.iterdir():
+        entry.unlink()
+    simval.run_study(small_study, tmp_path / "two", threads=2)
+    for name in (*TABLES, "report.html"):
+        assert len({(tmp_path / run / name).read_bytes() for run in ("one", "cached", "two")}) == 1
+
+
+def test_only_missing_or_damaged_walks_are_done_again(small_study, walk_cache, monkeypatch):
+    walked, real = [], walks.simulate_signals
+    monkeypatch.setattr(walks, "simulate_signals", lambda *given: walked.append(1) or real(*given))
+    first = simval.run_study(small_study).tables["signals"]
+    assert len(walked) == 2 * walks.BATCHES
+    simval.run_study(small_study)
+    assert len(walked) == 2 * walks.BATCHES
+    lost, cut, flipped = [entry for entry in walk_cache.iterdir() if b"0.stderr" in entry.read_bytes()][:3]
+    lost.unlink()
+    cut.write_bytes(cut.read_bytes()[:100])
+    flipped.write_bytes(bytes(byte ^ (place == 500) for place, byte in enumerate(flipped.read_bytes())))
+    assert simval.run_study(small_study).tables["signals"] == first
+    assert len(walked) == 2 * walks.BATCHES + 3
+    monkeypatch.setattr("simval.study.ground_truth.cache.source_digest", lambda source: "edited")
+    simval.run_study(small_study)
+    assert len(walked) == 4 * walks.BATCHES + 3
+
+
+def test_a_killed_study_keeps_earlier_results_and_resumes_to_the_same_bits(small_study, tmp_path, walk_cache):
+    simval.run_study(small_study, tmp_path / "out", seed=1)
+    earlier = {name: (tmp_path / "out" / name).read_bytes() for name in TABLES}
+    simval.run_study(small_study, tmp_path / "alone")
+    for entry in walk_cache.iterdir():
+        entry.unlink()
+    script = f"""
+import pathlib, time, simval, simval.study.ground_truth.cache as cache
+folder = pathlib.Path({str(walk_cache)!r})
+cache.cache_folder = lambda purpose: time.sleep(600) if len(list(folder.iterdir())) > 9 else folder
+simval.run_study({str(small_study)!r}, {str(tmp_path / "out")!r})
+"""
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        while len(list(walk_cache.glob("[0-9a-f]*"))) <= 9 and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    assert process.returncode < 0
+    assert {name: (tmp_path / "out" / name).read_bytes() for name in TABLES} == earlier
+    simval.run_study(small_study, tmp_path / "out")
+    for name in TABLES:
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
+
+
+def test_study_cells_on_a_cluster_give_the_same_bits(small_study, walk_cache):
+    distributed = pytest.importorskip("distributed")
+    local = simval.run_study(small_study)
+    for entry in walk_cache.iterdir():
+        entry.unlink()
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster:
+        remote = simval.run_study(small_study, scheduler=cluster.scheduler_address)
+    for name in ("signals", "fits"):
+        assert repr(list(remote.tables[name])) == repr(list(local.tables[name]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("repeats", "repeets", "Did you mean 'repeats'"),
+        ('"DT"', '"ZepelinStick"', "Did you mean 'ZeppelinStick'"),
+        ('"noddi"', '"nodi"', "Did you mean 'noddi'"),
+        ("radius = 3.0", "radius = -3.0", "positive"),
+        ("radius = 3.0", "radius = 3e-6", "µm"),
+        ("sweep.", "sweeps.", "Did you mean 'sweep'"),
+        ("axons.fraction", "axons.fractoin", "Did you mean 'fraction'"),
+        ("0.6]", "0.95]", "0.9069"),
+        ("repeats = 8", "repeats = 800_000_000", "limit"),
+        ("snr = [30]", "snr = [30, 30]", "twice"),
+        ("seed = 3", 'kind = "regresion"', "Did you mean 'regression'"),
+        ("seed = 3", 'targets = ["f_intr"]', "Did you mean 'f_intra'"),
+        ('["noddi"]', '[{ base = "noddi", small_delta = 90 }]', "δ"),
+    ],
+)
+def test_a_bad_study_exits_2_with_the_cause(cli, small_study, tmp_path, old, new, cause):
+    small_study.write_text(small_study.read_text().replace(old, new))
+    done = cli("run", small_study, "--out", tmp_path / "out")
+    assert done.code == 2
+    assert cause in done.err
+    assert small_study.name in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_input_is_never_replaced(cli, small_study, tmp_path):
+    simval.convert_protocol("noddi", tmp_path / "signals.csv")
+    before = (tmp_path / "signals.csv").read_bytes()
+    small_study.write_text(small_study.read_text().replace('"noddi"', '"signals.csv"'))
+    assert "would replace an input" in cli("run", small_study, "--out", tmp_path).err
+    assert (tmp_path / "signals.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("name", builtin_files("study"))
+def test_every_named_study_is_valid_and_has_its_baseline_and_summary(name, large):
+    study = load_study(name, large)
+    if isinstance(study.spec, RecoverySpec):
+        assert plan_study(study.spec, study.folder)
+    assert {"baseline.json", "summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}

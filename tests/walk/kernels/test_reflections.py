@@ -1,0 +1,179 @@
+"""The kernels against a slow twin that knows nothing of grids, neighbours, chains or quadratics."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+from simval.commands.substrate import build_substrate
+from simval.walk.kernels.capsules import CAPSULE, distance_to_entry, distance_to_exit
+from simval.walk.kernels.lanes import LANE_FIELDS, LANES, draw_steps
+from simval.walk.kernels.streams import walker_keys
+from simval.walk.planning.membranes import step_length
+from simval.walk.planning.pools import split_into_pools
+from simval.walk.planning.spaces import Enclosures
+
+GAMMA = {"distribution": "gamma", "shape": 4, "scale": 0.5}
+WAVE = {"amplitude": 1.5, "wavelength": 12}
+SUBSTRATES = {
+    "packed discs": {"axons": {"radius": GAMMA, "fraction": 0.78, "count": 12}},
+    "touching discs on the corners": {"axons": {"objects": [[0, 0, 1.0]], "box": [2.0, 2.0]}},
+    "sphere on the corners": {"cells": {"objects": [[0, 0, 0, 1.0]], "box": [2.05, 2.05, 2.05]}},
+    "packed spheres": {"cells": {"radius": GAMMA, "fraction": 0.5, "count": 6}},
+    "helix": {"axons": {"packing": "isolated", "radius": 1.0, "undulation": WAVE | {"shape": "helix"}}},
+    "wavy axons and cells": {
+        "axons": {"radius": 1.0, "fraction": 0.3, "count": 5, "undulation": WAVE},
+        "cells": {"radius": 1.5, "fraction": 0.1},
+    },
+}
+
+
+class SlowWorld:
+    """Every segment and sphere, with its periodic images."""
+
+    def __init__(self, substrate, planar):
+        axons, cells = substrate.axons, substrate.cells
+        starts = np.vstack([axons.nodes, cells.centres])
+        self.vectors = np.vstack([axons.segments * (not planar), np.zeros_like(cells.centres)])
+        self.radii = np.concatenate([axons.radii[axons.owners], cells.radii])
+        if substrate.layout == "isolated":
+            shifts = np.arange(-2, 3)[:, None] * axons.periods[0]
+        else:
+            shifts = np.array(list(itertools.product(range(-3, 4), repeat=3))) * substrate.box
+        starts, shifts = (rows * [1, 1, not planar] for rows in (starts, shifts))
+        self.starts = starts + np.unique(shifts, axis=0)[:, None]
+
+    def fly(self, point, move):
+        offsets = _offsets(point, self.starts, self.vectors)
+        near = np.linalg.norm(offsets, axis=-1) - self.radii < np.linalg.norm(move)
+        return _fly(
+            point, move, self.starts[near], self.vectors[near.nonzero()[1]], self.radii[near.nonzero()[1]]
+        )
+
+
+def _offsets(points, starts, vectors):
+    relative = points - starts
+    along = (relative * vectors).sum(-1) / np.maximum((vectors**2).sum(-1), 1e-300)
+    return relative - np.clip(along, 0, 1)[..., None] * vectors
+
+
+def _fly(point, move, starts, vectors, radii):
+    def depths(points):
+        return radii - np.linalg.norm(_offsets(points[..., None, :], starts, vectors), axis=-1)
+
+    side = 1 if len(radii) and depths(point).max() > 0 else -1
+    fractions = np.linspace(1e-7, 1, 400)
+    while len(radii):
+        wrong = side * depths(point + fractions[:, None] * move).max(-1) < 0
+        if not wrong.any():
+            break
+        bracket = fractions[wrong.argmax() - 1 :][:2]
+        hit = brentq(lambda t, p, m: depths(p + t * m).max(), *bracket, args=(point, move), xtol=1e-14)
+        point, move = point + hit * move, (1 - hit) * move
+        normal = _offsets(point, starts, vectors)[depths(point).argmax()]
+        move = move - 2 * (move @ normal) / (normal @ normal) * normal
+    return point + move
+
+
+def drawn_moves(keys, step, planar, varied):
+    lanes = np.zeros(1, LANE_FIELDS).view(np.recarray)[0]
+    lanes.low_key, lanes.high_key = keys.astype(np.uint32), keys >> np.uint64(32)
+    with np.errstate(over="ignore"):
+        draw_steps(lanes, step, planar, varied)
+    return (lanes.stride * lanes.direction).T.astype(float)
+
+
+def positions_after(space, keys, time_step, steps):
+    paths = space.walk(keys, time_step, np.array([steps]), 2 if space.planar else 3)
+    assert not paths.strayed.any()
+    return paths.ends
+
+
+@pytest.mark.parametrize("time_step", [0.02, 0.2])
+@pytest.mark.parametrize("name", SUBSTRATES)
+def test_steps_among_walls_end_where_the_slow_twin_does(name, time_step):
+    substrate = build_substrate(SUBSTRATES[name])
+    keys, bounced = walker_keys(1, 0, 0, LANES), 0
+    for space in (
+        pool.space for pool in split_into_pools(substrate) if not isinstance(pool.space, Enclosures)
+    ):
+        world = SlowWorld(substrate, space.planar)
+        for step in range(3):
+            before, after = (positions_after(space, keys, time_step, steps) for steps in (step, step + 1))
+            moves = drawn_moves(keys, step, space.planar, varied=not space.reaches_outside)
+            moves *= step_length(2.0, time_step, space.planar)
+            expected = [world.fly(point, move) for point, move in zip(before, moves, strict=True)]
+            np.testing.assert_allclose(after, expected, atol=1e-3)
+            bounced += np.sum(np.linalg.norm(before + moves - after, axis=1) > 1e-2)
+    assert bounced >= 10
+
+
+@pytest.mark.parametrize("time_step", [0.02, 1.0])
+@pytest.mark.parametrize("capped", [False, True])
+def test_enclosed_steps_end_where_the_slow_twin_does(capped, time_step):
+    space, keys = Enclosures(np.ones(1), np.ones(1), 2.0, capped), walker_keys(2, 0, 0, LANES)
+    for step in range(3):
+        before, after = (positions_after(space, keys, time_step, steps) for steps in (step, step + 1))
+        moves = drawn_moves(keys, step, space.planar, varied=True) * step_length(2.0, time_step, space.planar)
+        wall = np.zeros((1, 3)), np.zeros((1, 3)), np.ones(1)
+        expected = [_fly(point, move, *wall) for point, move in zip(before, moves, strict=True)]
+        np.testing.assert_allclose(after, expected, atol=1e-3)
+
+
+def capsule(length):
+    record = np.zeros(1, CAPSULE).view(np.recarray)[0]
+    record.radius, record.length, record.axis = 1.0, length, [0, 0, length > 0]
+    return record
+
+
+def surface_point(length, height, turn):
+    """A point of the unit capsule's surface, and the normal there. Heights past the ends are on the caps."""
+    on_axis = np.clip(height, 0, length)
+    rise = height - on_axis
+    normal = np.array([np.sqrt(1 - rise**2) * np.cos(turn), np.sqrt(1 - rise**2) * np.sin(turn), rise])
+    return np.array([0, 0, on_axis]) + normal, normal
+
+
+@st.composite
+def rays_through_the_surface(draw):
+    """Heading inwards, from head-on to grazing; at the sides, the caps and the joints between them."""
+    length = draw(st.sampled_from([0.0, 0.25, 2.0]))
+    height = draw(st.sampled_from([0, length, length + 1e-9]) | st.floats(-0.99, length + 0.99))
+    point, normal = surface_point(length, height, draw(st.floats(0, 6.3)))
+    tangent = np.cross(normal, [draw(st.floats(-1, 1)) for _ in range(3)])
+    assume(np.linalg.norm(tangent) > 0.1)
+    sine = 10 ** draw(st.floats(-5, 0))
+    return capsule(length), point, np.sqrt(1 - sine**2) * tangent / np.linalg.norm(tangent) - sine * normal
+
+
+def depth(point, wall):
+    return 1 - np.linalg.norm(point - [0, 0, np.clip(point[2], 0, wall.length)])
+
+
+@given(rays_through_the_surface(), st.floats(1e-3, 3))
+def test_a_ray_from_outside_enters_where_it_was_aimed(ray, distance):
+    wall, point, direction = ray
+    start = point - distance * direction
+    assert distance_to_entry(start, direction, wall, 10.0) == pytest.approx(distance, abs=1e-7)
+    assert distance_to_entry(start, direction, wall, distance / 2) == distance / 2
+    assert distance_to_entry(start, -direction, wall, 10.0) == 10.0
+
+
+@given(rays_through_the_surface(), st.sampled_from([-1e-13, 0.0, 1e-13]))
+def test_rounding_at_the_wall_lets_no_ray_through(ray, error):
+    wall, point, direction = ray
+    point = point + error * np.array([point[0], point[1], 0])
+    assert distance_to_entry(point, direction, wall, 10.0) < 1e-7
+    assert distance_to_entry(point, -direction, wall, 10.0) == 10.0
+    assert distance_to_exit(point, -direction, wall) < 1e-7
+
+
+@given(rays_through_the_surface())
+def test_a_ray_inside_leaves_on_the_surface(ray):
+    wall, point, direction = ray
+    distance = distance_to_exit(point, direction, wall)
+    assert abs(depth(point + distance * direction, wall)) < 1e-10
+    assert depth(point + distance / 2 * direction, wall) > 0
