@@ -57,6 +57,7 @@ class Workers:
             return
         pool = ThreadPoolExecutor(threads)
         try:
+            # The context tells messages which front end is in use.
             yield from _in_order(
                 lambda block: pool.submit(copy_context().run, function, block), blocks, threads
             )

@@ -67,7 +67,7 @@ class Choice:
 
     def read(self, given: Any) -> str:
         word = str(given).strip().lower().replace("_", "-").replace("normalize", "normalise")
-        return self.words[self.words.index(word)]
+        return self.words[[known.replace("_", "-") for known in self.words].index(word)]
 
     def __str__(self) -> str:
         return f"{', '.join(self.words[:-1])} or {self.words[-1]}"
