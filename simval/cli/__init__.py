@@ -11,8 +11,10 @@ from typing import Annotated
 import typer
 
 from simval import __version__
+from simval.cli.flags import as_flag
 from simval.cli.options import one_flag_each
 from simval.errors import InputError, SimvalWarning
+from simval.settings.setting import spelt
 
 _COMMANDS = (
     *("run", "check", "substrate", "simulate", "replay", "predict", "fit", "rank"),
@@ -50,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a check failed, 2 bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has µ and δ.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelt(as_flag):
         warnings.simplefilter("default", SimvalWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
