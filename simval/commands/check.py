@@ -14,7 +14,7 @@ from simval.io.results.records import plain
 from simval.parallel import open_workers
 from simval.report.study_pages import study_page, write_summary
 from simval.study.checks.baseline import compare, to_store
-from simval.study.checks.claims import judge_claims
+from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import Study, StudySource, load_study
 from simval.study.result import Comparison, StudyResult
 
@@ -83,7 +83,7 @@ def _beside(study: Study, name: str) -> Path:
 
 
 def _summarise(result: StudyResult, study: Study, command: str, stage: Path) -> None:
-    verdicts = judge_claims(result.spec.claims, result.measures, study.file)
+    refuse_untested(result.verdicts, study.file)
     write_summary(
-        study_page(result, verdicts, command), verdicts, command, stage / _beside(study, "summary").name
+        study_page(result, command), result.verdicts, command, stage / _beside(study, "summary").name
     )

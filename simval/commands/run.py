@@ -9,7 +9,7 @@ from simval.io.atomic import refuse_to_replace, staged
 from simval.io.results.records import write_csv, write_json
 from simval.parallel import open_workers
 from simval.report.study_pages import study_page
-from simval.study.checks.claims import judge_claims
+from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import StudySource, load_study
 from simval.study.result import StudyResult
 
@@ -45,12 +45,17 @@ def run_study(
         pass  # A folder that cannot be written to is refused before the long work, not after.
     with open_workers(threads, scheduler) as workers:
         result = loaded.run(workers)
-    verdicts = judge_claims(result.spec.claims, result.measures, loaded.file)
-    page = study_page(result, verdicts, run_command(study, large, seed))
+    refuse_untested(result.verdicts, loaded.file)
+    page = study_page(result, run_command(study, large, seed))
     measures = [
         {"quantity": m.quantity, **m.labels, "value": m.value, "error": m.error} for m in result.measures
     ]
-    record = {"seed": result.spec.seed, "study": result.spec, "findings": page.findings, "claims": verdicts}
+    record = {
+        "seed": result.spec.seed,
+        "study": result.spec,
+        "findings": page.findings,
+        "claims": result.verdicts,
+    }
     with staged(out, inputs) as stage:
         for name, rows in result.tables.items():
             write_csv(stage / f"{name}.csv", rows)

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,19 +24,15 @@ PAGES: dict[str, Callable[[Any], Page]] = {
     "protocol-comparison": comparison_page,
     "regression": regression_page,
 }
-_PLURALS = {
-    "holds": "hold",
-    "holds in part": "hold in part",
-    "does not hold": "do not hold",
-    "is undecided": "are undecided",
-}
 _CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
 
 
-def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -> Page:
-    spec = result.spec
+def study_page(result: StudyResult, command: str) -> Page:
+    spec, verdicts = result.spec, result.verdicts
     page = PAGES[spec.kind](result)
     page.title, page.subtitle = spec.title or spec.name, spec.description
+    page.findings = list(dict.fromkeys([*result.findings, *page.findings]))
+    page.warnings = list(dict.fromkeys([*result.warnings, *page.warnings]))
     if verdicts:
         claims = Section("Claims against our results")
         claims.table(_CLAIM_COLUMNS, map(_claim_row, verdicts))
@@ -47,11 +42,6 @@ def study_page(result: StudyResult, verdicts: Sequence[Verdict], command: str) -
             "its two ends."
         )
         page.sections.insert(0, claims)
-        outcomes = Counter(verdict.outcome for verdict in verdicts)
-        tally = listed(
-            f"{n} {outcome if n == 1 else _PLURALS[outcome]}" for outcome, n in outcomes.most_common()
-        )
-        page.findings.insert(0, f"Of the claims tested below, {tally}.")
     section = page.section("How to reproduce this")
     section.text(
         f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread "

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from simval.io.text.toml_file import read_toml_data, validate
 from simval.parallel import Workers
 from simval.places import locate
 from simval.study.approximations.run import ApproximationsSpec, run_approximations
+from simval.study.checks.claims import judge_claims, tally
 from simval.study.comparison.run import ComparisonSpec, run_comparison
 from simval.study.inputs import named_files
 from simval.study.recovery.run import run_recovery
@@ -51,9 +52,11 @@ class Study:
 
     def run(self, workers: Workers) -> StudyResult:
         try:
-            return KINDS[self.spec.kind].run(self.spec, self.folder, workers)
+            result = KINDS[self.spec.kind].run(self.spec, self.folder, workers)
         except InputError as error:
             raise error.within(self.file) from None
+        verdicts = judge_claims(self.spec.claims, result.measures)
+        return replace(result, verdicts=verdicts, findings=[*tally(verdicts), *result.findings])
 
 
 def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from simval.study.spec import StudySpec
 
+if TYPE_CHECKING:
+    from simval.study.checks.claims import Verdict
+
 Row = dict[str, Any]
+
+FIND_LABELS = "Run the study without it, and take its labels from the measures in results.json"
 
 
 @dataclass(frozen=True)
@@ -60,12 +65,21 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    """A study's measures, its tables by the name of their CSV file, and its resolved input and truth."""
+    """A study's measures, its tables by the name of their CSV file, and its resolved input and truth.
+
+    `findings` say in sentences what the study found, and `warnings` what may spoil that. `units` holds the
+    declared unit of each parameter that the measures name. Each kind of study gives these three;
+    `Study.run` adds the `verdicts` on the study's claims, and a first finding that counts them.
+    """
 
     spec: StudySpec
     measures: list[Measure]
     tables: Mapping[str, Iterable[Row]]
     record: dict[str, Any]
+    findings: list[str] = field(default_factory=list, kw_only=True)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    verdicts: "list[Verdict]" = field(default_factory=list, kw_only=True)
 
     def gates(self) -> list[Comparison]:
         """The comparisons that must hold whatever the baseline says."""
@@ -76,9 +90,9 @@ def select(measures: Iterable[Measure], wanted: Mapping[str, Any]) -> list[Measu
     """The measures with this quantity and these labels. A list stands for any of its values."""
 
     def matches(measure: Measure) -> bool:
-        own = {"quantity": measure.quantity, **measure.labels}
+        labels = {"quantity": measure.quantity, **measure.labels}
         return all(
-            key in own and own[key] in (value if isinstance(value, list) else [value])
+            key in labels and labels[key] in (value if isinstance(value, list) else [value])
             for key, value in wanted.items()
         )
 

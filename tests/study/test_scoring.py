@@ -8,7 +8,7 @@ from simval.geometry.build import build
 from simval.io.substrates.load import load_substrate_spec
 from simval.models.registry import get_model
 from simval.study.checks.baseline import compare, to_store
-from simval.study.checks.claims import judge_claims
+from simval.study.checks.claims import judge_claims, refuse_untested
 from simval.study.ground_truth.true_values import true_values
 from simval.study.recovery.resolution import resolution_measures
 from simval.study.recovery.trends import trends
@@ -86,8 +86,9 @@ def test_a_difference_within_the_noise_decides_nothing():
 
 
 def test_a_claim_about_nothing_is_refused():
+    verdicts = judge_claims([Claim(source="", says="", measure={"quantity": "cone"}, above=0)], MEASURES)
     with pytest.raises(InputError, match="no measure"):
-        judge_claims([Claim(source="", says="", measure={"quantity": "cone"}, above=0)], MEASURES)
+        refuse_untested(verdicts, None)
 
 
 def test_trends_average_over_the_labels_not_named():

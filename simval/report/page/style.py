@@ -1,14 +1,17 @@
-"""The look of every figure and number."""
+"""The look of every figure."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from numbers import Integral, Real
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from simval.wording import listed as listed
+from simval.wording import number as number
+from simval.wording import percent as percent
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -73,34 +76,3 @@ def series(index: int) -> dict[str, str]:
 def literal(text: str) -> str:
     """A user's text for a figure, where dollar signs would otherwise start a formula."""
     return text.replace("$", r"\$")
-
-
-def number(value: Any, digits: int = 3) -> str:
-    """A value as a reader wants it: a few significant digits, and a dash where there is none."""
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Integral):
-        return f"{int(value):,}".replace("-", "−")
-    if not isinstance(value, Real):
-        return str(value)
-    real = float(value)
-    if not math.isfinite(real):
-        return "–" if math.isnan(real) else "∞" if real > 0 else "−∞"
-    if real.is_integer() and abs(real) < 1e7:
-        return number(int(real))
-    return (f"{real:,.1f}" if 100 <= abs(real) < 1e7 else f"{real:.{digits}g}").replace("-", "−")
-
-
-def percent(fraction: float, signed: bool = False) -> str:
-    if not math.isfinite(fraction):
-        return "–"
-    decimals = 1 if 0 < abs(fraction) < 0.0995 else 0
-    return f"{100 * fraction:{'+' if signed else ''},.{decimals}f}%".replace("-", "−")
-
-
-def listed(items: Iterable[str]) -> str:
-    """Items in a sentence: a, b and c."""
-    *first, last = list(items) or [""]
-    return f"{', '.join(first)} and {last}" if first else last

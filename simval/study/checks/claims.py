@@ -1,7 +1,7 @@
 """Puts published claims to the test against a study's measures."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -10,11 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from simval.arrays import median
 from simval.errors import InputError
-from simval.study.result import Measure, select
+from simval.study.result import FIND_LABELS, Measure, select
 from simval.study.spec import Claim
+from simval.wording import listed
 
 _ERRORS_TO_DECIDE = 2
+_PLURALS = {
+    "holds": "hold",
+    "holds in part": "hold in part",
+    "does not hold": "do not hold",
+    "is undecided": "are undecided",
+}
 
 
 @dataclass(frozen=True)
@@ -35,17 +43,25 @@ class Verdict:
     exceptions: dict[str, list[Any]]
 
 
-def judge_claims(
-    claims: Sequence[Claim], measures: Sequence[Measure], file: Path | None = None
-) -> list[Verdict]:
-    verdicts = []
-    for number, claim in enumerate(claims, 1):
-        pairs = _pairs(claim, measures)
-        if not pairs:
-            remedy = "Run the study without it, and take its labels from the measures in results.json"
-            raise InputError("no measure of the study fits this claim", remedy, file, f"claims[{number}]")
-        verdicts.append(_judge(claim, pairs))
-    return verdicts
+def judge_claims(claims: Sequence[Claim], measures: Sequence[Measure]) -> list[Verdict]:
+    """A verdict on each claim. One that no measure fits has no cases, and is undecided."""
+    return [_judge(claim, _pairs(claim, measures)) for claim in claims]
+
+
+def refuse_untested(verdicts: Sequence[Verdict], file: Path | None) -> None:
+    """Raise if a claim has no cases, which is a mistake in the study that no report should carry."""
+    for number, verdict in enumerate(verdicts, 1):
+        if not verdict.cases:
+            raise InputError(
+                "no measure of the study fits this claim", FIND_LABELS, file, f"claims[{number}]"
+            )
+
+
+def tally(verdicts: Sequence[Verdict]) -> list[str]:
+    """The finding that counts the outcomes, if there are claims."""
+    outcomes = Counter(verdict.outcome for verdict in verdicts).most_common()
+    counts = listed(f"{n} {outcome if n == 1 else _PLURALS[outcome]}" for outcome, n in outcomes)
+    return [f"Of the claims tested below, {counts}."] if verdicts else []
 
 
 def _pairs(claim: Claim, measures: Sequence[Measure]) -> list[tuple[Measure, Measure]]:
@@ -69,7 +85,7 @@ def _like(measure: Measure, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
     sign = 1 if claim.above is not None or claim.rises_with else -1
-    values, others = np.array([(first.value, second.value) for first, second in pairs]).T
+    values, others = np.array([(first.value, second.value) for first, second in pairs]).reshape(-1, 2).T
     margins = _ERRORS_TO_DECIDE * np.array([math.hypot(first.error, second.error) for first, second in pairs])
     leads = sign * (values - others)
     agree, contradict = int((leads > margins).sum()), int((leads < -margins).sum())
@@ -79,8 +95,8 @@ def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
         outcome = "holds" if not contradict and 2 * agree >= len(pairs) else "holds in part"
     cases = [first for first, _ in pairs]
     exceptions = _confined_labels(list(compress(cases, leads < -margins)), cases)
-    medians = (float(np.ma.median(np.ma.masked_invalid(side))) for side in (values, others))
-    return Verdict(claim, len(pairs), agree, contradict, next(medians), next(medians), outcome, exceptions)
+    value, other = (float(median(side[np.isfinite(side)])) for side in (values, others))
+    return Verdict(claim, len(pairs), agree, contradict, value, other, outcome, exceptions)
 
 
 def _confined_labels(some: Sequence[Measure], every: Sequence[Measure]) -> dict[str, list[Any]]:
