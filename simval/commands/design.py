@@ -10,9 +10,9 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.design.bounds import Bounds, bounds_of
-from simval.design.problem import pose
+from simval.design.problem import build_problem
 from simval.design.scanner import Scanner, limits_kept_by
-from simval.design.spec import MOST_SHELLS, DesignSpec, QuestionSpec
+from simval.design.spec import MOST_SHELLS, DesignSpec, ProblemSpec
 from simval.design.tissues import TissueValues
 from simval.errors import InputError, warn
 from simval.io.atomic import refuse_to_replace, staged
@@ -70,7 +70,7 @@ def cramer_rao(
     array([0.006, 0.007])
     """
     asked = _question(model, values, tissue, fix, targets=targets, snr=snr, t2=t2, snr_te=snr_te, noise=noise)
-    return bounds_of(pose(validate(asked, QuestionSpec)), load_protocol(protocol))
+    return bounds_of(build_problem(validate(asked, ProblemSpec)), load_protocol(protocol))
 
 
 def design_protocol(

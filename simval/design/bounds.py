@@ -6,7 +6,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.design.problem import Question, is_angle
+from simval.design.problem import DesignProblem, is_angle
 
 DIRECTIONS = 20
 
@@ -45,19 +45,23 @@ class Bounds:
     blind_spots: list[BlindSpot]
 
 
-def bounds_of(question: Question, protocol: Protocol) -> Bounds:
-    question = question.for_protocol(protocol)
-    samples = question.samples(DIRECTIONS)
-    relative = np.array([information_of(question.sensitivities(protocol, tissue)) for tissue in samples])
-    variances = {name: variance(relative, slope) for name, slope in question.slopes(samples).items()}
-    scales = question.scales(samples)
+def bounds_of(problem: DesignProblem, protocol: Protocol) -> Bounds:
+    problem = problem.for_protocol(protocol)
+    samples = problem.samples(DIRECTIONS)
+    relative = np.array([information_of(problem.sensitivities(protocol, tissue)) for tissue in samples])
+    variances = {name: variance(relative, slope) for name, slope in problem.slopes(samples).items()}
+    scales = problem.scales(samples)
     return Bounds(
-        question.model.names,
-        question.quantities(question.tissues),
+        problem.model.names,
+        problem.quantities(problem.tissues),
         relative / scales[..., None] / scales[..., None, :],
-        {name: np.sqrt(own.mean(axis=1)) for name, own in variances.items()},
-        {name: np.sqrt(own.max(axis=1)) for name, own in variances.items()},
-        [spot for tissue, own in enumerate(relative) for spot in _blind_spots(question, tissue, own[0])],
+        {name: np.sqrt(by_direction.mean(axis=1)) for name, by_direction in variances.items()},
+        {name: np.sqrt(by_direction.max(axis=1)) for name, by_direction in variances.items()},
+        [
+            spot
+            for tissue, matrix in enumerate(relative[:, 0])
+            for spot in _blind_spots(problem, tissue, matrix)
+        ],
     )
 
 
@@ -67,30 +71,32 @@ def information_of(sensitivities: Floats) -> Floats:
 
 def variance(information: Floats, slope: Floats) -> Floats:
     """cᵀF⁺c, the bound on a quantity of slope c; infinite if c has a part that F does not see."""
-    own = np.sqrt(np.einsum("...ii->...i", information))
-    norm = np.where(own > _ROUNDING * own.max(axis=-1, keepdims=True), own, 0)
+    diagonal = np.sqrt(np.einsum("...ii->...i", information))
+    norm = np.where(diagonal > _ROUNDING * diagonal.max(axis=-1, keepdims=True), diagonal, 0)
     # On a unit diagonal, a weak parameter is not mistaken for an undetermined one.
     inverse_norm = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
-    strengths, axes = np.linalg.eigh(information * inverse_norm[..., None] * inverse_norm[..., None, :])
-    parts = np.einsum("...ij,...i->...j", axes, slope * inverse_norm) ** 2
-    seen = strengths > _ROUNDING * strengths[..., -1:]
+    eigenvalues, eigenvectors = np.linalg.eigh(
+        information * inverse_norm[..., None] * inverse_norm[..., None, :]
+    )
+    parts = np.einsum("...ij,...i->...j", eigenvectors, slope * inverse_norm) ** 2
+    seen = eigenvalues > _ROUNDING * eigenvalues[..., -1:]
     unseen = (parts * ~seen).sum(axis=-1) > 1e-8 * parts.sum(axis=-1)
     unseen |= ((norm == 0) & (np.abs(slope) > 1e-8 * np.abs(slope).max(axis=-1, keepdims=True))).any(axis=-1)
-    return np.where(unseen, np.inf, (parts / np.where(seen, strengths, np.inf)).sum(axis=-1))
+    return np.where(unseen, np.inf, (parts / np.where(seen, eigenvalues, np.inf)).sum(axis=-1))
 
 
-def _blind_spots(question: Question, tissue: int, information: Floats) -> list[BlindSpot]:
+def _blind_spots(problem: DesignProblem, tissue: int, information: Floats) -> list[BlindSpot]:
     """The combinations whose bound exceeds 100%. Angles are left out: a change of frame would alter them."""
-    kept = [i for i, name in enumerate(question.model.names) if not is_angle(name)]
-    strengths, axes = np.linalg.eigh(information[np.ix_(kept, kept)])
+    kept = [i for i, name in enumerate(problem.model.names) if not is_angle(name)]
+    eigenvalues, eigenvectors = np.linalg.eigh(information[np.ix_(kept, kept)])
     spots = []
-    for strength, axis in zip(strengths, axes.T, strict=True):
-        if strength < 1:
-            changes = axis / axis[np.argmax(np.abs(axis))]
-            named = {question.model.names[i]: float(c) for i, c in zip(kept, changes, strict=True)}
-            exact = strength <= 1e-14 * strengths[-1]
-            spread = np.inf if exact else np.abs(axis).max() / np.sqrt(strength)
-            spots.append(
-                BlindSpot(tissue, {n: c for n, c in named.items() if abs(c) >= _VISIBLE_SHARE}, spread)
-            )
+    for eigenvalue, vector in zip(eigenvalues, eigenvectors.T, strict=True):
+        if eigenvalue < 1:
+            changes = zip(kept, (vector / vector[np.argmax(np.abs(vector))]).tolist(), strict=True)
+            visible = {
+                problem.model.names[i]: change for i, change in changes if abs(change) >= _VISIBLE_SHARE
+            }
+            undetermined = eigenvalue <= 1e-14 * eigenvalues[-1]
+            spread = np.inf if undetermined else np.abs(vector).max() / np.sqrt(eigenvalue)
+            spots.append(BlindSpot(tissue, visible, spread))
     return spots

@@ -1,19 +1,20 @@
-"""Turns a question and a budget into a protocol."""
+"""Turns a design problem and a budget into a protocol."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from simval.acquisition.directions import uniform_directions
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.design.aims import Aim, closest_rival, contrast_aim, precision_aim
 from simval.design.bounds import bounds_of
-from simval.design.problem import Question
-from simval.design.scanner import Scanner
+from simval.design.objectives import Objective, closest_rival, precision_objective, separation_objective
+from simval.design.problem import DesignProblem
+from simval.design.scanner import Scanner, shell_protocol
 from simval.design.shell_search import ShellSearch
 from simval.design.shorten import best_rows, best_shells
 from simval.design.spec import DesignSpec
@@ -28,7 +29,7 @@ _LEAST_SEPARATION = 1e-3
 
 
 def optimise(
-    question: Question,
+    problem: DesignProblem,
     spec: DesignSpec,
     source: Protocol | None = None,
     reference: Protocol | None = None,
@@ -37,36 +38,34 @@ def optimise(
 ) -> Protocol:
     """The best protocol. `source` and `reference` are those that the spec names to shorten and to beat."""
     if reference is not None:
-        question.for_protocol(reference)
-    search: Callable[[Aim], Protocol]
+        problem.check_protocol(reference)
+    search: Callable[[Objective], Protocol]
     if source is not None:
         _refuse_to_lengthen(spec, source)
-        question, broad, directions = question.for_protocol(source), source, _DIRECTIONS_FOR_ROWS
+        problem, broad, directions = problem.for_protocol(source), source, _DIRECTIONS_FOR_ROWS
         search = partial(_shortened, spec, source)
     else:
         assert spec.scanner is not None
-        broad, directions = _survey(spec.scanner), _DIRECTIONS_FOR_SHELLS
+        broad, directions = _broad_protocol(spec.scanner), _DIRECTIONS_FOR_SHELLS
         search = partial(_new_shells, spec, seed, workers)
-    if (measurements := spec.measurements or len(broad)) < question.model.n_params:
+    if (measurements := spec.measurements or len(broad)) < problem.model.n_params:
         raise InputError(
-            f"{measurements} measurements cannot determine the {question.model.n_params} parameters of "
-            f"{question.model.name}",
+            f"{measurements} measurements cannot determine the {problem.model.n_params} parameters of "
+            f"{problem.model.name}",
             "Allow more, or fix the parameters that are known",
         )
 
-    def weighed(aim: Aim) -> Aim:
-        return (
-            replace(aim, power=int(spec.average == "arithmetic"))
-            if reference is None
-            else aim.beating(reference)
-        )
+    def averaged(objective: Objective) -> Objective:
+        if reference is not None:
+            return objective.beating(reference)
+        return replace(objective, power=1 if spec.average == "arithmetic" else 0)
 
-    samples = question.samples(directions).reshape(-1, question.model.n_params)
-    if question.rival:
-        return _most_telling(question, samples, weighed, search, broad, workers)
-    protocol = search(weighed(precision_aim(question, samples)))
-    bounds = bounds_of(question, protocol)
-    if blind := [name for name in question.targets if np.isinf(bounds.sd[name]).any()]:
+    samples = problem.samples(directions).reshape(-1, problem.model.n_params)
+    if problem.rival:
+        return _most_separating(problem, samples, averaged, search, broad, workers)
+    protocol = search(averaged(precision_objective(problem, samples)))
+    bounds = bounds_of(problem, protocol)
+    if blind := [name for name in problem.targets if np.isinf(bounds.sd[name]).any()]:
         raise InputError(
             f"the best protocol within these limits cannot determine {', '.join(blind)} in every tissue",
             "Allow more shells or measurements, fix a parameter that is known, or choose other targets",
@@ -74,17 +73,16 @@ def optimise(
     return protocol
 
 
-def _new_shells(spec: DesignSpec, seed: int, workers: Workers, aim: Aim) -> Protocol:
+def _new_shells(spec: DesignSpec, seed: int, workers: Workers, objective: Objective) -> Protocol:
     assert spec.scanner and spec.measurements and spec.shells
-    return ShellSearch(aim, spec.scanner, spec.measurements, spec.shells, spec.min_b0).best_protocol(
-        seed, workers
-    )
+    search = ShellSearch(objective, spec.scanner, spec.measurements, spec.shells, spec.min_b0)
+    return search.best_protocol(seed, workers)
 
 
-def _shortened(spec: DesignSpec, source: Protocol, aim: Aim) -> Protocol:
-    protocol = best_shells(aim, source, spec.shells) if spec.shells else source
+def _shortened(spec: DesignSpec, source: Protocol, objective: Objective) -> Protocol:
+    protocol = best_shells(objective, source, spec.shells) if spec.shells else source
     if spec.measurements and spec.measurements < len(protocol):
-        return best_rows(aim, protocol, spec.measurements, spec.min_b0)
+        return best_rows(objective, protocol, spec.measurements, spec.min_b0)
     return protocol
 
 
@@ -95,42 +93,42 @@ def _refuse_to_lengthen(spec: DesignSpec, source: Protocol) -> None:
             raise InputError(f"'{source.name}' has only {present} {what}, so {asked} cannot be kept")
 
 
-def _survey(scanner: Scanner) -> Protocol:
+def _broad_protocol(scanner: Scanner) -> Protocol:
     """A protocol that samples all that the scanner can do."""
-    directions = uniform_directions(30)
-    corners = [[g, a, b, te] for g in (0.2, 1) for a in (0, 1) for b in (0.2, 1) for te in (0.5, 1)]
-    pulses = scanner.pulses(np.array(corners, dtype=float))
-    pulses = np.vstack([pulses, pulses[0] * [0, 1, 1, 1]])
-    rows = np.repeat(pulses, len(directions), axis=0)
-    return Protocol.from_pgse(np.tile(directions, (len(pulses), 1)), *rows.T)
+    corners = list(product((0.2, 1), (0, 1), (0.2, 1), (0.5, 1)))
+    pulses = scanner.pulses(np.array(corners))
+    return shell_protocol(np.vstack([pulses, pulses[0] * [0, 1, 1, 1]]), uniform_directions(30))
 
 
-def _most_telling(
-    question: Question,
+def _most_separating(
+    problem: DesignProblem,
     samples: Floats,
-    weighed: Callable[[Aim], Aim],
-    search: Callable[[Aim], Protocol],
+    averaged: Callable[[Objective], Objective],
+    search: Callable[[Objective], Protocol],
     broad: Protocol,
     workers: Workers,
 ) -> Protocol:
     """Design against the rival's best imitation, let it imitate the new design, and keep the best round."""
-    rival = closest_rival(question, samples, broad, workers)
+    rival = closest_rival(problem, samples, broad, workers)
     if not rival.chi2.min() > _LEAST_SEPARATION:
         raise InputError(
-            f"{rival.model.name} imitates {question.model.name} to far within the noise in at least one "
+            f"{rival.model.name} imitates {problem.model.name} to far within the noise in at least one "
             "of the tissues, so no protocol within these limits tells them apart",
             "Name the richer model first, and give it tissues in which it differs from the other",
         )
-    aim = judge = weighed(contrast_aim(question, samples, rival))
+    objective = averaged(separation_objective(problem, samples, rival))
     best, lowest = broad, math.inf
     for _ in range(_RIVAL_REFITS):
-        protocol = search(aim)
-        rival = closest_rival(question, samples, protocol, workers)
-        cost = float(judge.average(judge.targets[..., 0] ** 2 / np.maximum(rival.chi2, 1e-12)[:, None]))
+        protocol = search(objective)
+        rival = closest_rival(problem, samples, protocol, workers)
+        variances = objective.targets[..., 0] ** 2 / np.maximum(rival.chi2, 1e-12)[:, None]
+        cost = float(objective.average(variances))
         settled = abs(cost / lowest - 1) < 0.01
         if cost < lowest:
             best, lowest = protocol, cost
         if settled:
             break
-        aim = replace(judge, sensitivities=contrast_aim(question, samples, rival).sensitivities)
+        objective = replace(
+            objective, sensitivities=separation_objective(problem, samples, rival).sensitivities
+        )
     return best

@@ -9,7 +9,7 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.noise import rician_efficiency
-from simval.design.spec import QuestionSpec
+from simval.design.spec import ProblemSpec
 from simval.design.tissues import free_axes, tissue_grid, turned
 from simval.errors import InputError, suggest
 from simval.models.model import Model
@@ -21,8 +21,11 @@ _ANGLES = ("theta", "phi", "alpha", "psi")
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    """`tissues` is [tissues, parameters]. With a `rival`, the aim is to tell the model from it."""
+class DesignProblem:
+    """`tissues` is [tissues, parameters], and `any_direction` says that their fibres may point anywhere.
+
+    With a `rival`, the objective is to tell the model from it. `t2` is infinite where none is given.
+    """
 
     model: Model
     tissues: Floats
@@ -61,7 +64,6 @@ class Question:
         """The noise of each row, against a signal from which the T2 decay has been divided out."""
         if math.isinf(self.t2):
             return np.full(len(protocol), self.s0 / self.snr)
-        protocol.require_echo_times("an SNR that falls with T2")
         return self.s0 / self.snr * np.exp(np.minimum((protocol.TE - self.snr_te) / self.t2, 200))
 
     def precision(self, protocol: Protocol, signal: Floats) -> Floats:
@@ -73,23 +75,31 @@ class Question:
     def sensitivities(self, protocol: Protocol, values: Floats) -> Floats:
         """A [..., row, parameter], such that AᵀA is the Fisher information on relative changes."""
         precision = self.precision(protocol, self.model.signal(protocol, values))
-        return (
-            self.model.jacobian(protocol, values) * precision[..., None] * self.scales(values)[..., None, :]
-        )
+        weighted = self.model.jacobian(protocol, values) * precision[..., None]
+        return weighted * self.scales(values)[..., None, :]
 
-    def for_protocol(self, protocol: Protocol) -> "Question":
-        """The question as a fit meets it: with several echo times, T2 is one more unknown."""
-        models = [self.model, *([self.rival] if self.rival else [])]
-        for model in models:
+    @property
+    def models(self) -> list[Model]:
+        """The model, then its rival if it has one."""
+        return [self.model, self.rival] if self.rival else [self.model]
+
+    def check_protocol(self, protocol: Protocol) -> None:
+        for model in self.models:
             model.check_protocol(protocol)
-        self.sigma(protocol)
-        if math.isinf(self.t2) or len(protocol.echo_groups) == 1 or not all(m.compartments for m in models):
+        if math.isfinite(self.t2):
+            protocol.require_echo_times("an SNR that falls with T2")
+
+    def for_protocol(self, protocol: Protocol) -> "DesignProblem":
+        """The problem as a fit meets it: with several echo times, T2 is one more unknown."""
+        self.check_protocol(protocol)
+        one_echo = len(protocol.echo_groups) == 1
+        if math.isinf(self.t2) or one_echo or not all(model.compartments for model in self.models):
             return self
-        model, *rival = (_with_t2(model, self.t2) for model in models)
+        model = _with_t2(self.model, self.t2)
         return replace(
             self,
             model=model,
-            rival=rival[0] if rival else None,
+            rival=_with_t2(self.rival, self.t2) if self.rival else None,
             tissues=model.stack(self.model.named(self.tissues) | {"t2": self.t2}),
             snr=self.snr * math.exp(self.snr_te / self.t2),
             snr_te=0.0,
@@ -111,47 +121,37 @@ def scale_of(name: str, value: Floats) -> Floats:
     return np.where((value == 0) | is_angle(name), 1.0, np.abs(value))
 
 
-def pose(spec: QuestionSpec) -> Question:
-    """Check a question and lay out its tissues."""
+def build_problem(spec: ProblemSpec) -> DesignProblem:
+    """Check a problem and lay out its tissues."""
     state = "fixed" if spec.fixed_tissue else "in-vivo"
     model = get_model(spec.model, state)
     if both := sorted(spec.fix.keys() & spec.values.keys()):
-        raise InputError(
-            f"{both[0]} is both set and fixed", "Fix it if it is known, and set it if it is fitted"
-        )
+        raise InputError(f"{both[0]} is both set and fixed", "Fix it if it is known; set it if it is fitted")
     held = {name: value for name, value in spec.values.items() if name in model.fixed}
     model = model.fix(spec.fix | {name: _one_value(model, name, value) for name, value in held.items()})
     tissues = tissue_grid(model, {k: v for k, v in spec.values.items() if k not in held and k != "s0"})
-
-    derived = model.derived(tissues)
-    targets = spec.targets or [name for name in model.names if name not in _NUISANCES and not is_angle(name)]
-    for name in targets:
-        if name in model.fixed:
-            raise InputError(f"{name} is held fixed in {model.name}, so it cannot be a target")
-        if name not in model.names and name not in derived:
-            raise InputError(
-                f"{model.name} has no '{name}' to measure", suggest(name, [*model.names, *derived])
-            )
-        if is_angle(name):
-            raise InputError(f"the error of {name} depends on the frame, so it cannot be a target")
-    if not targets:
-        raise InputError(f"{model.name} has no free parameter that depends on the protocol")
 
     rival = get_model(spec.against, state) if spec.against else None
     if rival:
         rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.declared_names})
     any_direction = bool(free_axes(model)) and not spec.values.keys() & {"theta", "phi"}
-    return Question(
-        model,
-        tissues,
-        any_direction,
-        tuple(targets),
-        rival,
-        spec.snr,
-        spec.snr_te,
-        spec.t2 or math.inf,
-        spec.noise,
-    )
+    targets, t2 = _targets(model, spec.targets, tissues), spec.t2 or math.inf
+    return DesignProblem(model, tissues, any_direction, targets, rival, spec.snr, spec.snr_te, t2, spec.noise)
+
+
+def _targets(model: Model, asked: list[str], tissues: Floats) -> tuple[str, ...]:
+    known = [*model.names, *model.derived(tissues)]
+    targets = asked or [name for name in model.names if name not in _NUISANCES and not is_angle(name)]
+    for name in targets:
+        if name in model.fixed:
+            raise InputError(f"{name} is held fixed in {model.name}, so it cannot be a target")
+        if name not in known:
+            raise InputError(f"{model.name} has no '{name}' to measure", suggest(name, known))
+        if is_angle(name):
+            raise InputError(f"the error of {name} depends on the frame, so it cannot be a target")
+    if not targets:
+        raise InputError(f"{model.name} has no free parameter that depends on the protocol")
+    return tuple(targets)
 
 
 def _one_value(model: Model, name: str, given: float | list[float] | str) -> float:

@@ -4,14 +4,12 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from simval.acquisition.protocol import Protocol, b_value
 from simval.arrays import Floats
 from simval.errors import InputError
-from simval.limits import LONGEST_TIME
-
-Time = Annotated[float, Field(ge=0, le=LONGEST_TIME)]
+from simval.settings import design as settings
 
 _WEAKEST_SHARE_OF_MAX_GRADIENT = 1e-3
 _LEAST_USEFUL_B = 20
@@ -27,19 +25,17 @@ class Scanner(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    max_gradient: float = Field(gt=0, le=1e6)
-    max_slew: float = Field(default=math.inf, gt=0)
-    min_te: Time = 0.0
-    max_te: Time = 120.0
-    min_small_delta: float = Field(default=1.0, ge=0.01, le=LONGEST_TIME)
-    dead_before: Time = 4.0
-    dead_refocus: Time = 6.0
-    dead_after: Time = 10.0
+    max_gradient: Annotated[float, BeforeValidator(settings.MAX_GRADIENT.check)]
+    max_slew: float = settings.MAX_SLEW.field()
+    min_te: float = settings.MIN_TE.field()
+    max_te: float = settings.MAX_TE.field()
+    min_small_delta: float = settings.MIN_SMALL_DELTA.field()
+    dead_before: float = settings.DEAD_BEFORE.field()
+    dead_refocus: float = settings.DEAD_REFOCUS.field()
+    dead_after: float = settings.DEAD_AFTER.field()
 
     @model_validator(mode="after")
     def _leaves_room_for_pulses(self) -> Self:
-        if self.max_gradient < 2:
-            raise InputError(f"a gradient of {self.max_gradient:g} mT/m is too weak", "Give mT/m, not T/m")
         if self.min_te > self.max_te:
             raise InputError(f"the least TE ({self.min_te:g} ms) is above the greatest ({self.max_te:g} ms)")
         if self.shortest_te > self.max_te:
@@ -69,6 +65,7 @@ class Scanner(BaseModel):
     def pulses(self, position: Floats, rounded: bool = False) -> Floats:
         """G, Δ, δ and TE at each `position` (last axis) in the unit 4-cube, which spans all that is allowed.
 
+        A position is the strength, separation, length and echo time, each from its least to its greatest.
         `rounded` gives two decimals, wherever that breaks no limit.
         """
 
@@ -92,10 +89,8 @@ class Scanner(BaseModel):
 
     def breaches(self, protocol: Protocol) -> list[str]:
         """The limits that this protocol does not keep, to 0.1%. Unknown timings break none."""
-        rows = ~protocol.is_b0
-        G, big, small, te = (
-            v[rows] for v in (protocol.G, protocol.big_delta, protocol.small_delta, protocol.TE)
-        )
+        timings = np.array([protocol.G, protocol.big_delta, protocol.small_delta, protocol.TE])
+        G, big, small, te = timings[:, ~protocol.is_b0]
         ramp = G / self.max_slew
         needed_and_allowed: dict[str, list[tuple[Floats | float, Floats | float]]] = {
             "gradient strength": [(G, self.max_gradient)],
@@ -113,6 +108,12 @@ class Scanner(BaseModel):
             for limit, pairs in needed_and_allowed.items()
             if any(np.any(np.greater(needed, np.multiply(1.001, allowed))) for needed, allowed in pairs)
         ]
+
+
+def shell_protocol(pulses: Floats, directions: Floats) -> Protocol:
+    """A shell with these directions for each row of `pulses`, which holds G, Δ, δ and TE."""
+    rows = np.repeat(pulses, len(directions), axis=0)
+    return Protocol.from_pgse(np.tile(directions, (len(pulses), 1)), *rows.T)
 
 
 def limits_kept_by(protocol: Protocol) -> dict[str, float]:

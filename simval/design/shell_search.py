@@ -1,8 +1,7 @@
 """Finds the G, Δ, δ, echo time and number of measurements of each shell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,9 +9,9 @@ from scipy.optimize import minimize
 from simval.acquisition.directions import shell_directions, uniform_directions
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
-from simval.design.aims import Aim
 from simval.design.bounds import information_of
-from simval.design.scanner import Scanner
+from simval.design.objectives import Objective
+from simval.design.scanner import Scanner, shell_protocol
 from simval.parallel import SERIAL, Workers
 
 _ECHO_TIMES_TRIED = 6
@@ -25,11 +24,15 @@ _ECHO_TIME_PENALTY = 1e-3
 _SAME_SHELL = 0.02
 
 
-class _Point(NamedTuple):
-    """x holds the echo time, three coordinates for each shell, then the weights of b = 0 and each shell."""
+@dataclass(frozen=True, order=True)
+class _Point:
+    """A design in the search, ordered by its cost.
+
+    x holds the echo time, three coordinates for each shell, then the weights of b = 0 and each shell.
+    """
 
     cost: float
-    x: Floats
+    x: Floats = field(compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class ShellSearch:
     continuous.
     """
 
-    aim: Aim
+    objective: Objective
     scanner: Scanner
     measurements: int
     shells: int
@@ -53,16 +56,18 @@ class ShellSearch:
         candidates = np.clip(rng.uniform(-0.3, 1.3, (_CANDIDATES, 3)), 0, 1)
         candidates[:, 0] = np.minimum(rng.uniform(0.05, 1.7, _CANDIDATES), 1)
         echoes = np.linspace(1, 0, _ECHO_TIMES_TRIED, endpoint=False).tolist()
-        picks = sorted(workers.map(partial(self._pick, candidates), echoes, "Choosing shells"), key=_cost_of)
-        best = min(workers.map(self._polish, picks[:_STARTS_POLISHED], "Polishing"), key=_cost_of)
+        picks = sorted(workers.map(partial(self._pick, candidates), echoes, "Choosing shells"))
+        best = min(workers.map(self._polish, picks[:_STARTS_POLISHED], "Polishing"))
         swaps = workers.map(self._polish, self._swaps(best.x, candidates), "Trying swaps")
-        return self._protocol(min(best, *swaps, key=_cost_of).x)
+        return self._protocol(min(best, *swaps).x)
 
     def _positions(self, x: Floats) -> Floats:
-        own = x[..., 1 : 1 + 3 * self.shells].reshape(*x.shape[:-1], self.shells, 3)
-        return np.concatenate([own, np.broadcast_to(x[..., :1, None], (*own.shape[:-1], 1))], axis=-1)
+        """Each shell's position in the scanner's unit 4-cube: [..., shell, 4]."""
+        pulses = x[..., 1 : 1 + 3 * self.shells].reshape(*x.shape[:-1], self.shells, 3)
+        return np.concatenate([pulses, np.broadcast_to(x[..., :1, None], (*pulses.shape[:-1], 1))], axis=-1)
 
     def _counts(self, x: Floats) -> Floats:
+        """The measurements at b = 0 and in each shell, not yet whole."""
         fewest = min(_FEWEST_DIRECTIONS, max(1, (self.measurements - self.min_b0) // (2 * self.shells)))
         floor = np.array([self.min_b0] + [fewest] * self.shells)
         weights = x[..., -self.shells - 1 :] + 1e-9
@@ -72,8 +77,7 @@ class ShellSearch:
         """The mean information of one row of each shell: [..., sample, unknown, unknown]."""
         directions = uniform_directions(int(np.clip(self.measurements // self.shells, 24, 48)))
         distinct, inverse = np.unique(pulses.reshape(-1, 4), axis=0, return_inverse=True)
-        rows = np.repeat(distinct, len(directions), axis=0)
-        found = self.aim.sensitivities(Protocol.from_pgse(np.tile(directions, (len(distinct), 1)), *rows.T))
+        found = self.objective.sensitivities(shell_protocol(distinct, directions))
         by_shell = found.reshape(len(found), len(distinct), len(directions), -1).swapaxes(0, 1)
         return information_of(by_shell)[inverse.reshape(pulses.shape[:-1])] / len(directions)
 
@@ -83,7 +87,7 @@ class ShellSearch:
         unweighted = pulses[:, :1] * [0, 0, 0, 1]
         each = self._information(np.concatenate([unweighted, pulses], axis=1))
         total = np.einsum("dk,dk...->d...", self._counts(x), each)
-        return np.log(self.aim.cost(total)) + _ECHO_TIME_PENALTY * np.log(pulses[:, 0, 3])
+        return np.log(self.objective.cost(total)) + _ECHO_TIME_PENALTY * np.log(pulses[:, 0, 3])
 
     def _pick(self, candidates: Floats, echo: float) -> _Point:
         """With equal shares, exchange each shell for the best candidate until none changes."""
@@ -96,7 +100,7 @@ class ShellSearch:
             before = chosen.copy()
             for shell in range(self.shells):
                 others = unweighted + options[np.delete(chosen, shell)].sum(axis=0)
-                chosen[shell] = np.argmin(self.aim.cost(others + options))
+                chosen[shell] = np.argmin(self.objective.cost(others + options))
             if (chosen == before).all():
                 break
         x = np.r_[echo, candidates[chosen].ravel(), np.full(self.shells + 1, 0.5)]
@@ -106,14 +110,15 @@ class ShellSearch:
         """The most promising designs in which one shell is replaced by a quite different candidate."""
         swaps = []
         for shell in range(self.shells):
-            own = slice(1 + 3 * shell, 4 + 3 * shell)
-            different = candidates[np.abs(candidates - x[own]).max(axis=1) > 0.3]
-            trials = np.tile(x, (len(different), 1))
-            trials[:, own] = different
-            trials[:, shell - self.shells] = max(x[shell - self.shells], 0.3 * x[-self.shells :].mean())
-            costs = self._costs(trials)
-            swaps.append(_Point(float(costs.min()), trials[costs.argmin()]))
-        return sorted(swaps, key=_cost_of)[:_STARTS_POLISHED]
+            coordinates = slice(1 + 3 * shell, 4 + 3 * shell)
+            different = candidates[np.abs(candidates - x[coordinates]).max(axis=1) > 0.3]
+            variants = np.tile(x, (len(different), 1))
+            variants[:, coordinates] = different
+            weight = shell - self.shells
+            variants[:, weight] = max(x[weight], 0.3 * x[-self.shells :].mean())
+            costs = self._costs(variants)
+            swaps.append(_Point(float(costs.min()), variants[costs.argmin()]))
+        return sorted(swaps)[:_STARTS_POLISHED]
 
     def _polish(self, start: _Point) -> _Point:
         def cost_and_slope(x: Floats) -> tuple[float, Floats]:
@@ -131,18 +136,15 @@ class ShellSearch:
         # Shells that the search has brought together become one.
         merged: dict[int, int] = {}
         for shell in np.argsort(counts, kind="stable")[::-1]:
-            twin = next((k for k in merged if np.allclose(pulses[k], pulses[shell], rtol=_SAME_SHELL)), shell)
-            merged[twin] = merged.get(twin, 0) + int(counts[shell])
+            alike = next(
+                (k for k in merged if np.allclose(pulses[k], pulses[shell], rtol=_SAME_SHELL)), shell
+            )
+            merged[alike] = merged.get(alike, 0) + int(counts[shell])
         order = sorted(merged, key=lambda k: Protocol.from_pgse([1, 0, 0], *pulses[k]).b[0])
         sizes = [merged[shell] for shell in order]
-        rows = np.repeat(
-            np.vstack([pulses[order[0]] * [0, 1, 1, 1], pulses[order]]), [unweighted, *sizes], axis=0
-        )
+        with_b0 = np.vstack([pulses[order[0]] * [0, 1, 1, 1], pulses[order]])
+        rows = np.repeat(with_b0, [unweighted, *sizes], axis=0)
         return Protocol.from_pgse(np.vstack([np.zeros((unweighted, 3)), *shell_directions(sizes)]), *rows.T)
-
-
-def _cost_of(point: _Point) -> float:
-    return point.cost
 
 
 def _whole(counts: Floats) -> Ints:

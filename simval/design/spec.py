@@ -1,13 +1,14 @@
 """What may be asked of a protocol, and of its design."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from simval import limits
-from simval.design.scanner import Scanner, Time
+from simval.design.scanner import Scanner
 from simval.errors import InputError
+from simval.settings import design as settings
 
 MOST_SHELLS = 20
 
@@ -19,7 +20,7 @@ def _as_names(value: Any) -> Any:
     return list(dict.fromkeys(name.strip() for name in parts.split(",") if name.strip()))
 
 
-class QuestionSpec(BaseModel):
+class ProblemSpec(BaseModel):
     """A model, the tissues it will meet, the noise, and what is wanted from the scan.
 
     `snr` is that of the b = 0 signal at the echo time `snr_te`; it falls with TE through `t2` (ms).
@@ -29,23 +30,22 @@ class QuestionSpec(BaseModel):
 
     model: str
     values: dict[str, float | list[float] | str] = {}
-    fix: dict[str, float] = {}
+    fix: dict[str, float] = settings.FIX.field()
     fixed_tissue: bool = False
     targets: Annotated[list[str], BeforeValidator(_as_names)] = []
     against: str | None = None
-    snr: float = Field(ge=0.5, le=1e6)
-    snr_te: Time = 0.0
-    t2: Annotated[float, Field(ge=1, le=5000)] | None = None
-    noise: Annotated[Literal["rician", "gaussian"], BeforeValidator(lambda name: str(name).lower())] = (
-        "rician"
-    )
+    snr: Annotated[float, BeforeValidator(settings.SNR.check)]
+    snr_te: float = settings.SNR_TE.field()
+    t2: float | None = settings.T2.field()
+    noise: str = settings.NOISE.field()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.snr_te and self.t2 is None:
-            raise InputError("an echo time is given for the SNR, but no T2", "Give t2, in ms")
+            raise InputError("an echo time is given for the SNR, but no T2", f"Give {settings.T2}, in ms")
         if self.snr_te > 20 * (self.t2 or math.inf):
-            raise InputError(f"no signal is left at TE = {self.snr_te:g} ms", "Give t2 and snr_te in ms")
+            remedy = f"Give {settings.T2} and {settings.SNR_TE} in ms"
+            raise InputError(f"no signal is left at TE = {self.snr_te:g} ms", remedy)
         if self.against and self.targets:
             raise InputError("a design either tells two models apart or measures targets", "Ask for one")
         return self
@@ -60,25 +60,21 @@ class DesignSpec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    measurements: Annotated[int, Field(ge=2, le=limits.MEASUREMENTS)] | None = None
-    shells: Annotated[int, Field(ge=1)] | None = None
-    min_b0: int = Field(default=2, ge=0)
+    measurements: int | None = settings.MEASUREMENTS.field()
+    shells: int | None = settings.SHELLS.field()
+    min_b0: int = settings.MIN_B0.field()
     scanner: Scanner | None = None
     shorten: str | None = None
     beat: str | None = None
-    average: Literal["geometric", "arithmetic"] = "geometric"
+    average: str = settings.AVERAGE.field()
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.beat is not None and self.average != "geometric":
-            raise InputError(
-                "a design that beats a protocol takes the worst case, not an average", "Ask for one"
-            )
+        if self.beat is not None and self.average != settings.AVERAGE.default:
+            raise InputError("beating a protocol takes the worst case, not an average", "Ask for one")
         if self.shorten is not None:
             if self.scanner:
-                raise InputError(
-                    "a shortened protocol keeps its own gradients and timings", "Drop the scanner's limits"
-                )
+                raise InputError("a shortened protocol keeps its own gradients", "Drop the scanner's limits")
             if self.measurements is None and self.shells is None:
                 raise InputError("nothing says how short", "Give the measurements or the shells to keep")
         elif self.scanner is None or self.measurements is None or self.shells is None:

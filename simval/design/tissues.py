@@ -30,9 +30,8 @@ def tissue_grid(model: Model, values: TissueValues) -> Floats:
     else:
         spread = qmc.Sobol(len(counts), scramble=False).random(MOST_TISSUES) + 0.5 / MOST_TISSUES
         picks = np.unique((spread * counts).astype(int), axis=0)
-    return np.array(
-        [model.vector({name: levels[name][i] for name, i in zip(levels, row, strict=True)}) for row in picks]
-    )
+    tissues = [{name: levels[name][i] for name, i in zip(levels, row, strict=True)} for row in picks]
+    return np.array([model.vector(tissue) for tissue in tissues])
 
 
 def _levels(name: str, given: float | Sequence[float] | str) -> list[float]:
@@ -66,6 +65,7 @@ def turned(model: Model, tissues: Floats, count: int) -> Floats:
     samples = np.repeat(tissues[:, None], count, axis=1)
     # The tilt keeps fibres off the gradient directions, which come from the same even sets.
     theta, phi = _angles(Rotation.from_rotvec([0.5, 0.8, 0.3]).apply(uniform_directions(count).copy()))
+    # About the golden angle, so that further axes are spread around the main one.
     turns = Rotation.from_euler("zyz", np.c_[2.4 * np.arange(count), theta, phi])
     for tissue, sample in zip(tissues, samples, strict=True):
         frames = [Rotation.from_euler("yz", tissue[axis]) for axis in axes]

@@ -38,7 +38,8 @@ AVERAGE = Setting(
 SHORTEN = Setting("shorten", None, _PROTOCOL, "Keep the best rows or shells of this one.", "PROTOCOL")
 BEAT = Setting("beat", None, _PROTOCOL, "Better this in every tissue, within its own limits.", "PROTOCOL")
 
-MAX_GRADIENT = Setting("max_gradient", None, Number(2, 1e6, "mT/m"), "The greatest gradient.", "G")
+_GRADIENT = Number(2, 1e6, "mT/m, not T/m")
+MAX_GRADIENT = Setting("max_gradient", None, _GRADIENT, "The greatest gradient.", "G")
 _SLEW = Number(above=0, most=math.inf, unit="T/m/s")
 MAX_SLEW = Setting("max_slew", math.inf, _SLEW, "The greatest slew rate.", "T/m/s")
 MIN_TE = Setting("min_te", 0.0, _TIME, "The shortest echo time.", "MS")
@@ -55,16 +56,5 @@ REPEATS = replace(study.REPEATS, default=200, allowed=Whole(10, limits.STUDY_FIT
 PROBLEM = (SNR, SNR_TE, T2, NOISE, TARGETS, FIX, TISSUE)
 BUDGET = (MEASUREMENTS, SHELLS, MIN_B0, AVERAGE, SHORTEN, BEAT)
 SCANNER = (MAX_GRADIENT, MAX_SLEW, MIN_TE, MAX_TE, MIN_SMALL_DELTA, DEAD_BEFORE, DEAD_REFOCUS, DEAD_AFTER)
-DESIGN = (
-    *PROBLEM,
-    AGAINST,
-    *BUDGET,
-    *SCANNER,
-    COMPARE,
-    SUBSTRATES,
-    REPEATS,
-    WALKERS,
-    *TIMINGS,
-    SEED,
-    *WORKERS,
-)
+_EVIDENCE = (COMPARE, SUBSTRATES, REPEATS, WALKERS)
+DESIGN = (*PROBLEM, AGAINST, *BUDGET, *SCANNER, *_EVIDENCE, *TIMINGS, SEED, *WORKERS)

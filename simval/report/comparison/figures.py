@@ -23,7 +23,7 @@ def varied(result: ComparisonResult) -> list[str]:
 
 def precision_figure(result: ComparisonResult) -> Figure:
     """For each target, the bound and the scatter; with walked substrates, their bias and RMSE too."""
-    targets, walked = result.question.targets[:MOST_TARGETS], list(result.tables.get("recovery", []))
+    targets, walked = result.problem.targets[:MOST_TARGETS], list(result.tables.get("recovery", []))
     columns = 3 if any(row["parameter"] in targets for row in walked) else 1
     layout = 3 if columns == 3 else 2
     with panel_grid(columns * len(targets), layout, row_height=3.1) as (figure, axes):
@@ -47,7 +47,7 @@ def separation_figure(result: ComparisonResult) -> Figure:
                 x, *([100 * row[key] for row in rows] for key in ("win_rate", "win_rate_se")), **style
             )
         left.set(ylabel="separation, χ² (no unit)", yscale="log")
-        right.set(ylabel=literal(f"BIC picks {result.question.model.name} (% of scans)"), ylim=(-3, 103))
+        right.set(ylabel=literal(f"BIC picks {result.problem.model.name} (% of scans)"), ylim=(-3, 103))
         _legend(figure, left)
     return figure
 
@@ -78,7 +78,7 @@ def _tissue_axis(axis: Any, result: ComparisonResult) -> Any:
     if len(names := varied(result)) == 1:
         axis.set_xlabel(literal(axis_label(names[0])))
         return result.record["tissues"][names[0]]
-    numbers = np.arange(len(result.question.tissues)) + 1
+    numbers = np.arange(len(result.problem.tissues)) + 1
     axis.set(xlabel="tissue (number)", xticks=numbers[:: 1 + len(numbers) // 12])
     return numbers
 

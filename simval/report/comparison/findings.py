@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from simval.report.page.quantities import unit_of
 from simval.report.page.style import listed, number, percent
-from simval.study.comparison.ranking import Standings
+from simval.study.comparison.ranking import ProtocolRanking
 from simval.study.comparison.run import ComparisonResult
 from simval.study.comparison.trials import FAR
 from simval.study.ground_truth.tissues import Scan
@@ -20,7 +20,7 @@ def findings(result: ComparisonResult) -> Iterator[str]:
         yield _recommendation(result)
     if len(result.spec.designs) == 1:
         yield _described(result.scans[0])
-    yield from _on_contrast(result) if result.question.rival else _on_precision(result)
+    yield from _on_contrast(result) if result.problem.rival else _on_precision(result)
 
 
 def _described(scan: Scan) -> str:
@@ -36,17 +36,17 @@ def _described(scan: Scan) -> str:
     )
 
 
-def _scores(standings: Standings) -> str:
+def _scores(standings: ProtocolRanking) -> str:
     show = number if standings.evidence == "separation" else percent
     return listed(f"{show(score)} with '{name}'" for name, score in standings.scores.items())
 
 
 def _recommendation(result: ComparisonResult) -> str:
-    final, question = result.standings[-1], result.question
+    final, problem = result.standings[-1], result.problem
     grounds = {
-        "separation": f"The typical separation (χ²) from {question.rival and question.rival.name} is",
-        "scatter": f"On the model's own signals, the typical RMSE of {listed(question.targets)} is",
-        "walk": f"On walked tissue, the typical RMSE of {listed(question.targets)} is",
+        "separation": f"The typical separation (χ²) from {problem.rival and problem.rival.name} is",
+        "scatter": f"On the model's own signals, the typical RMSE of {listed(problem.targets)} is",
+        "walk": f"On walked tissue, the typical RMSE of {listed(problem.targets)} is",
     }
     rows = {scan.name: len(scan.protocol) for scan in result.scans}
     leaders = sorted([final.best, *final.tied], key=rows.__getitem__)
@@ -68,7 +68,7 @@ def _recommendation(result: ComparisonResult) -> str:
 
 
 def _on_precision(result: ComparisonResult) -> Iterator[str]:
-    bound, final, targets = result.standings[0], result.standings[-1], result.question.targets
+    bound, final, targets = result.standings[0], result.standings[-1], result.problem.targets
     rows = [row for row in result.tables["bounds"] if row["parameter"] in targets]
     yield f"The Cramér-Rao bound on {listed(targets)} is typically {_scores(bound)}."
     if bound.best not in (final.best, *final.tied):
@@ -113,7 +113,7 @@ def _on_precision(result: ComparisonResult) -> Iterator[str]:
 
 
 def _on_contrast(result: ComparisonResult) -> Iterator[str]:
-    model, rival = result.question.model.name, result.question.rival and result.question.rival.name
+    model, rival = result.problem.model.name, result.problem.rival and result.problem.rival.name
     for table, where in (("separation", "its own signals"), ("wins", "walked tissue")):
         rates: dict[str, list[float]] = {}
         for row in result.tables.get(table, []):
@@ -128,7 +128,7 @@ def _on_contrast(result: ComparisonResult) -> Iterator[str]:
 def cautions(result: ComparisonResult) -> Iterator[str]:
     yield from result.cautions
     for name, bounds in result.bounds.items():
-        if blind := [target for target in result.question.targets if math.isinf(bounds.sd[target].max())]:
+        if blind := [target for target in result.problem.targets if math.isinf(bounds.sd[target].max())]:
             yield f"'{name}' cannot determine {listed(blind)} in every tissue."
     if result.spec.t2 is None and (result.spec.designs or len(result.scans) > 1):
         yield "No T2 is given, so a long echo time costs no signal here. Give t2 for a real scan."

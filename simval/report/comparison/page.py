@@ -29,16 +29,12 @@ _EVIDENCE = {
 
 
 def comparison_page(result: ComparisonResult) -> Page:
-    question = result.question
-    aim = (
-        f"Telling it from {question.rival.name}"
-        if question.rival
-        else f"Measuring {listed(question.targets)}"
-    )
-    page = Page(f"Protocols for {question.model.name}", aim, list(findings(result)), list(cautions(result)))
+    problem = result.problem
+    aim = f"Telling it from {problem.rival.name}" if problem.rival else f"Measuring {listed(problem.targets)}"
+    page = Page(f"Protocols for {problem.model.name}", aim, list(findings(result)), list(cautions(result)))
     _add_overview(page.section("Side by side"), result)
     _add_protocols(page.section("The protocols"), result)
-    if question.rival:
+    if problem.rival:
         _add_contrast(page.section("Telling the models apart"), result)
     _add_bounds(page.section("Bounds and the scatter of fits"), result)
     _add_blind_spots(page.section("What the protocols cannot determine"), result)
@@ -54,7 +50,7 @@ def _tissue(result: ComparisonResult, index: int) -> str:
 
 
 def _add_overview(section: Section, result: ComparisonResult) -> None:
-    if result.question.rival:
+    if result.problem.rival:
         caption = (
             "Left: the χ² that the rival's best fit leaves in noise-free signals. Right: wins in noisy scans."
         )
@@ -62,11 +58,9 @@ def _add_overview(section: Section, result: ComparisonResult) -> None:
     else:
         caption = "Lines are Cramér-Rao bounds, and the points beside them the scatter of fits."
         caption += " Bars are one standard error." if "recovery" in result.tables else ""
-        caption += (
-            f" The first {MOST_TARGETS} targets." if len(result.question.targets) > MOST_TARGETS else ""
-        )
+        caption += f" The first {MOST_TARGETS} targets." if len(result.problem.targets) > MOST_TARGETS else ""
         section.figure("precision", precision_figure(result), caption)
-    show = float if result.question.rival else share
+    show = float if result.problem.rival else share
     unequal = len({len(scan.protocol) for scan in result.scans}) > 1
     columns = [result.standings[0], *[result.row_for_row] * unequal, *result.standings[1:]]
     section.table(
@@ -145,7 +139,7 @@ def _add_bounds(section: Section, result: ComparisonResult) -> None:
         "the bound."
     )
     numbers = ("truth", "bound", "worst_bound", "sd", "bias", "rmse")
-    rows = sorted(result.tables["bounds"], key=lambda row: row["parameter"] not in result.question.targets)
+    rows = sorted(result.tables["bounds"], key=lambda row: row["parameter"] not in result.problem.targets)
     section.table(
         [
             "protocol",
@@ -206,7 +200,7 @@ def _add_walked(section: Section, result: ComparisonResult) -> None:
         "paths give the signal of every protocol. The noise-free bias is the model's own error, which "
         "no bound foresees."
     )
-    rows = sorted(result.tables["recovery"], key=lambda row: row["parameter"] not in result.question.targets)
+    rows = sorted(result.tables["recovery"], key=lambda row: row["parameter"] not in result.problem.targets)
     numbers = {name: place for place, name in enumerate(result.record["substrates"], 1)}
     section.table(
         ["protocol", "substrate", "parameter", "truth", "bias", "noise-free bias", "sd", "RMSE", "verdict"],
@@ -225,24 +219,24 @@ def _add_walked(section: Section, result: ComparisonResult) -> None:
 
 
 def _add_assumptions(section: Section, result: ComparisonResult) -> None:
-    question, tissues = result.question, result.record["tissues"]
-    relaxation = f" at TE = {question.snr_te:g} ms, falling with a T2 of {question.t2:g} ms" * math.isfinite(
-        question.t2
+    problem, tissues = result.problem, result.record["tissues"]
+    relaxation = f" at TE = {problem.snr_te:g} ms, falling with a T2 of {problem.t2:g} ms" * math.isfinite(
+        problem.t2
     )
     shown = [
-        name for name in tissues if name != "s0" and not (question.any_direction and name in ("theta", "phi"))
+        name for name in tissues if name != "s0" and not (problem.any_direction and name in ("theta", "phi"))
     ]
     ranges = (
         f"{name} {' to '.join(dict.fromkeys(map(number, (tissues[name].min(), tissues[name].max()))))} "
         f"{unit_of(name)}".strip()
-        + " (held in fits)" * (name in question.model.fixed)
+        + " (held in fits)" * (name in problem.model.fixed)
         for name in shown
     )
     section.bullets(
         [
-            f"{question.noise.capitalize()} noise, with an SNR of {question.snr:g} at b = 0{relaxation}.",
-            f"Tissues ({len(question.tissues)}): {listed(ranges)}.",
-            *[f"Fibres point along each of {DIRECTIONS} even directions in turn."] * question.any_direction,
-            *["A protocol with several echo times must also determine T2."] * math.isfinite(question.t2),
+            f"{problem.noise.capitalize()} noise, with an SNR of {problem.snr:g} at b = 0{relaxation}.",
+            f"Tissues ({len(problem.tissues)}): {listed(ranges)}.",
+            *[f"Fibres point along each of {DIRECTIONS} even directions in turn."] * problem.any_direction,
+            *["A protocol with several echo times must also determine T2."] * math.isfinite(problem.t2),
         ]
     )

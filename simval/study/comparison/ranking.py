@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simval.design.problem import Question
+from simval.design.problem import DesignProblem
 from simval.study.result import Row
 
 _ERRORS_TO_DECIDE = 2
@@ -14,7 +14,7 @@ _LEAST_LEAD = 0.02
 
 
 @dataclass(frozen=True)
-class Standings:
+class ProtocolRanking:
     """Each protocol's score, best first, and those that cannot be told from the best.
 
     `evidence` is "bound", "scatter" or "walk", whose scores are geometric means of relative errors over
@@ -30,27 +30,27 @@ class Standings:
         return next(iter(self.scores))
 
 
-def standings(question: Question, tables: Mapping[str, Sequence[Row]]) -> list[Standings]:
+def standings(problem: DesignProblem, tables: Mapping[str, Sequence[Row]]) -> list[ProtocolRanking]:
     """From the weakest evidence to the strongest."""
-    if question.rival:
+    if problem.rival:
         return [_ranked("separation", tables["separation"], "separation", sign=-1)]
     own, walked = (
-        [r for r in tables[t] if r["parameter"] in question.targets] for t in ("bounds", "recovery")
+        [r for r in tables[t] if r["parameter"] in problem.targets] for t in ("bounds", "recovery")
     )
     ranked = [_ranked("bound", own, "bound"), _ranked("scatter", own, "rmse")]
     return [*ranked, _ranked("walk", walked, "rmse")] if walked else ranked
 
 
-def row_for_row(theory: Standings, rows: Mapping[str, int]) -> Standings:
+def row_for_row(theory: ProtocolRanking, rows: Mapping[str, int]) -> ProtocolRanking:
     """Bounds or separations if every protocol were repeated to the length of the longest."""
     power = 1 if theory.evidence == "separation" else -0.5
     scores = {
         name: score * (max(rows.values()) / rows[name]) ** power for name, score in theory.scores.items()
     }
-    return Standings("row_for_row", dict(sorted(scores.items(), key=lambda item: -power * item[1])), [])
+    return ProtocolRanking("row_for_row", dict(sorted(scores.items(), key=lambda item: -power * item[1])), [])
 
 
-def _ranked(evidence: str, rows: Sequence[Row], column: str, sign: int = 1) -> Standings:
+def _ranked(evidence: str, rows: Sequence[Row], column: str, sign: int = 1) -> ProtocolRanking:
     logs, errors = {}, {}
     for name in dict.fromkeys(row["protocol"] for row in rows):
         own = [row for row in rows if row["protocol"] == name]
@@ -65,4 +65,4 @@ def _ranked(evidence: str, rows: Sequence[Row], column: str, sign: int = 1) -> S
     tied = [
         name for name in others if logs[name] == logs[best] or abs(logs[name] - logs[best]) <= margins[name]
     ]
-    return Standings(evidence, {name: math.exp(logs[name]) for name in (best, *others)}, tied)
+    return ProtocolRanking(evidence, {name: math.exp(logs[name]) for name in (best, *others)}, tied)

@@ -11,13 +11,13 @@ from pydantic import Field
 from simval import limits
 from simval.design.bounds import Bounds
 from simval.design.optimise import optimise
-from simval.design.problem import Question, pose
-from simval.design.spec import DesignSpec, QuestionSpec
+from simval.design.problem import DesignProblem, build_problem
+from simval.design.spec import DesignSpec, ProblemSpec
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.signal_table import signal_rows
 from simval.parallel import Workers
-from simval.study.comparison.ranking import Standings, row_for_row, standings
+from simval.study.comparison.ranking import ProtocolRanking, row_for_row, standings
 from simval.study.comparison.trials import Trial
 from simval.study.ground_truth.tissue_signals import Source, make_sources
 from simval.study.ground_truth.tissues import Control, Scan, Tissue, resolve_scans, resolve_tissues
@@ -30,8 +30,8 @@ _MOST_VALUES_AT_ONCE = 50_000_000
 _SPREAD_OF_DESIGNS = 0.01
 
 
-class ComparisonSpec(StudySpec, QuestionSpec):
-    """A question, the `protocols` that exist and the `designs` to make, by name, and substrates to walk."""
+class ComparisonSpec(StudySpec, ProblemSpec):
+    """A problem, the `protocols` that exist and the `designs` to make, by name, and substrates to walk."""
 
     kind: str = "protocol-comparison"
     protocols: Annotated[list[Entry], OneOrMany] = Field(default=[])
@@ -54,11 +54,11 @@ class ComparisonResult(StudyResult):
     """`scans` has the designed protocols first, and `standings` the most telling evidence last."""
 
     spec: ComparisonSpec
-    question: Question
+    problem: DesignProblem
     scans: list[Scan]
     bounds: dict[str, Bounds]
-    standings: list[Standings]
-    row_for_row: Standings
+    standings: list[ProtocolRanking]
+    row_for_row: ProtocolRanking
     cautions: list[str]
 
 
@@ -71,12 +71,12 @@ def compare_protocols(
     spec: ComparisonSpec, given: list[Scan], folder: Path, workers: Workers
 ) -> ComparisonResult:
     """Make the spec's designs, and compare them with each other and with the scans that are `given`."""
-    question, tissues = pose(spec), resolve_tissues(spec.entries(), folder)
-    _check(spec, question, given, tissues)
-    scans = [*(_designed(name, spec, question, given, folder, workers) for name in spec.designs), *given]
+    problem, tissues = build_problem(spec), resolve_tissues(spec.entries(), folder)
+    _check(spec, problem, given, tissues)
+    scans = [*(_designed(name, spec, problem, given, folder, workers) for name in spec.designs), *given]
     sources = list(make_sources(dict.fromkeys(tissues, scans), spec.seed, workers))
     tables: dict[str, Any] = {"bounds": [], "separation": [], "recovery": [], "wins": []}
-    trials = [Trial(question, scan, spec.repeats, spec.seed, workers) for scan in scans]
+    trials = [Trial(problem, scan, spec.repeats, spec.seed, workers) for scan in scans]
     for trial in trials:
         precision, separation = trial.on_the_model()
         tables["bounds"] += precision
@@ -86,22 +86,20 @@ def compare_protocols(
             tables["recovery"] += recovery
             tables["wins"] += wins
     tables["protocols"] = [{"protocol": s.name} | row for s in scans for row in signal_rows(s.protocol, {})]
-    bounds, ranked = {trial.scan.name: trial.bounds for trial in trials}, standings(question, tables)
+    bounds, ranked = {trial.scan.name: trial.bounds for trial in trials}, standings(problem, tables)
     per_row = row_for_row(ranked[0], {scan.name: len(scan.protocol) for scan in scans})
     record = {
-        "tissues": question.model.named(question.tissues),
-        "targets": question.targets,
+        "tissues": problem.model.named(problem.tissues),
+        "targets": problem.targets,
         "shells": {scan.name: list(shell_rows(scan)) for scan in scans},
         "blind_spots": {name: own.blind_spots for name, own in bounds.items()},
         "standings": [per_row, *ranked],
         "substrates": {s.tissue.name: {"substrate": s.tissue.source, "walk": s.diagnostics} for s in sources},
     }
-    cautions = list(_cautions(spec, question, scans, sources, tables))
+    cautions = list(_cautions(spec, problem, scans, sources, tables))
     measures = list(_measures(tables, ranked[0], spec.designs))
     filled = {name: rows for name, rows in tables.items() if rows}
-    return ComparisonResult(
-        spec, measures, filled, record, question, scans, bounds, ranked, per_row, cautions
-    )
+    return ComparisonResult(spec, measures, filled, record, problem, scans, bounds, ranked, per_row, cautions)
 
 
 def shell_rows(scan: Scan) -> Iterator[Row]:
@@ -111,7 +109,7 @@ def shell_rows(scan: Scan) -> Iterator[Row]:
 
 
 def _check(
-    spec: ComparisonSpec, question: Question, given: Sequence[Scan], tissues: Sequence[Tissue]
+    spec: ComparisonSpec, problem: DesignProblem, given: Sequence[Scan], tissues: Sequence[Tissue]
 ) -> None:
     if not given and not spec.designs:
         raise InputError(
@@ -119,7 +117,7 @@ def _check(
         )
     if twice := sorted(spec.designs.keys() & {scan.name for scan in given}):
         raise InputError(f"a design and a protocol are both called '{twice[0]}'", "Rename one")
-    fits = (len(given) + len(spec.designs)) * (len(question.tissues) + len(tissues)) * spec.repeats
+    fits = (len(given) + len(spec.designs)) * (len(problem.tissues) + len(tissues)) * spec.repeats
     limits.refuse_above(fits, limits.STUDY_FITS, "fits", "Use fewer repeats")
     longest = max([*(len(s.protocol) for s in given), *(d.measurements or 0 for d in spec.designs.values())])
     limits.refuse_above(longest * spec.repeats, _MOST_VALUES_AT_ONCE, "measurements × repeats")
@@ -128,13 +126,18 @@ def _check(
             "the model's own tissues go under 'values'", "List only walked ones", place="substrates"
         )
     for scan in given:
-        question.for_protocol(scan.protocol)
+        problem.check_protocol(scan.protocol)
         if tissues:
             scan.protocol.require_timings("the walk")
 
 
 def _designed(
-    name: str, spec: ComparisonSpec, question: Question, given: Sequence[Scan], folder: Path, workers: Workers
+    name: str,
+    spec: ComparisonSpec,
+    problem: DesignProblem,
+    given: Sequence[Scan],
+    folder: Path,
+    workers: Workers,
 ) -> Scan:
     design, known = spec.designs[name], {scan.name: scan.protocol for scan in given}
     source, reference = (
@@ -145,12 +148,16 @@ def _designed(
         else load_protocol(other, relative_to=folder)
         for other in (design.shorten, design.beat)
     )
-    protocol = optimise(question, design, source, reference, spec.seed, workers)
+    protocol = optimise(problem, design, source, reference, spec.seed, workers)
     return Scan(name, {}, Entry(), replace(protocol, name=name))
 
 
 def _cautions(
-    spec: ComparisonSpec, question: Question, scans: Sequence[Scan], sources: Sequence[Source], tables: Row
+    spec: ComparisonSpec,
+    problem: DesignProblem,
+    scans: Sequence[Scan],
+    sources: Sequence[Source],
+    tables: Row,
 ) -> Iterator[str]:
     scanners = [design.scanner for design in spec.designs.values() if design.scanner]
     for scan in scans[len(spec.designs) :] if len(set(scanners)) == 1 else ():
@@ -160,13 +167,13 @@ def _cautions(
         if strays := source.diagnostics["wrong_side"]:
             yield f"{source.tissue.name}: {strays} walkers ended on the wrong side of a wall."
         scored = {row["parameter"] for row in tables["recovery"] if row["substrate"] == source.tissue.name}
-        if not question.rival and (unscored := [name for name in question.targets if name not in scored]):
+        if not problem.rival and (unscored := [name for name in problem.targets if name not in scored]):
             yield f"{source.tissue.name} has no truth for {', '.join(unscored)}."
     if any(row["n"] < spec.repeats for row in tables["bounds"] + tables["recovery"]):
         yield "Some fits failed and are left out; the column n of the tables counts the rest."
 
 
-def _measures(tables: Row, theory: Standings, designed: Collection[str]) -> Iterator[Measure]:
+def _measures(tables: Row, theory: ProtocolRanking, designed: Collection[str]) -> Iterator[Measure]:
     """Equally good designs differ in detail, so a baseline holds only their overall score."""
 
     def about(row: Row) -> tuple[Row, bool]:

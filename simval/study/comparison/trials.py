@@ -9,9 +9,9 @@ import numpy as np
 
 from simval.acquisition.noise import add_rician_noise
 from simval.arrays import Floats
-from simval.design.aims import closest_rival
 from simval.design.bounds import DIRECTIONS, Bounds, bounds_of
-from simval.design.problem import Question, is_angle
+from simval.design.objectives import closest_rival
+from simval.design.problem import DesignProblem, is_angle
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
@@ -29,16 +29,16 @@ FAR = 5
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`asked` is the question before T2 was added to it for a protocol with several echo times."""
+    """`asked` is the problem before T2 was added to it for a protocol with several echo times."""
 
-    asked: Question
+    asked: DesignProblem
     scan: Scan
     repeats: int
     seed: int
     workers: Workers
 
     @cached_property
-    def question(self) -> Question:
+    def problem(self) -> DesignProblem:
         return self.asked.for_protocol(self.scan.protocol)
 
     @cached_property
@@ -47,15 +47,15 @@ class Trial:
 
     def on_the_model(self) -> tuple[list[Row], list[Row]]:
         """Each parameter's bound beside the scatter of its fits, and how well the rival is told apart."""
-        question, protocol = self.question, self.scan.protocol
+        problem, protocol = self.problem, self.scan.protocol
         precision, contrast = [], []
-        for tissue, samples in enumerate(question.samples(DIRECTIONS)):
+        for tissue, samples in enumerate(problem.samples(DIRECTIONS)):
             values = samples[np.arange(self.repeats) % len(samples)]
-            fits = self._noisy_fits(question.model.signal(protocol, values), tissue)
+            fits = self._noisy_fits(problem.model.signal(protocol, values), tissue)
             names = {"protocol": self.scan.name, "tissue": tissue + 1}
             precision += [names | row for row in self._against_bounds(fits[0], tissue)]
-            if question.rival:
-                separation = closest_rival(question, samples, protocol, self.workers).chi2
+            if problem.rival:
+                separation = closest_rival(problem, samples, protocol, self.workers).chi2
                 contrast.append(names | {"separation": float(separation.mean())} | _wins(fits))
         return precision, contrast
 
@@ -71,17 +71,17 @@ class Trial:
 
     def on_walked(self, source: Source, radius_truth: str) -> tuple[list[Row], list[Row]]:
         """Each parameter against the substrate's truth, and how often the model beats the rival."""
-        question, protocol, walked = self.question, self.scan.protocol, source.signals[self.scan.name]
-        # A substrate with no T2 of its own takes the question's; the decay that σ carries is divided out.
-        rate = 1 / question.t2 - (0 if has_t2(source.tissue) else 1 / self.asked.t2)
-        gain = question.s0 * np.exp(rate * np.nan_to_num(protocol.TE))
+        problem, protocol, walked = self.problem, self.scan.protocol, source.signals[self.scan.name]
+        # A substrate with no T2 of its own takes the problem's; the decay that σ carries is divided out.
+        rate = 1 / problem.t2 - (0 if has_t2(source.tissue) else 1 / self.asked.t2)
+        gain = problem.s0 * np.exp(rate * np.nan_to_num(protocol.TE))
         fits = self._noisy_fits(np.tile(gain * walked.signal, (self.repeats, 1)), source.tissue.name)
         clean = gain * np.vstack([walked.signal, walked.signal + walked.errors])
         noise_free = self._estimates(self._fit(clean, "gaussian")[0])
-        truths = source.truth_for(question.model, self.scan, radius_truth)
+        truths = source.truth_for(problem.model, self.scan, radius_truth)
         names = {"substrate": source.tissue.name, "protocol": self.scan.name}
-        about = names | {"snr": self.asked.snr, "model": question.model.name}
-        errors = dict(zip(question.model.names, fits[0].standard_errors.T, strict=True))
+        about = names | {"snr": self.asked.snr, "model": problem.model.name}
+        errors = dict(zip(problem.model.names, fits[0].standard_errors.T, strict=True))
 
         def rows() -> Iterator[Row]:
             for name, estimates in self._estimates(fits[0]).items():
@@ -100,24 +100,24 @@ class Trial:
                     "held_to": truths[name].meaning,
                 }
 
-        return list(rows()), [names | _wins(fits)] if question.rival else []
+        return list(rows()), [names | _wins(fits)] if problem.rival else []
 
     def _noisy_fits(self, signals: Floats, label: object) -> list[ModelFit]:
         rng = np.random.default_rng(named_seed(self.seed, self.scan.name, label))
-        sigma, noise = self.question.sigma(self.scan.protocol), self.question.noise
+        sigma, noise = self.problem.sigma(self.scan.protocol), self.problem.noise
         if noise == "rician":
             return self._fit(add_rician_noise(signals, sigma, rng), noise)
         return self._fit(signals + sigma * rng.standard_normal(signals.shape), noise)
 
     def _fit(self, signals: Floats, noise: str) -> list[ModelFit]:
-        question, protocol = self.question, self.scan.protocol
-        models = [question.model, *([question.rival] if question.rival else [])]
+        problem, protocol = self.problem, self.scan.protocol
+        models = [problem.model, *([problem.rival] if problem.rival else [])]
         return fit_models(
-            models, protocol, signals, question.sigma(protocol), FitSettings(noise), self.workers
+            models, protocol, signals, problem.sigma(protocol), FitSettings(noise), self.workers
         )
 
     def _estimates(self, fit: ModelFit) -> dict[str, Floats]:
-        found = self.question.quantities(fit.values)
+        found = self.problem.quantities(fit.values)
         return {name: values for name, values in found.items() if not is_angle(name)}
 
 
