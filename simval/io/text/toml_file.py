@@ -1,6 +1,5 @@
 """Reads TOML files into pydantic models, with errors that give the line and the nearest valid key."""
 
-import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,10 +9,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from simval.errors import InputError, suggest
+from simval.io.atomic import PathLike
 from simval.io.text.decoding import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
-File = str | os.PathLike[str]
 
 _SYNTAX_HINTS = (
     (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", "Write decimals with a point"),
@@ -26,11 +25,11 @@ _SYNTAX_HINTS = (
 )
 
 
-def read_toml(path: File, model: type[Model]) -> Model:
+def read_toml(path: PathLike, model: type[Model]) -> Model:
     return validate(read_toml_data(path), model, path)
 
 
-def read_toml_data(path: File) -> dict[str, Any]:
+def read_toml_data(path: PathLike) -> dict[str, Any]:
     text = read_text(path).replace("\xa0", " ")
     try:
         return tomllib.loads(text)
@@ -49,7 +48,7 @@ def read_toml_data(path: File) -> dict[str, Any]:
         ) from None
 
 
-def validate(data: Mapping[str, Any], model: type[Model], file: File | None = None) -> Model:
+def validate(data: Mapping[str, Any], model: type[Model], file: PathLike | None = None) -> Model:
     """The data as a `model`. Keys may be in any letter case. `file` is where the data was read from."""
     data = _with_known_case(data, [model])
     try:
@@ -78,6 +77,14 @@ def _fields(models: Sequence[type[BaseModel]]) -> dict[str, list[type[BaseModel]
         for name, field in model.model_fields.items():
             fields.setdefault(field.alias or name, []).extend(_models_in(field.annotation))
     return fields
+
+
+def _models_at(keys: Sequence[str | int], model: type[BaseModel]) -> list[type[BaseModel]]:
+    """The models that the value under these keys may be; none if it is a plain value."""
+    models = [model]
+    for key in keys:
+        models = _fields(models).get(str(key), models)
+    return models
 
 
 def _with_known_case(data: Any, models: Sequence[type[BaseModel]]) -> Any:
@@ -112,12 +119,12 @@ def _precedence(error: Mapping[str, Any], data: Any) -> tuple[bool, int, bool]:
 def _explain(error: Mapping[str, Any], keys: list[str | int], model: type[BaseModel]) -> tuple[str, str]:
     raised = error.get("ctx", {}).get("error")
     if isinstance(raised, InputError):
-        return ": ".join(filter(None, (raised.place, raised.cause))), raised.remedy
+        # The key of a plain value is its whole place. Only a table's check has more to say.
+        place = raised.place if _models_at(keys, model) else ""
+        return ": ".join(filter(None, (place, raised.cause))), raised.remedy
     if error["type"] == "extra_forbidden":
-        models = [model]
-        for key in keys[:-1]:
-            models = _fields(models).get(str(key), models)
-        return f"unknown key '{error['loc'][-1]}'", suggest(str(error["loc"][-1]), _fields(models))
+        unknown = str(error["loc"][-1])
+        return f"unknown key '{unknown}'", suggest(unknown, _fields(_models_at(keys[:-1], model)))
     if error["type"] == "missing":
         wanted = error["loc"][-1]
         return (f"the key '{wanted}' is missing" if isinstance(wanted, str) else "too few values"), ""
@@ -127,7 +134,7 @@ def _explain(error: Mapping[str, Any], keys: list[str | int], model: type[BaseMo
     return f"{repr(error['input'])[:60]} cannot be used", re.sub(r"^Input", "It", message)
 
 
-def _line_of(file: File | None, keys: Sequence[str | int]) -> int | None:
+def _line_of(file: PathLike | None, keys: Sequence[str | int]) -> int | None:
     """The line of the last key, found by following the keys down the text."""
     if file is None or not keys:
         return None

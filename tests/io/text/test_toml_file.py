@@ -1,8 +1,10 @@
 import pytest
+from pydantic import BaseModel
 
 from simval.acquisition.spec import ProtocolSpec
 from simval.errors import InputError
-from simval.io.text.toml_file import read_toml
+from simval.io.text.toml_file import read_toml, validate
+from simval.settings.walk import WALKERS
 
 TWO_SHELLS = "directions = 6\n\n[[shells]]\nb = 1000\n\n[[shells]]\nb = 2000\n"
 
@@ -37,3 +39,14 @@ def test_encodings_line_ends_and_letter_case(tmp_path, encoding):
 def test_errors_give_the_line_and_the_remedy(tmp_path, text, message):
     with pytest.raises(InputError, match=f"p.toml.*{message}"):
         read(tmp_path, text)
+
+
+def test_a_refused_setting_is_named_once():
+    class Walk(BaseModel):
+        walkers: int = WALKERS.field()
+
+    class Study(BaseModel):
+        walk: Walk
+
+    with pytest.raises(InputError, match=r"^walk\.walkers: 1 cannot be used\. Give a whole number"):
+        validate({"walk": {"walkers": 1}}, Study)
