@@ -1,33 +1,22 @@
-"""The `simval` command: one module for each subcommand."""
+"""The `simval` command: its exit codes, warnings and errors."""
 
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from simval import __version__
-from simval.cli.flags import as_flag
-from simval.cli.options import one_flag_each
+from simval.cli.commands import app
+from simval.cli.flags import as_flag, one_flag_each
 from simval.errors import InputError, SimvalWarning
 from simval.settings.setting import spelt
 
-_COMMANDS = (
-    *("run", "check", "substrate", "simulate", "replay", "predict", "fit", "rank"),
-    *("design", "protocol", "phantom", "score", "list"),
-)
 _BAD_INPUT = 2
 _INTERRUPTED = 130
-
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-for _name in _COMMANDS:
-    app.command(_name)(import_module(f"simval.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,8 +1,87 @@
 """The flags of the command line, each made from a setting."""
 
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any
+
+from typer import Option
+
+from simval.errors import InputError
+from simval.settings.allowed import ByName, Source, Switch
+from simval.settings.models import FIX, PLUGIN, VALUES
 from simval.settings.setting import Setting
+
+Command = Callable[..., None]
 
 
 def as_flag(setting: Setting, value: str = "") -> str:
+    """The command line's spelling of a setting: `--echo-times`, or with a value `--echo-times t2`."""
     flag = setting.flag or f"--{setting.name.replace('_', '-')}"
     return f"{flag} {value}".strip()
+
+
+def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[[Command], Command]:
+    """Give a command a flag for each setting. Those that the user gives reach it as keywords, still as text.
+
+    Files given to `--plugin` are run before the command, which does not see them.
+    """
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            for setting in settings:
+                typed = arguments.pop(setting.name)
+                if typed not in (None, False, []):
+                    by_name = isinstance(setting.allowed, ByName)
+                    arguments[setting.name] = setting.check(_by_name(setting, typed) if by_name else typed)
+            for file in arguments.pop(PLUGIN.name, []):
+                from simval.models.plugin import load_plugin
+
+                load_plugin(file)
+            command(**arguments)
+
+        flags = {setting.name: _flag(setting, setting is required) for setting in settings}
+        declared = inspect.signature(command).parameters.values()
+        others = [each for each in declared if each.name not in flags and each.kind != each.VAR_KEYWORD]
+        run.__signature__ = inspect.Signature([*others, *flags.values()])  # type: ignore[attr-defined]
+        run.__annotations__ = {}  # Typer would prefer them to the signature.
+        return run
+
+    return decorate
+
+
+def _flag(setting: Setting, required: bool) -> inspect.Parameter:
+    allowed = setting.allowed
+    kind: type = str
+    if isinstance(allowed, Switch):
+        kind = bool
+    elif isinstance(allowed, ByName) or (isinstance(allowed, Source) and allowed.many):
+        kind = list[str]
+    metavar = None if kind is bool else setting.metavar
+    option = Option(... if required else None, as_flag(setting), metavar=metavar, help=setting.describe())
+    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind)
+
+
+def _by_name(setting: Setting, pairs: list[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for pair in pairs:
+        name, _, text = (part.strip() for part in pair.partition("="))
+        if not name or not text:
+            raise InputError(f"'{pair}' is not {setting.metavar}", place=str(setting))
+        if name in values:
+            raise InputError(f"{name} is given twice", "Give it once", place=str(setting))
+        values[name] = text
+    return values
+
+
+def one_flag_each(arguments: Sequence[str]) -> list[str]:
+    """Rewrites `--set a=1 b=2` as `--set a=1 --set b=2`, which is all that the parser knows."""
+    words: list[str] = []
+    for word in arguments:
+        follows_pair = len(words) > 1 and words[-2] in (as_flag(VALUES), as_flag(FIX))
+        if follows_pair and re.fullmatch(r"\w+=[-+.,:\deE]+", word):
+            words.append(words[-2])
+        words.append(word)
+    return words

@@ -1,14 +1,21 @@
 """The kinds of value that a setting allows. Each reads Python's own values, and text as a user types it."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
+
+from simval.errors import InputError
+
+_YES = ("true", "t", "yes", "y", "on", "1", "1.0")
+_NO = ("false", "f", "no", "n", "off", "0", "0.0")
 
 
 class Allowed(Protocol):
     def read(self, given: Any) -> Any:
-        """The value in its plain form. Raises ValueError or TypeError if it is not allowed."""
+        """The value in its plain form. Raises ValueError or TypeError if it is not allowed.
+
+        An InputError says more about the value than that.
+        """
 
     def __str__(self) -> str:
         """What is allowed, to follow the word "Give"."""
@@ -38,16 +45,39 @@ class Number:
         return " ".join(filter(None, ["a number", *limits, self.unit]))
 
 
+class Angle(Number):
+    """A number of radians. One that is too large is taken to have been meant as degrees."""
+
+    def read(self, given: Any) -> float:
+        angle = Number().read(given)
+        if self.most and angle > self.most:
+            in_radians = f"{angle:g}° is {math.radians(angle):.3g}"
+            raise InputError(f"{angle:g} cannot be used", f"Give {self}; {in_radians}")
+        return super().read(angle)
+
+
+class NumberOrArray:
+    """Its shape and range depend on the data, and are checked against that."""
+
+    def read(self, given: Any) -> Any:
+        import numpy as np
+
+        return np.asarray(given, dtype=float)[()]
+
+    def __str__(self) -> str:
+        return "a number"
+
+
 @dataclass(frozen=True)
 class Whole:
-    """A whole number, which may be written as 1e5, or else one of the `words`."""
+    """A whole number, which may be written as 1e5, or else one of the `words`. False is 0."""
 
     least: int
     most: int
     words: tuple[str, ...] = ()
 
     def read(self, given: Any) -> int | str:
-        text = str(given).strip().lower()
+        text = "0" if given is False else str(given).strip().lower()
         if text in self.words:
             return text
         number = int(text) if text.isdecimal() else float(text)
@@ -76,7 +106,10 @@ class Choice:
 @dataclass(frozen=True)
 class Switch:
     def read(self, given: Any) -> bool:
-        return bool((False, True).index(given))
+        word = str(given).lower()
+        if word not in _YES + _NO:
+            raise ValueError
+        return word in _YES
 
     def __str__(self) -> str:
         return "true or false"
@@ -106,9 +139,13 @@ class ByName:
     each: Allowed
 
     def read(self, given: Any) -> dict[str, Any]:
-        if not isinstance(given, Mapping):
-            raise TypeError
-        return {name: self.each.read(value) for name, value in given.items()}
+        table = dict(given)
+        for name, value in table.items():
+            try:
+                table[name] = self.each.read(value)
+            except (ValueError, TypeError):
+                raise InputError(f"{name} = {str(value)[:60]} cannot be used", f"Give {self.each}") from None
+        return table
 
     def __str__(self) -> str:
         return f"each name {self.each}"

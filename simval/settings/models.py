@@ -1,6 +1,7 @@
 """Which models are meant, and what is known of their parameters."""
 
 from simval.settings.allowed import ByName, Choice, Number, Numbers, Source
+from simval.settings.protocol import TIMINGS
 from simval.settings.setting import Setting
 
 # The d_par of the models that hold it, in µm²/ms.
@@ -19,3 +20,5 @@ BOUNDS = Setting("bounds", {}, ByName(Numbers(2, "0.5,5")), "Bound a parameter."
 PLUGIN = Setting(
     "plugin", None, Source("files", many=True), "Run this file first, to register your own models.", "FILE.py"
 )
+
+PREDICT = (VALUES, TISSUE, *TIMINGS)

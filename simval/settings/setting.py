@@ -36,6 +36,8 @@ class Setting:
         """The value in its plain form. None stands for the default."""
         try:
             return self.default if given is None else self.allowed.read(given)
+        except InputError as error:
+            raise error.within(place=str(self)) from None
         except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{str(given)[:60]} cannot be used", f"Give {self.allowed}", place=str(self)

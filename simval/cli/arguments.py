@@ -1,0 +1,27 @@
+"""What the commands read and write: their positional arguments, and `--out`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Study = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
+Substrate = Annotated[str, Argument(metavar="SUBSTRATE", help="A built-in name or a TOML file.")]
+Protocol = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name or a gradient file.")]
+Model = Annotated[str, Argument(metavar="MODEL", help="A model's name, such as ZeppelinStick or NODDI.")]
+Walk = Annotated[Path, Argument(metavar="WALK.h5", help="A walk kept by simulate --save-walk.")]
+Data = Annotated[str, Argument(metavar="DATA", help="A table, a .npy or .Bfloat file, or a NIfTI image.")]
+DataProtocol = Annotated[
+    str | None, Argument(metavar="[PROTOCOL]", help="A built-in name or a gradient file, unless DATA has it.")
+]
+Phantom = Annotated[Path, Argument(metavar="PHANTOM", help="The folder that 'simval phantom' wrote.")]
+Maps = Annotated[Path | None, Argument(metavar="[MAPS]", help="A folder of maps, named as the truths are.")]
+Kind = Annotated[str | None, Argument(metavar="[KIND]", help="Only one heading of the list, such as models.")]
+
+OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+OutStudy = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to; out/STUDY by default.")]
+OutTable = Annotated[Path, Option(metavar="FILE.csv", help="The signal table to write.")]
+OutProtocol = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Convert to .scheme (Camino), .bval and .bvec (FSL), .b (MRtrix) or .csv."),
+]
