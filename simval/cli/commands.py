@@ -19,10 +19,10 @@ from simval.settings.analysis import FIT
 from simval.settings.design import DESIGN, SNR, TISSUES
 from simval.settings.models import MODELS, PLUGIN, PREDICT
 from simval.settings.phantom import MAPS, PHANTOM, SCORE
-from simval.settings.protocol import BIG_DELTA, IMAGE, SMALL_DELTA, TIMINGS
+from simval.settings.protocol import BIG_DELTA, CONVERT, SMALL_DELTA
 from simval.settings.running import NEW_SEED, THREADS, WORKERS
 from simval.settings.study import CHECK, RUN
-from simval.settings.walk import SIMULATE
+from simval.settings.walk import REPLAY, SIMULATE
 from simval.wording import counted
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -79,7 +79,7 @@ def simulate(substrate: arg.Substrate, protocol: arg.Protocol, out: arg.OutTable
 
 
 @app.command()
-@with_flags(*WORKERS, *TIMINGS)
+@with_flags(*REPLAY)
 def replay(walk: arg.Walk, protocol: arg.Protocol, out: arg.OutTable, **flags: Any) -> None:
     """Write the signal of a protocol from a stored walk, with no new walk."""
     simval.replay(walk, protocol, out, **flags)
@@ -124,7 +124,7 @@ def design(model: arg.Model, out: arg.OutFolder, values: dict[str, str] | None =
 
 
 @app.command()
-@with_flags(IMAGE, *TIMINGS)
+@with_flags(*CONVERT)
 def protocol(protocol: arg.Protocol, out: arg.OutProtocol = None, **flags: Any) -> None:
     """Show a protocol's shells, or convert it to another format."""
     result = simval.convert_protocol(protocol, out, **flags)

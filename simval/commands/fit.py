@@ -1,15 +1,20 @@
 """`simval fit`, and all that `simval rank` shares with it."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simval.settings import analysis as declared
+from simval.settings.models import TISSUE
+from simval.settings.setting import takes
+from simval.selection.findings import findings
 from simval.arrays import Floats
 from simval.commands.region import average_region
 from simval.errors import InputError, warn
@@ -27,38 +32,60 @@ from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.selection.analysis import Analysis, check_analysis
 from simval.selection.cautions import cautions
-from simval.selection.dataset_analysis import DatasetAnalysis, survey
+from simval.selection.dataset_analysis import DatasetAnalysis, FitResult, analyse_dataset
 from simval.selection.noise_level import NoiseLevel, settle_noise
 from simval.selection.settings import AnalysisSettings
 
-Data = str | os.PathLike[str] | ArrayLike | Dataset
+Data = PathLike | ArrayLike | Dataset
 
 _VOXELS_FOR_SIGMA = 5000
 
 
-@dataclass(frozen=True)
-class FitResult(DatasetAnalysis):
-    """A `DatasetAnalysis` with the σ that was used, in the data's units, and the warnings that were given."""
-
-    noise: NoiseLevel
-    warnings: list[str]
-
-
+@takes(declared.FIT)
 def fit(
     model: str | Model,
     data: Data,
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
-    tissue: str = "in-vivo",
-    **options: Any,
+    sigma: float | Floats | None = None,
+    mask: PathLike | ArrayLike | None = None,
+    tissue: str = TISSUE.default,
+    noise: str = declared.NOISE.default,
+    method: str = declared.METHOD.default,
+    starts: int | None = None,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    echo_times: str = declared.ECHO_TIMES.default,
+    noise_floor: float | None = None,
+    criterion: str = declared.CRITERION.default,
+    folds: int | str | None = None,
+    evidence: bool = declared.EVIDENCE.default,
+    bootstrap: int = declared.BOOTSTRAP.default,
+    jackknife: int = declared.JACKKNIFE.default,
+    stability: int = declared.STABILITY.default,
+    chains: int = declared.CHAINS.default,
+    samples: int = declared.SAMPLES.default,
+    burn_in: int = declared.BURN_IN.default,
+    thin: int = declared.THIN.default,
+    seed: int = declared.SEED.default,
+    region_fa: float | None = None,
+    region_direction: Sequence[float] | None = None,
+    region_angle: float | None = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
 ) -> FitResult:
     """Fit a model to every voxel of `data`: an array [voxels, rows], a table or a NIfTI image.
 
     With `out`, write fits.csv, results.json, report.html and, for an image, a map of each parameter.
-    `options` are those of the command, under their names with underscores: `sigma`, `mask`, `big_delta`,
-    `small_delta`, `te`, `region_fa`, `region_direction`, `region_angle`, `threads`, `scheduler`, and every
-    field of `AnalysisSettings` (`noise`, `method`, `starts`, `fix`, `bounds`, `echo_times`, `seed`, ...).
+
+    Returns a `FitResult`. Its `values` are arrays over the voxels by name: each estimate (in µm, ms, µm²/ms
+    or radians), its standard error as NAME_se, chi2 and n_rows. `status` says how each fit ended, `noise`
+    which σ was used, and `findings` and `warnings` what the report says. `analysis` holds each method's
+    whole result. `sigma` may be one number, or one for each row.
 
     >>> from simval.commands.predict import predict
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
@@ -66,65 +93,42 @@ def fit(
     >>> result.values["f_intra"].round(3)
     array([0.6])
     """
-    return fit_dataset([get_model(model, tissue)], data, protocol, out, ranked=False, **options)
+    given = SimpleNamespace(**locals())
+    return fit_dataset([get_model(model, tissue)], given, ranked=False)
 
 
-def fit_dataset(
-    models: Sequence[Model],
-    data: Data,
-    protocol: ProtocolSource | None,
-    out: PathLike | None,
-    *,
-    ranked: bool,
-    sigma: float | Floats | None = None,
-    mask: PathLike | ArrayLike | None = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
-    region_fa: float | None = None,
-    region_direction: Sequence[float] | None = None,
-    region_angle: float | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-    **options: Any,
-) -> FitResult:
-    """Fit these models and, if `ranked`, write their ranking too."""
-    given: list[str] = []
+def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -> FitResult:
+    """Fit these models and, if `ranked`, write their ranking. `given` has the arguments of `fit` or `rank`."""
+    warnings: list[str] = []
 
     def caution(message: str) -> None:
-        given.append(message)
+        warnings.append(message)
         warn(message)
 
-    settings = validate({key: value for key, value in options.items() if value is not None}, AnalysisSettings)
-    dataset = load_dataset(data, protocol, mask, big_delta, small_delta, te)
-    check_analysis(models, dataset.protocol, settings)
+    settings = validate({each.name: getattr(given, each.name) for each in declared.METHODS}, AnalysisSettings)
+    dataset = load_dataset(given.data, given.protocol, given.mask, given.big_delta, given.small_delta, given.te)
+    protocol, out = dataset.protocol, given.out
+    check_analysis(models, protocol, settings)
     if out is not None:
         refuse_to_replace([Path(out) / name for name in ("fits.csv", "ranking.csv")], dataset.files)
     with (
-        open_workers(threads, scheduler) as workers,
+        open_workers(given.threads, given.scheduler) as workers,
         nullcontext() if out is None else staged(out, dataset.files) as stage,
     ):
-        dataset = average_region(dataset, region_fa, region_direction, region_angle)
+        dataset = average_region(dataset, given.region_fa, given.region_direction, given.region_angle)
         sample = dataset.sample(_VOXELS_FOR_SIGMA)
         if not len(sample):
             file = dataset.files[0] if dataset.files else None
             raise InputError("no voxel has any signal above 0", "Check the data and the mask", file)
-        noise, settings = settle_noise(models, dataset.protocol, sample, sigma, settings, workers, caution)
+        noise, settings = settle_noise(models, protocol, sample, given.sigma, settings, workers, caution)
         with _tables(stage, dataset, ranked) as write:
-            found = survey(
-                models,
-                dataset.protocol,
-                dataset.n_voxels,
-                dataset.chunks,
-                noise.sigma,
-                settings,
-                workers,
-                write,
+            fitted = analyse_dataset(
+                models, protocol, dataset.n_voxels, dataset.chunks, noise.sigma, settings, workers, write
             )
-        _refuse_if_nothing_fitted(found)
-        for message in cautions(found.analysis):
+        _refuse_if_nothing_fitted(fitted)
+        for message in cautions(fitted.analysis):
             caution(message)
-        result = FitResult(**vars(found), noise=noise, warnings=given)
+        result = FitResult(**vars(fitted), noise=noise, warnings=warnings, findings=list(findings(fitted)))
         if stage is not None:
             _write_summary(stage, result, dataset, ranked)
     return result
@@ -138,10 +142,8 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
     with appending(stage) as append:
 
         def write(analysis: Analysis) -> None:
-            append(
-                "fits.csv",
-                fit_rows(analysis, dataset.grid.indices[analysis.voxels] if dataset.grid else None),
-            )
+            indices = dataset.grid.indices[analysis.voxels] if dataset.grid else None
+            append("fits.csv", fit_rows(analysis, indices))
             if ranked:
                 append("ranking.csv", ranking_rows(analysis))
                 append("average.csv", average_rows(analysis))
@@ -151,9 +153,9 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
         yield write
 
 
-def _refuse_if_nothing_fitted(found: DatasetAnalysis) -> None:
-    if (found.winner < 0).all():
-        reasons = ", ".join(Status(code).label for code in np.unique(found.status))
+def _refuse_if_nothing_fitted(fitted: DatasetAnalysis) -> None:
+    if (fitted.winner < 0).all():
+        reasons = ", ".join(Status(code).label for code in np.unique(fitted.status))
         raise InputError(
             f"no voxel could be fitted and scored (status: {reasons})",
             "Check that there are more usable measurements than parameters",
@@ -161,6 +163,7 @@ def _refuse_if_nothing_fitted(found: DatasetAnalysis) -> None:
 
 
 def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: bool) -> None:
+    # Imported here, so that a call with no `out` loads no Matplotlib.
     from simval.report.analysis.fit import fit_page
     from simval.report.analysis.rank import rank_page
 
@@ -174,21 +177,12 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
         "sigma": result.noise.sigma,
         "sigma_source": result.noise.source,
         "settings": analysis.settings,
-        "models": [
-            {
-                "name": m.name,
-                "bounds": {p.name: (p.lower, p.upper) for p in m.parameters},
-                "fixed": dict(m.fixed),
-            }
-            for m in analysis.models
-        ],
+        "models": [_model_record(model) for model in analysis.models],
         "warnings": result.warnings,
         "protocol": dataset.protocol,
     }
     if dataset.grid:
-        maps: dict[str, Any] = {
-            name: values for name, values in result.values.items() if ranked or name != "weight"
-        }
+        maps: dict[str, Any] = {key: value for key, value in result.values.items() if ranked or key != "weight"}
         maps["status"] = result.status + 1
         record["status_codes"] = {status + 1: status.label for status in Status}
         if ranked:
@@ -196,16 +190,10 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
             record["winner_codes"] = dict(enumerate(analysis.names, 1))
         write_maps(stage, dataset.grid, maps)
     write_json(stage / "results.json", record)
-    page = (rank_page if ranked else fit_page)(result, dataset, result.noise, _propagators(analysis))
-    page.warnings += result.warnings
+    page = rank_page(result, dataset) if ranked else fit_page(result, dataset)
     page.write(stage)
 
 
-def _propagators(analysis: Analysis) -> dict[str, Propagator]:
-    voxel = analysis.typical_voxel
-    best = analysis.scores.winner[voxel]
-    model = analysis.models[best]
-    if not model.name.startswith("CHARMED"):
-        return {}
-    values: Floats = analysis.estimates[best].vectors(model)[voxel]
-    return propagators_by_part(model, values, analysis.protocol)
+def _model_record(model: Model) -> dict[str, Any]:
+    bounds = {parameter.name: (parameter.lower, parameter.upper) for parameter in model.parameters}
+    return {"name": model.name, "bounds": bounds, "fixed": dict(model.fixed)}

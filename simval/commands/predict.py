@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from simval.settings.setting import takes
+from simval.settings.models import PREDICT, TISSUE
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.atomic import PathLike, staged
@@ -12,13 +14,14 @@ from simval.models.model import Model
 from simval.models.registry import model_taking
 
 
+@takes(PREDICT)
 def predict(
     model: str | Model,
     protocol: ProtocolSource,
     values: Mapping[str, float] | None = None,
     out: PathLike | None = None,
     *,
-    tissue: str = "in-vivo",
+    tissue: str = TISSUE.default,
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
@@ -26,8 +29,8 @@ def predict(
     """The model's signal in each row of the protocol, for `values` in µm, ms, µm²/ms and radians.
 
     s0 is 1 and angles are 0 unless given. A value for a fixed parameter, such as NODDI's d_par, replaces
-    it, and `t2` (or `t2_intra` and `t2_extra`) weights the compartments by exp(−TE/T2). `big_delta`,
-    `small_delta` and `te` (ms) supply what a protocol file lacks. `out` gets the signal table.
+    it, and `t2` (or `t2_intra` and `t2_extra`) weights the compartments by exp(−TE/T2). `out` gets the
+    signal table. Returns the signal, as an array [rows].
 
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
     >>> len(signal), float(signal.max())

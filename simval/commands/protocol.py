@@ -3,19 +3,22 @@
 import os
 from pathlib import Path
 
+from simval.settings.setting import takes
+from simval.settings.protocol import CONVERT, IMAGE
 from simval.acquisition.protocol import Protocol
 from simval.errors import warn
-from simval.io.atomic import staged
+from simval.io.atomic import PathLike, staged
 from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
 from simval.io.protocols.write import frame_of_ending, write_protocol
 from simval.io.signals.nifti import open_image
 
 
+@takes(CONVERT)
 def convert_protocol(
     protocol: ProtocolSource,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     *,
-    image: str | os.PathLike[str] | None = None,
+    image: PathLike | None = None,
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
@@ -23,7 +26,7 @@ def convert_protocol(
     """Read a protocol, and write it in the format of `out`'s ending: .scheme, .bval, .bvec, .b or .csv.
 
     The formats give directions in different frames. With the NIfTI `image` that they belong to,
-    they are turned accordingly, and returned along its voxel axes. Timings are in ms.
+    they are turned accordingly. Returns the `Protocol`, with directions along that image's voxel axes.
 
     >>> convert_protocol("noddi").shells[-1].b
     2000.0
@@ -39,7 +42,7 @@ def convert_protocol(
         if affine is None and frame != loaded.frame and files and files[0].suffix.lower() != ".toml":
             warn(
                 f"directions were copied unchanged, though {target.suffix} files use other axes than "
-                f"{files[0].name}. Give --image to turn them"
+                f"{files[0].name}. Give {IMAGE} to turn them"
             )
         with staged(target.parent, files) as stage:
             write_protocol(stage / target.name, result, affine)

@@ -1,8 +1,15 @@
 """`simval rank`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from simval.settings import analysis as declared
+from simval.settings.models import TISSUE
+from simval.settings.setting import takes
+from simval.arrays import Floats
 from simval.commands.fit import Data, FitResult, fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
@@ -10,19 +17,50 @@ from simval.models.model import Model
 from simval.models.registry import get_models
 
 
+@takes(declared.FIT)
 def rank(
     data: Data,
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
     models: str | Sequence[str | Model],
-    tissue: str = "in-vivo",
-    **options: Any,
+    sigma: float | Floats | None = None,
+    mask: PathLike | ArrayLike | None = None,
+    tissue: str = TISSUE.default,
+    noise: str = declared.NOISE.default,
+    method: str = declared.METHOD.default,
+    starts: int | None = None,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    echo_times: str = declared.ECHO_TIMES.default,
+    noise_floor: float | None = None,
+    criterion: str = declared.CRITERION.default,
+    folds: int | str | None = None,
+    evidence: bool = declared.EVIDENCE.default,
+    bootstrap: int = declared.BOOTSTRAP.default,
+    jackknife: int = declared.JACKKNIFE.default,
+    stability: int = declared.STABILITY.default,
+    chains: int = declared.CHAINS.default,
+    samples: int = declared.SAMPLES.default,
+    burn_in: int = declared.BURN_IN.default,
+    thin: int = declared.THIN.default,
+    seed: int = declared.SEED.default,
+    region_fa: float | None = None,
+    region_direction: Sequence[float] | None = None,
+    region_angle: float | None = None,
+    big_delta: float | None = None,
+    small_delta: float | None = None,
+    te: float | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
 ) -> FitResult:
     """Fit several models to every voxel of `data` and rank them, by BIC unless `criterion` says otherwise.
 
     `models` is a set's name, names with commas between them, or a list. With `out`, write ranking.csv and
-    average.csv besides all that `fit` writes. `options` are those of `fit`.
+    average.csv besides all that `fit` writes.
+
+    Returns a `FitResult`, as `fit` does, for each voxel's best model. `winner` is that model's index in
+    `analysis.names`, or −1, and `analysis.scores` holds every model's criteria, weight and rank.
 
     >>> from simval.commands.predict import predict
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
@@ -30,4 +68,5 @@ def rank(
     >>> result.analysis.names[result.winner[0]]
     'BallStick'
     """
-    return fit_dataset(get_models(models, tissue), data, protocol, out, ranked=True, **options)
+    given = SimpleNamespace(**locals())
+    return fit_dataset(get_models(models, tissue), given, ranked=True)

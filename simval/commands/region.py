@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simval.settings.analysis import MASK, REGION_ANGLE, REGION_DIRECTION
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats
 from simval.errors import InputError
@@ -33,7 +34,7 @@ def average_region(
     """
     if min_fa is None and direction is None and max_angle is None:
         return dataset
-    axis = _checked_axis(min_fa, direction, max_angle)
+    axis = _checked_axis(direction, max_angle)
     rows = _tensor_rows(dataset.protocol)
     protocol, tensor = dataset.protocol.select(rows), get_model("LinearDT")
     total, counts, chosen_voxels = np.zeros(len(rows)), np.zeros(len(rows)), 0
@@ -56,40 +57,29 @@ def average_region(
     return replace(dataset, signals=mean[None], grid=None, notes=(*dataset.notes, note))
 
 
-def _checked_axis(
-    min_fa: float | None, direction: Sequence[float] | None, max_angle: float | None
-) -> Floats | None:
-    if min_fa is not None and not 0 <= min_fa < 1:
-        raise InputError(f"an FA of {min_fa:g} cannot be a threshold", "Give 0 to 1", place="--region-fa")
+def _checked_axis(direction: Sequence[float] | None, max_angle: float | None) -> Floats | None:
     if direction is None and max_angle is None:
         return None
     if direction is None or max_angle is None:
-        raise InputError("an angle and a direction go together", "Give --region-angle and --region-direction")
-    if not 0 < max_angle <= math.pi / 2:
-        raise InputError(
-            f"{max_angle:g} is not an angle between axes, in radians",
-            f"Give up to 1.57; {max_angle:g}° is {math.radians(max_angle):.3g}",
-            place="--region-angle",
-        )
-    axis = np.asarray(direction, dtype=float)
-    if axis.shape != (3,) or not 0 < np.linalg.norm(axis) < np.inf:
-        raise InputError(
-            "this is not a direction", "Give three numbers, as 1,0,0", place="--region-direction"
-        )
-    return axis / np.linalg.norm(axis)
+        raise InputError("an angle and a direction go together", f"Give {REGION_ANGLE} and {REGION_DIRECTION}")
+    length = np.linalg.norm(direction)
+    if not 0 < length < np.inf:
+        raise InputError("this is not a direction", "Give one such as 1,0,0", place=str(REGION_DIRECTION))
+    return np.asarray(direction) / length
 
 
 def _tensor_rows(protocol: Protocol) -> Bools:
     """The low-b rows of one echo time: that of the shell nearest b = 1000 that can determine a tensor."""
     weighted = [shell for shell in protocol.shells if not shell.is_b0]
     for shell in sorted(weighted, key=lambda shell: abs(math.log(shell.b / _BEST_TENSOR_B))):
+        # Written so that rows with no TE count as the same.
         same_echo = ~(np.abs(protocol.TE - shell.TE) > 0.01)
         rows = same_echo & (protocol.b <= max(_HIGHEST_TENSOR_B, protocol.b[shell.rows].max()))
         q = protocol.directions[rows] * np.sqrt(protocol.b[rows] / shell.b)[:, None]
         design = np.column_stack([np.ones(len(q)), (q[:, :, None] * q[:, None]).reshape(-1, 9)])
-        if np.linalg.matrix_rank(design, tol=0.05) == 7:
+        if np.linalg.matrix_rank(design, tol=0.05) == 7:  # s0 and the tensor's six elements.
             return rows
     raise InputError(
         f"'{protocol.name}' cannot give FA: no echo time has b = 0 and six independent directions",
-        "Choose the voxels with --mask",
+        f"Choose the voxels with {MASK}",
     )

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from simval.settings.setting import takes
+from simval.settings.walk import REPLAY
 from simval.commands.simulate import Simulation, staged_table, write_simulation
 from simval.errors import InputError
 from simval.io.atomic import PathLike
@@ -12,6 +14,7 @@ from simval.parallel import open_workers
 from simval.walk.signal.stored import replay_signals
 
 
+@takes(REPLAY)
 def replay(
     walk: PathLike,
     protocol: ProtocolSource,
@@ -27,6 +30,8 @@ def replay(
 
     The phase of a PGSE measurement is γG·[X(Δ+δ) − X(Δ) − X(δ) + X(0)], where X is a walker's stored time
     integral of position. A protocol that outlasts the walk, or whose pulses it does not resolve, is refused.
+
+    Returns a `Simulation`, as `simulate` does, and writes the same files to `out`.
 
     >>> import tempfile
     >>> from simval.commands.simulate import simulate

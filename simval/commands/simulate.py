@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simval.settings.setting import takes
+from simval.settings.running import SEED
+from simval.settings.walk import SIMULATE, START, WALKERS
 from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
 from simval.errors import InputError
@@ -32,15 +35,16 @@ class Simulation(WalkSignal):
     record: dict[str, Any]
 
 
+@takes(SIMULATE)
 def simulate(
     substrate: SubstrateSource | Substrate,
     protocol: ProtocolSource,
     out: PathLike | None = None,
     *,
-    walkers: int = WalkSettings.walkers,
+    walkers: int = WALKERS.default,
     steps: int | None = None,
-    start: str = "all",
-    seed: int = 0,
+    start: str = START.default,
+    seed: int = SEED.default,
     duration: float | None = None,
     save_walk: PathLike | None = None,
     threads: int | None = None,
@@ -52,10 +56,12 @@ def simulate(
     """The Monte Carlo signal S = ⟨exp(−∫dt/T2) cos φ⟩ of a substrate, with its standard error.
 
     φ = γ∫G(t)·x(t) dt is the phase that a walker gathers, and S is 1 at b = 0 and TE = 0. `substrate` and
-    `protocol` are built-in names, files, dicts or objects. `start` is "all", "intra", "extra" or "cells".
-    `seed` is the walk's; the packing has its own in the substrate. `steps` divides `duration`, which is in ms
-    and by default the longest Δ + δ. `big_delta`, `small_delta` and `te` (ms) supply what a file lacks.
-    `out` gets the signal table, with the record beside it as JSON, and `save_walk` the walk for `replay`.
+    `protocol` are built-in names, files, dicts or objects. `seed` is the walk's; the packing has its own in
+    the substrate. `steps` divides `duration`, which is by default the longest Δ + δ. `out` gets the signal
+    table, with the record beside it as JSON.
+
+    Returns a `Simulation`: the `signal` and its `stderr` in each row of its `protocol`, the signal of each
+    of its `compartments`, and the `record` of settings, substrate, truth and diagnostics.
 
     >>> result = simulate("cylinder", "activeax", walkers=2000)
     >>> float(result.signal[0]), result.record["diagnostics"]["wrong_side"]
@@ -107,7 +113,7 @@ def write_simulation(table: Path | None, result: Simulation) -> None:
         f"signal_{name}": result.compartments[name] for name in _COLUMN_ORDER if name in result.compartments
     }
     write_signal_table(table, result.protocol, {"signal": result.signal, "stderr": result.stderr, **parts})
-    write_json(_table_files(table)[1], result.record | {"protocol": result.protocol})
+    write_json(table.with_suffix(".json"), result.record | {"protocol": result.protocol})
 
 
 def _table_files(out: PathLike) -> tuple[Path, Path]:

@@ -1,5 +1,7 @@
 """Build a substrate, and write its truth, its objects and its picture."""
 
+from simval.settings.setting import takes
+from simval.settings.running import NEW_SEED
 from simval.errors import InputError
 from simval.geometry.build import build
 from simval.geometry.spec import SubstrateSpec
@@ -10,6 +12,7 @@ from simval.io.substrates.write import write_substrate
 from simval.io.text.toml_file import validate
 
 
+@takes([NEW_SEED])
 def build_substrate(
     substrate: SubstrateSource | Substrate, out: PathLike | None = None, *, seed: int | None = None
 ) -> Substrate:
@@ -17,7 +20,7 @@ def build_substrate(
 
     `substrate` is a built-in name, a TOML file, a dict of the same form, or a substrate that is already
     built. `seed` replaces the seed in it. The folder `out` gets truth.json, axons.csv, cells.csv and
-    substrate.png.
+    substrate.png. Returns the `Substrate`: its objects, its `spec` and its measured `truth`.
 
     >>> packed = build_substrate({"axons": {"radius": 2.0, "fraction": 0.6, "count": 50}})
     >>> round(packed.truth.f_intra, 6), packed.truth.axon_count
@@ -42,7 +45,7 @@ def _built(substrate: SubstrateSource | Substrate, source: SubstrateSource, seed
         return substrate
     spec = load_substrate_spec(source)
     if seed is not None:
-        spec = spec.model_copy(update={"seed": validate({"seed": seed}, SubstrateSpec).seed})
+        spec = spec.model_copy(update={"seed": seed})
     try:
         return build(spec)
     except InputError as error:

@@ -70,6 +70,10 @@ class Analysis:
     def names(self) -> list[str]:
         return [model.name for model in self.models]
 
+    @property
+    def single_voxel(self) -> bool:
+        return len(self.voxels) == 1
+
     @cached_property
     def order(self) -> Ints:
         """The models' indices, best first: by how far behind the best they are in the median voxel."""
@@ -134,9 +138,8 @@ def analyse(
     )
     fits = fitter.fit(signals, sigma, workers, label="fitting")
     criteria = information_criteria(fits)
-    repeated = settings.samples_posterior or settings.folds_to_run
-    repeated = repeated or settings.bootstrap or settings.jackknife or settings.stability
-    voxels = voxels_of(signals, sigma, fits, first_voxel) if repeated else []
+    needs_voxels = settings.samples_posterior or settings.folds_to_run or settings.refits
+    voxels = voxels_of(signals, sigma, fits, first_voxel) if needs_voxels else []
 
     posteriors = evidence = validation = minima = None
     if settings.samples_posterior:
@@ -160,7 +163,7 @@ def analyse(
     else:
         estimates = [least_squares_estimates(fit, protocol, signals, sigma, settings.noise) for fit in fits]
     score = criteria[settings.criterion]
-    places = ranks(score, [model.n_params for model in fitter.models])
+    rank = ranks(score, [model.n_params for model in fitter.models])
     return Analysis(
         protocol,
         settings,
@@ -169,7 +172,7 @@ def analyse(
         sigma,
         fits,
         estimates,
-        Scores(criteria["bic"], criteria["aic"], criteria["aicc"], score, weights(score), places),
+        Scores(criteria["bic"], criteria["aic"], criteria["aicc"], score, weights(score), rank),
         posteriors,
         evidence,
         validation,

@@ -9,12 +9,6 @@ from simval.fitting.estimates import Estimates
 from simval.models.model import Model
 
 
-def averaged_names(models: Sequence[Model], estimates: Sequence[Estimates]) -> list[str]:
-    """Every name but those of angles, whose mean over models would depend on how each is wrapped."""
-    angles = {parameter.name for model in models for parameter in model.parameters if parameter.periodic}
-    return list(dict.fromkeys(name for each in estimates for name in each.values if name not in angles))
-
-
 def support(name: str, estimates: Sequence[Estimates], weight: Floats) -> Floats:
     """For each voxel, the summed weight of the models that have this parameter."""
     return weight[:, [name in each.values for each in estimates]].sum(axis=1)
@@ -24,9 +18,11 @@ def average_over_models(models: Sequence[Model], estimates: Sequence[Estimates],
     """Each parameter's mean over the models that have it, for weight[voxels, models].
 
     The variance, Σ w (se² + (value − mean)²), counts the models' disagreement as well as their errors.
+    Angles are left out, since their mean would depend on how each model wraps them.
     """
+    angles = {parameter.name for model in models for parameter in model.parameters if parameter.periodic}
     values, errors = {}, {}
-    for name in averaged_names(models, estimates):
+    for name in dict.fromkeys(name for each in estimates for name in each.values if name not in angles):
         having = [index for index, each in enumerate(estimates) if name in each.values]
         value = np.stack([estimates[index].values[name] for index in having], axis=1)
         se = np.stack([estimates[index].se[name] for index in having], axis=1)

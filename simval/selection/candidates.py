@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from simval.settings.analysis import BOUNDS, ECHO_TIMES, FIX
+from simval.settings.models import MODELS
 from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.selection.settings import AnalysisSettings
@@ -13,23 +15,21 @@ CSF_T2 = 1000.0
 
 def configure_models(models: Sequence[Model], settings: AnalysisSettings) -> list[Model]:
     if not models:
-        raise InputError("there is no model to fit", "Name at least one", place="models")
+        raise InputError("there is no model to fit", "Name at least one", place=str(MODELS))
     name, count = Counter(model.name for model in models).most_common(1)[0]
     if count > 1:
-        raise InputError(f"{name} is named {count} times", "Name each model once", place="models")
+        raise InputError(f"{name} is named {count} times", "Name each model once", place=str(MODELS))
     if settings.echo_times.startswith("t2"):
         models = [_with_t2(model, settings) for model in models]
     declared = dict.fromkeys(name for model in models for name in model.declared_names)
-    for option, given in (("fix", settings.fix), ("bounds", settings.bounds)):
+    for setting, given in ((FIX, settings.fix), (BOUNDS, settings.bounds)):
         for name in given:
             if name not in declared:
                 owner = f"{models[0].name} has no" if len(models) == 1 else "none of the models has a"
-                remedy = "T2 needs --echo-times t2" if name.startswith("t2") else suggest(name, declared)
-                raise InputError(f"{owner} parameter '{name}'", remedy, place=option)
+                remedy = f"T2 needs {ECHO_TIMES.given_as('t2')}" if name.startswith("t2") else suggest(name, declared)
+                raise InputError(f"{owner} parameter '{name}'", remedy, place=str(setting))
     if settings.echo_times == "normalise" and settings.fix.get("s0", 1) != 1:
-        raise InputError(
-            "the data is normalised for each echo time, so s0 can be fixed only at 1", place="fix"
-        )
+        raise InputError("the data is normalised for each TE, so s0 can be fixed only at 1", place=str(FIX))
     return [_constrained(model, settings) for model in models]
 
 
@@ -47,5 +47,5 @@ def _constrained(model: Model, settings: AnalysisSettings) -> Model:
     model = model.bound(**bounds) if bounds else model
     model = model.fix(**fix) if fix else model
     if not model.n_params:
-        raise InputError(f"every parameter of {model.name} is fixed", "Leave one free", place="fix")
+        raise InputError(f"every parameter of {model.name} is fixed", "Leave one free", place=str(FIX))
     return model

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simval.settings.analysis import BURN_IN, STARTS, THIN
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.fitting.mcmc.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
 from simval.fitting.result import Status
@@ -22,11 +23,11 @@ def cautions(analysis: Analysis) -> list[str]:
     return [caution for check in checks for caution in check(analysis)]
 
 
-def _where(voxels: ArrayLike) -> str:
+def _in_voxels(voxels: ArrayLike) -> str:
     return "" if np.size(voxels) == 1 else f" in {np.count_nonzero(voxels):,} of {np.size(voxels):,} voxels"
 
 
-def _some(analysis: Analysis, chosen: ArrayLike) -> str:
+def _model_names(analysis: Analysis, chosen: ArrayLike) -> str:
     names = [analysis.names[index] for index in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MODELS_NAMED} more" if len(names) > _MODELS_NAMED else ""
     return ", ".join(names[:_MODELS_NAMED]) + more
@@ -41,30 +42,31 @@ def _failures(analysis: Analysis) -> Iterator[str]:
     ):
         hit = status == code
         if hit.any() and (code != Status.NOT_CONVERGED or hit.any(axis=1).mean() > 0.05):
-            yield f"{_some(analysis, hit.any(axis=0))} {what}{_where(hit.any(axis=1))}."
+            yield f"{_model_names(analysis, hit.any(axis=0))} {what}{_in_voxels(hit.any(axis=1))}."
     missing = np.isnan(analysis.signals[analysis.scores.winner >= 0])
     if missing.any() and not analysis.settings.noise_floor:
-        yield f"Missing measurements were left out: {missing.sum():,}{_where(missing.any(axis=1))}."
+        yield f"Missing measurements were left out: {missing.sum():,}{_in_voxels(missing.any(axis=1))}."
 
 
 def _parameters(analysis: Analysis) -> Iterator[str]:
     winner = analysis.scores.winner
     for index, fit in enumerate(analysis.fits):
         won = winner == index
-        if won.sum() < max(1, (winner >= 0).sum() / 4) and not (index == analysis.order[0] and won.any()):
+        leads = index == analysis.order[0] or won.sum() >= (winner >= 0).sum() / 4
+        if not (leads and won.any()):
             continue
         wins = " that it wins" if len(analysis.fits) > 1 and won.sum() > 1 else ""
         for column, name in enumerate(fit.model.names):
             undetermined, on_bound = fit.undetermined[won, column], fit.on_bound[won, column]
             if on_bound.mean() > 0.5:
                 yield (
-                    f"{name} of {fit.model.name} sits on a bound{_where(on_bound)}{wins} (at "
+                    f"{name} of {fit.model.name} sits on a bound{_in_voxels(on_bound)}{wins} (at "
                     f"{np.median(fit.values[won, column][on_bound]):.3g}): it is a limit, not an estimate."
                 )
             elif undetermined.mean() > 0.5:
                 yield (
                     f"These measurements cannot determine {name} of "
-                    f"{fit.model.name}{_where(undetermined)}{wins}: fix it, or use a richer protocol."
+                    f"{fit.model.name}{_in_voxels(undetermined)}{wins}: fix it, or use a richer protocol."
                 )
 
 
@@ -78,29 +80,25 @@ def _misfit(analysis: Analysis) -> Iterator[str]:
     residual = np.sqrt(np.median(closest))
     if (closest > _POOR_FIT).mean() > 0.5:
         yield (
-            f"{subject} fits far worse than the noise allows{_where(closest > _POOR_FIT)}: residuals are "
-            f"{residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units of "
-            "b and the echo times."
+            f"{subject} fits far worse than the noise allows{_in_voxels(closest > _POOR_FIT)}: residuals "
+            f"are {residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units "
+            "of b and the echo times."
         )
     elif _NO_NOISE < np.median(closest) < _TOO_GOOD_FIT:
         yield f"Residuals are only {residual:.2g} times σ. Unless the data is free of noise, σ is too large."
 
 
 def _sampling(analysis: Analysis) -> Iterator[str]:
-    if analysis.posteriors:
-        poor = np.stack(
-            [
-                (p.worst_r_hat > HIGHEST_R_HAT) | (p.least_ess < FEWEST_EFFECTIVE_SAMPLES)
-                for p in analysis.posteriors
-            ],
-            axis=1,
+    unmixed = [
+        (posterior.worst_r_hat > HIGHEST_R_HAT) | (posterior.least_ess < FEWEST_EFFECTIVE_SAMPLES)
+        for posterior in analysis.posteriors or []
+    ]
+    if np.any(unmixed):
+        yield (
+            f"The chains of {_model_names(analysis, np.any(unmixed, axis=1))} have not mixed"
+            f"{_in_voxels(np.any(unmixed, axis=0))} (R-hat above {HIGHEST_R_HAT}, or under "
+            f"{FEWEST_EFFECTIVE_SAMPLES} effective samples): raise {BURN_IN} and {THIN}."
         )
-        if poor.any():
-            yield (
-                f"The chains of {_some(analysis, poor.any(axis=0))} have not mixed{_where(poor.any(axis=1))} "
-                f"(R-hat above {HIGHEST_R_HAT}, or under {FEWEST_EFFECTIVE_SAMPLES} effective samples): "
-                "raise --burn-in and --thin."
-            )
 
 
 def _missed_minima(analysis: Analysis) -> Iterator[str]:
@@ -109,6 +107,7 @@ def _missed_minima(analysis: Analysis) -> Iterator[str]:
         missed = gain > SAME_MINIMUM
         if missed.any():
             yield (
-                f"Perturbed starts found a better fit of {_some(analysis, missed.any(axis=0))}"
-                f"{_where(missed.any(axis=1))}, by up to {np.nanmax(gain):.3g} in −2 ln L: raise --starts."
+                f"Perturbed starts found a better fit of {_model_names(analysis, missed.any(axis=0))}"
+                f"{_in_voxels(missed.any(axis=1))}, by up to {np.nanmax(gain):.3g} in −2 ln L: "
+                f"raise {STARTS}."
             )

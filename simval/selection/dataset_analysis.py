@@ -1,10 +1,12 @@
 """Analyses a data set of any size a chunk at a time, and keeps only what fits in memory."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simval.selection.noise_level import NoiseLevel
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.fitting.per_voxel import join, take
@@ -17,6 +19,7 @@ _BYTES_KEPT = 160_000_000
 _BYTES_PER_CHUNK = 32_000_000
 # Fits × rows between two steps of the progress bar.
 _WORK_PER_CHUNK = 1_000_000
+_FITS_PER_POSTERIOR = 200
 _FEWEST_VOXELS_PER_CHUNK = 128
 
 
@@ -33,8 +36,23 @@ class DatasetAnalysis:
     status: Ints
     values: dict[str, Floats]
 
+    @property
+    def wins(self) -> Floats:
+        """For each model, the share of the fitted voxels in which it ranks first."""
+        winners = self.winner[self.winner >= 0]
+        return np.bincount(winners, minlength=len(self.analysis.fits)) / len(winners)
 
-def survey(
+
+@dataclass(frozen=True)
+class FitResult(DatasetAnalysis):
+    """A `DatasetAnalysis` with the σ that was used, in the data's units, and what the report says of it."""
+
+    noise: NoiseLevel
+    warnings: list[str]
+    findings: list[str]
+
+
+def analyse_dataset(
     models: Sequence[Model],
     protocol: Protocol,
     n_voxels: int,
@@ -48,30 +66,22 @@ def survey(
     per_voxel = _bytes_per_voxel(models, protocol, settings)
     size = max(1, _BYTES_PER_CHUNK // per_voxel)
     if workers.client is None:
-        repeats = (
-            1
-            + settings.bootstrap
-            + settings.jackknife
-            + settings.stability
-            + 200 * settings.samples_posterior
-        )
-        size = min(
-            size, max(_FEWEST_VOXELS_PER_CHUNK, _WORK_PER_CHUNK // (repeats * len(models) * len(protocol)))
-        )
-    stride = -(-n_voxels * per_voxel // _BYTES_KEPT)
+        fits = (1 + settings.refits + _FITS_PER_POSTERIOR * settings.samples_posterior) * len(models)
+        size = min(size, max(_FEWEST_VOXELS_PER_CHUNK, _WORK_PER_CHUNK // (fits * len(protocol))))
+    stride = math.ceil(n_voxels * per_voxel / _BYTES_KEPT)
 
     def one_chunk(numbered: tuple[int, Floats]) -> Analysis:
-        return analyse(models, protocol, numbered[1], sigma, settings, workers, numbered[0] * size)
+        index, signals = numbered
+        return analyse(models, protocol, signals, sigma, settings, workers, first_voxel=index * size)
 
-    kept, best, has_fit = [], [], False
-    count = -(-n_voxels // size)
+    parts, has_fit = [], False
+    count = math.ceil(n_voxels / size)
     for analysis in SERIAL.map(one_chunk, enumerate(chunks(size)), "voxels" if count > 1 else "", count):
         each_chunk(analysis)
-        best.append(_of_best_model(analysis))
-        kept.append(take(analysis, _sample(analysis, stride, must_have_fit=not has_fit)))
-        has_fit |= bool((kept[-1].scores.winner >= 0).any())
-    columns = join(best)
-    return DatasetAnalysis(join(kept), columns.pop("winner"), columns.pop("status"), columns)
+        kept = take(analysis, _sample(analysis, stride, must_have_fit=not has_fit))
+        parts.append(_with_best_models(analysis, kept))
+        has_fit |= bool((kept.scores.winner >= 0).any())
+    return join(parts)
 
 
 def _sample(analysis: Analysis, stride: int, must_have_fit: bool) -> Ints:
@@ -91,14 +101,15 @@ def _bytes_per_voxel(models: Sequence[Model], protocol: Protocol, settings: Anal
     return 8 * (2 * len(protocol) + sum((model.n_params + 6) * per_parameter + per_model for model in models))
 
 
-def _of_best_model(analysis: Analysis) -> dict[str, np.ndarray]:
-    winner = analysis.scores.winner
-    columns = {"winner": winner.astype(np.int16), "status": analysis.fits[0].status.copy()}
+def _with_best_models(analysis: Analysis, kept: Analysis) -> DatasetAnalysis:
+    """The best model's results in each voxel of a chunk, beside the part of its analysis that is kept."""
+    winner, status = analysis.scores.winner, analysis.fits[0].status.copy()
+    best: dict[str, Floats] = {}
     for index, (fit, estimates) in enumerate(zip(analysis.fits, analysis.estimates, strict=True)):
         won = winner == index
-        columns["status"][won] = fit.status[won]
+        status[won] = fit.status[won]
         errors = {f"{name}_se": se for name, se in estimates.se.items() if name not in fit.model.fixed}
         quality = {"chi2": fit.chi2, "n_rows": fit.n_rows, "weight": analysis.scores.weight[:, index]}
         for name, values in (estimates.values | errors | quality).items():
-            columns.setdefault(name, np.full(len(winner), np.nan))[won] = values[won]
-    return columns
+            best.setdefault(name, np.full(len(winner), np.nan))[won] = values[won]
+    return DatasetAnalysis(kept, winner.astype(np.int16), status, best)

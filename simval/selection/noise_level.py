@@ -1,10 +1,12 @@
 """Settles σ and the handling of echo times once for a whole data set, and says what was settled."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simval.settings.analysis import ECHO_TIMES, SIGMA
 from simval.acquisition.noise import estimate_sigma
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
@@ -50,14 +52,11 @@ def settle_noise(
     handling = choose_echo_times(settings.echo_times, protocol, sample, np.asarray(np.nan_to_num(pooled)))
     echoes = len(known_echo_groups(protocol))
     if settings.echo_times == "auto" and echoes > 1:
-        caution(
-            f"The data has {echoes} echo times, "
-            + (
-                "and each is normalised by its own b = 0 signal. To fit the decay, add --echo-times t2."
-                if handling == "normalise"
-                else "and its b = 0 signal is 1, so it is taken as normalised for each already."
-            )
-        )
+        chosen = "its b = 0 signal is 1, so it is taken as normalised for each already"
+        if handling == "normalise":
+            fit_decay = ECHO_TIMES.given_as("t2")
+            chosen = f"each is normalised by its own b = 0 signal. To fit the decay, add {fit_decay}"
+        caution(f"The data has {echoes} echo times, and {chosen}.")
     settings = settings.model_copy(update={"echo_times": handling})
     if sigma is not None:
         return NoiseLevel(np.asarray(sigma, dtype=float)[()], "given"), settings
@@ -65,14 +64,14 @@ def settle_noise(
         from_fits = _from_residuals(models, protocol, sample, level, settings, workers)
         caution(
             "No scatter among repeated b = 0 rows gives σ, so it was taken from the residuals "
-            f"({from_fits:.3g}). That counts misfit as noise: give --sigma if you know it."
+            f"({from_fits:.3g}). That counts misfit as noise: give {SIGMA} if you know it."
         )
         return NoiseLevel(from_fits, "estimated from the residuals of the closest fit"), settings
     freedom = len(sample) * sum(len(shell.rows) - 1 for shell in protocol.shells if shell.is_b0)
     if freedom < _FEWEST_REPEATS:
         caution(
             f"σ = {pooled:.3g} rests on very few repeated b = 0 rows, and is uncertain by about "
-            f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give --sigma if you know it."
+            f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give {SIGMA} if you know it."
         )
     by_row = _by_echo_time(protocol, sample) if handling == "as-is" and echoes > 1 else None
     if by_row is not None:
@@ -81,7 +80,7 @@ def settle_noise(
 
 
 def _without_background(protocol: Protocol, sample: Floats) -> Floats:
-    # The magnitude of pure noise scatters by only 0.66 σ.
+    # Background would lower the estimate: the magnitude of pure noise scatters by only 0.66 σ.
     brightness = np.nan_to_num(sample[:, protocol.is_b0] if protocol.is_b0.any() else sample).mean(axis=1)
     bright = brightness >= _BACKGROUND * np.quantile(brightness, 0.95)
     return sample[bright] if bright.any() else sample
@@ -89,15 +88,13 @@ def _without_background(protocol: Protocol, sample: Floats) -> Floats:
 
 def _check_sigma(sigma: Floats, level: float, rows: int) -> None:
     if sigma.shape not in ((), (rows,)):
-        raise InputError(
-            f"σ has the shape {sigma.shape}", "Give one number, or one for each row", place="sigma"
-        )
+        raise InputError(f"σ has the shape {sigma.shape}", "Give one, or one for each row", place=str(SIGMA))
     impossible = ~((sigma > 1e-12 * level) & (sigma < 1e3 * level))
     if impossible.any():
         raise InputError(
             f"σ = {sigma[impossible][0]:g} cannot be the noise of signals that reach {level:.3g}",
             "Give the noise's standard deviation, above 0, in the units of the data",
-            place="sigma",
+            place=str(SIGMA),
         )
 
 
@@ -124,11 +121,11 @@ def _from_residuals(
         noise="gaussian",
         **settings.model_dump(include={"seed", "fix", "bounds", "echo_times", "noise_floor"}),
     )
-    trial = level / 100
-    step = -(-len(sample) * len(models) // _RESIDUAL_FITS)
-    fits = analyse(models, protocol, sample[::step], trial, plain, workers).fits
+    trial_sigma = level / 100
+    step = math.ceil(len(sample) * len(models) / _RESIDUAL_FITS)
+    fits = analyse(models, protocol, sample[::step], trial_sigma, plain, workers).fits
     spare = np.array([fit.n_rows - fit.model.n_params for fit in fits])
     variances = np.fmin.reduce([fit.chi2 for fit in fits] / np.where(spare > 0, spare, np.nan), axis=0)
     if np.isnan(variances).all():
-        raise InputError("there are too few measurements to estimate σ", "Give it with --sigma")
-    return max(trial * float(np.sqrt(np.nanmedian(variances))), level / _HIGHEST_SNR)
+        raise InputError("there are too few measurements to estimate σ", f"Give it with {SIGMA}")
+    return max(trial_sigma * float(np.sqrt(np.nanmedian(variances))), level / _HIGHEST_SNR)

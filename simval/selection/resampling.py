@@ -34,6 +34,7 @@ class Resampling:
     [voxels, axes] the 95% cone of uncertainty of its fibre axes in radians.
     """
 
+    scheme: Scheme
     criterion: str
     seen_ranks: Ints
     unseen_ranks: Ints
@@ -109,8 +110,7 @@ def _cross_validate_voxel(fitter: Fitter, counts: Floats, voxel: Voxel, workers:
     starts = voxel.values if len(counts) > _MOST_FOLDS_FITTED_AFRESH else None
     fits = fitter.refit(voxel, counts, workers, "cross-validation", starts)
     unseen = (counts == 0) & np.isfinite(voxel.signal)
-    squares = _squares(fitter, voxel, fits)
-    chi2 = np.stack([_unseen_sums(*each, unseen) for each in zip(fits, squares, strict=True)], axis=1)
+    chi2 = np.stack([_unseen_sums(fit, _squares(fitter, voxel, fit), unseen) for fit in fits], axis=1)
     return CrossValidation(chi2[None], unseen.sum(axis=1)[None], _unseen_ranks(fitter, chi2, unseen)[None])
 
 
@@ -123,20 +123,21 @@ def _resample_voxel(
     measured = np.isfinite(voxel.signal)
     unseen = (counts == 0) & measured
     errors, unseen_sums = [], []
-    for fit, values, squares in zip(fits, voxel.values, _squares(fitter, voxel, fits), strict=True):
+    for fit, values in zip(fits, voxel.values, strict=True):
+        squares = _squares(fitter, voxel, fit)
         expected = _expected(fitter, voxel, fit.model, values)
         spread = _mean((expected - _mean(expected, measured)) ** 2, measured)
         apparent = _mean(((voxel.signal - expected) / voxel.sigma) ** 2)
         no_information = _mean(((voxel.signal - _mean(expected, measured)) ** 2 + spread) / voxel.sigma**2)
         # Each unseen row counts once, however often it was left out.
-        errors.append(
-            [apparent, _mean(squares, counts), _mean(_mean(squares, unseen, axis=0)), no_information]
-        )
+        unseen_error = _mean(_mean(squares, unseen, axis=0))
+        errors.append([apparent, _mean(squares, counts), unseen_error, no_information])
         unseen_sums.append(_unseen_sums(fit, squares, unseen))
     apparent, seen, left_out, no_information = np.array(errors).T[:, None]
     return Resampling(
+        scheme,
         criterion,
-        ranks(information_criteria(fits)[criterion], _sizes(fitter))[None],
+        ranks(information_criteria(fits)[criterion], _parameter_counts(fitter))[None],
         _unseen_ranks(fitter, np.stack(unseen_sums, axis=1), unseen)[None],
         apparent,
         seen,
@@ -151,11 +152,9 @@ def _expected(fitter: Fitter, voxel: Voxel, model: Model, values: Floats) -> Flo
     return expected_signal(model.signal(fitter.protocol, values), voxel.sigma, fitter.settings.noise)
 
 
-def _squares(fitter: Fitter, voxel: Voxel, fits: list[ModelFit]) -> Iterator[Floats]:
-    """For each model, the squared residuals [replicates, rows] in units of σ²."""
-    for fit in fits:
-        expected = _expected(fitter, voxel, fit.model, fit.values)
-        yield ((voxel.signal - expected) / voxel.sigma) ** 2
+def _squares(fitter: Fitter, voxel: Voxel, fit: ModelFit) -> Floats:
+    """The squared residuals [replicates, rows] in units of σ²."""
+    return ((voxel.signal - _expected(fitter, voxel, fit.model, fit.values)) / voxel.sigma) ** 2
 
 
 def _mean(values: Floats, weights: ArrayLike = 1.0, axis: int | None = None) -> Floats:
@@ -169,12 +168,12 @@ def _unseen_sums(fit: ModelFit, squares: Floats, unseen: Bools) -> Floats:
     return np.where(np.isnan(fit.chi2), np.nan, np.where(unseen, squares, 0).sum(axis=1))
 
 
-def _sizes(fitter: Fitter) -> list[int]:
+def _parameter_counts(fitter: Fitter) -> list[int]:
     return [model.n_params for model in fitter.models]
 
 
 def _unseen_ranks(fitter: Fitter, sums: Floats, unseen: Bools) -> Ints:
-    return ranks(np.where(unseen.any(axis=1, keepdims=True), sums, np.nan), _sizes(fitter))
+    return ranks(np.where(unseen.any(axis=1, keepdims=True), sums, np.nan), _parameter_counts(fitter))
 
 
 def _scatter(fit: ModelFit) -> dict[str, Floats]:

@@ -1,17 +1,16 @@
 """How models are fitted and compared: the options of `fit` and `rank`, and a table of a study file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from simval.fitting.relaxation.echo_times import EchoTimes
 from simval.selection.splits import Folds
+from simval.settings import analysis
+from simval.settings.running import SEED
 
-_MOST_REPEATS = 100_000
 _MOST_DRAWS = 50_000_000
 _DEFAULT_FOLDS = 4
-
-Repeats = Annotated[int, Field(ge=0, le=_MOST_REPEATS)]
 
 
 class AnalysisSettings(BaseModel):
@@ -23,41 +22,24 @@ class AnalysisSettings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    noise: Literal["gaussian", "offset-gaussian", "rician"] = "offset-gaussian"
-    method: Literal["lm", "mcmc"] = "lm"
-    starts: int | None = Field(None, ge=1, le=_MOST_REPEATS)
-    seed: int = Field(0, ge=0, lt=2**63)
-    fix: dict[str, FiniteFloat] = {}
-    bounds: dict[str, tuple[FiniteFloat, FiniteFloat]] = {}
-    echo_times: EchoTimes = "auto"
-    noise_floor: float | None = Field(None, gt=0, lt=1)
-    criterion: Literal["bic", "aic", "aicc", "cv", "evidence"] = "bic"
-    folds: Folds | None = None
-    evidence: bool = False
-    bootstrap: Repeats = 0
-    jackknife: Repeats = 0
-    stability: Repeats = 0
-    chains: int = Field(4, ge=2, le=64)
-    samples: int = Field(1000, ge=100, le=_MOST_REPEATS)
-    burn_in: int = Field(4000, ge=1000, le=1_000_000)
-    thin: int = Field(5, ge=1, le=1000)
-
-    @field_validator("noise", "method", "echo_times", "criterion", mode="before")
-    @classmethod
-    def _in_any_case(cls, name: Any) -> Any:
-        if not isinstance(name, str):
-            return name
-        return name.strip().lower().replace("_", "-").replace("normalize", "normalise")
-
-    @field_validator("folds", mode="before")
-    @classmethod
-    def _count_or_shells(cls, folds: Any) -> Any:
-        text = str(folds).strip().lower()
-        if folds is None or text == "shells":
-            return folds and text
-        if not (text.isdecimal() and 2 <= int(text) <= _MOST_REPEATS):
-            raise ValueError(f"'{folds}' is neither a number of folds, from 2, nor 'shells'")
-        return int(text)
+    noise: str = analysis.NOISE.field()
+    method: str = analysis.METHOD.field()
+    starts: int | None = analysis.STARTS.field()
+    seed: int = SEED.field()
+    fix: dict[str, float] = analysis.FIX.field()
+    bounds: dict[str, tuple[float, float]] = analysis.BOUNDS.field()
+    echo_times: EchoTimes = analysis.ECHO_TIMES.field()
+    noise_floor: float | None = analysis.NOISE_FLOOR.field()
+    criterion: str = analysis.CRITERION.field()
+    folds: Folds | None = analysis.FOLDS.field()
+    evidence: bool = analysis.EVIDENCE.field()
+    bootstrap: int = analysis.BOOTSTRAP.field()
+    jackknife: int = analysis.JACKKNIFE.field()
+    stability: int = analysis.STABILITY.field()
+    chains: int = analysis.CHAINS.field()
+    samples: int = analysis.SAMPLES.field()
+    burn_in: int = analysis.BURN_IN.field()
+    thin: int = analysis.THIN.field()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -67,14 +49,21 @@ class AnalysisSettings(BaseModel):
             if lower >= upper:
                 raise ValueError(f"the lower bound of {name}, {lower:g}, is not below the upper, {upper:g}")
         if self.echo_times == "t2-staged" and self.samples_posterior:
-            raise ValueError("a staged T2 fit has no posterior to sample: fit T2 jointly, with 't2'")
+            jointly = analysis.ECHO_TIMES.given_as("t2")
+            raise ValueError(f"a staged T2 fit has no posterior to sample: fit T2 jointly, with {jointly}")
         if self.chains * self.samples * self.thin > _MOST_DRAWS:
-            raise ValueError(f"chains × samples × thin is more than the limit of {_MOST_DRAWS:,}")
+            product = f"{analysis.CHAINS} × {analysis.SAMPLES} × {analysis.THIN}"
+            raise ValueError(f"{product} is more than the limit of {_MOST_DRAWS:,}")
         return self
 
     @property
     def folds_to_run(self) -> Folds | None:
         return self.folds or (_DEFAULT_FOLDS if self.criterion == "cv" else None)
+
+    @property
+    def refits(self) -> int:
+        """How often each model is fitted again to a voxel, cross-validation aside."""
+        return self.bootstrap + self.jackknife + self.stability
 
     @property
     def wants_evidence(self) -> bool:

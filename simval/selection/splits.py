@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from simval.settings.analysis import FOLDS
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
@@ -36,23 +37,23 @@ def folds_split_shells(protocol: Protocol, folds: Folds) -> bool:
 def fold_counts(protocol: Protocol, folds: Folds, rng: np.random.Generator) -> Floats:
     """Each weighted row is left out of exactly one fold. The b = 0 rows are in all of them.
 
-    Whole shells are dealt out in order of b, so that every fold spans the range of b.
+    Whole shells are assigned in order of b, so that every fold spans the range of b.
     """
-    units = _weighted_shells(protocol)
+    groups = _weighted_shells(protocol)
     if folds_split_shells(protocol, folds):
-        units = [np.array([row]) for rows in units for row in rng.permutation(rows)]
-    count = len(units) if folds == "shells" else int(folds)
-    if len(units) < max(count, 2):
+        groups = [np.array([row]) for rows in groups for row in rng.permutation(rows)]
+    count = len(groups) if folds == "shells" else int(folds)
+    if len(groups) < max(count, 2):
         what = "shell" if folds == "shells" else "rows"
         raise InputError(
-            f"cross-validation cannot be done with {len(units)} weighted {what}",
+            f"cross-validation cannot be done with {len(groups)} weighted {what}",
             "Ask for a number of folds no larger than the number of weighted rows",
-            place="folds",
+            place=str(FOLDS),
         )
     counts = np.ones((count, len(protocol)))
-    for first in range(0, len(units), count):
+    for first in range(0, len(groups), count):
         order = np.arange(count) if folds == "shells" else rng.permutation(count)
-        for fold, rows in zip(order, units[first : first + count], strict=False):
+        for fold, rows in zip(order, groups[first : first + count], strict=False):
             counts[fold, rows] = 0
     return counts
 

@@ -18,3 +18,4 @@ TIMINGS = (BIG_DELTA, SMALL_DELTA, TE)
 IMAGE = Setting(
     "image", None, Source("a file"), "The scan, so that directions are turned between frames.", "NII"
 )
+CONVERT = (IMAGE, *TIMINGS)

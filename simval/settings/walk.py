@@ -20,3 +20,4 @@ DURATION = Setting(
 SAVE_WALK = Setting("save_walk", None, Source("a file"), "Keep the walk for replay.", "FILE.h5")
 
 SIMULATE = (WALKERS, STEPS, START, SAVE_WALK, DURATION, SEED, *WORKERS, *TIMINGS)
+REPLAY = (*WORKERS, *TIMINGS)

@@ -1,33 +1,29 @@
 """Tables and figures of one model's estimates, and of how its fit follows the data."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from simval.acquisition.protocol import Shell
+from simval.selection.findings import tissue_names
+from simval.wording import percent
 from simval.arrays import Floats, median
 from simval.fitting.estimates import expected_signal
 from simval.models.model import Model
 from simval.report.page.document import Cell, Section
-from simval.report.page.style import COLOURS, GREY, literal, number, panel_grid, panels, percent, series
+from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
 from simval.selection.analysis import Analysis
 
 _SHELLS_DRAWN = 6
 _FEWEST_DIRECTIONS_FOR_CURVES = 10
 _HISTOGRAMS = 9
+_OF_ONE_VOXEL = ("value", "standard error", "95% from", "95% to")
+_OF_MANY_VOXELS = ("median", "lower quartile", "upper quartile", "median error", "on a bound", "not determined")
 
 
 def axis_label(model: Model, name: str) -> str:
     return literal(f"{name} ({model.unit(name) or 'no unit'})")
-
-
-def quantity(model: Model, name: str, value: float, error: float | None = None) -> str:
-    """A value in a sentence: d_par 1.7 ± 0.1 µm²/ms."""
-    spread = f" ± {number(error, 2)}" if error is not None and np.isfinite(error) else ""
-    return f"{name} {number(value)}{spread} {model.unit(name)}".rstrip()
-
-
-def tissue_names(model: Model) -> list[str]:
-    """The free parameters that describe the tissue: neither angles nor s0, unless there is nothing else."""
-    return [p.name for p in model.parameters if not p.periodic and p.name != "s0"] or list(model.names)
 
 
 def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
@@ -36,45 +32,27 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
     model, fitted = fit.model, np.isfinite(fit.chi2)
     if not fitted.any():
         return
-    flags = {
-        name: (fit.on_bound[fitted, column].mean(), fit.undetermined[fitted, column].mean())
-        for column, name in enumerate(model.names)
-    }
     rows = []
     for name, values in estimates.values.items():
-        kind = "fitted" if name in flags else "fixed" if name in model.fixed else "derived"
-        on_bound, undetermined = flags.get(name, (0.0, 0.0))
-        if len(values) == 1:
-            kind = "on a bound" if on_bound else "not determined" if undetermined else kind
-            numbers = [each[name][0] for each in (estimates.se, estimates.low, estimates.high)]
-            rows.append([name, model.unit(name), values[0], *numbers, kind])
+        kind, on_bound, undetermined = "fixed" if name in model.fixed else "derived", 0.0, 0.0
+        if name in model.names:
+            kind, column = "fitted", model.names.index(name)
+            on_bound, undetermined = fit.on_bound[fitted, column].mean(), fit.undetermined[fitted, column].mean()
+        if analysis.single_voxel:
+            if on_bound or undetermined:
+                kind = "on a bound" if on_bound else "not determined"
+            entries = [values[0], estimates.se[name][0], estimates.low[name][0], estimates.high[name][0]]
         else:
-            low, middle, high = np.quantile(values[fitted], [0.25, 0.5, 0.75])
-            shares = [Cell(percent(share), share) for share in (on_bound, undetermined)]
-            rows.append(
-                [name, model.unit(name), middle, low, high, median(estimates.se[name]), *shares, kind]
-            )
-    if len(fitted) == 1:
-        columns = ["value", "standard error", "95% from", "95% to"]
-    else:
-        columns = [
-            "median",
-            "lower quartile",
-            "upper quartile",
-            "median error",
-            "on a bound",
-            "not determined",
-        ]
+            entries = [*np.quantile(values[fitted], [0.5, 0.25, 0.75]), median(estimates.se[name])]
+            entries += [Cell(percent(share), share) for share in (on_bound, undetermined)]
+        rows.append([name, model.unit(name), *entries, kind])
+    columns = _OF_ONE_VOXEL if analysis.single_voxel else _OF_MANY_VOXELS
     method = "Posterior means" if analysis.settings.method == "mcmc" else "Maximum-likelihood estimates"
     section.table(["parameter", "unit", *columns, "kind"], rows, f"{method} of {model.name}.")
     if fitted.sum() >= 20:
-        section.figure(
-            f"estimates-{model.name}",
-            _histograms(
-                model, {name: estimates.values[name][fitted] for name in tissue_names(model)[:_HISTOGRAMS]}
-            ),
-            f"The estimates of {model.name} over {fitted.sum():,} voxels.",
-        )
+        samples = {name: estimates.values[name][fitted] for name in tissue_names(model)[:_HISTOGRAMS]}
+        caption = f"The estimates of {model.name} over {fitted.sum():,} voxels."
+        section.figure(f"estimates-{model.name}", _histograms(model, samples), caption)
 
 
 def _histograms(model: Model, values: dict[str, Floats]) -> Figure:
@@ -98,35 +76,17 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
     data, sigma = analysis.signals[voxel], analysis.sigma[voxel]
     shells = [s for s in protocol.shells if not s.is_b0 and len(s.rows) >= _FEWEST_DIRECTIONS_FOR_CURVES]
     shells.sort(key=lambda shell: shell.b)
-    shells = [
-        shells[i]
-        for i in np.linspace(0, len(shells) - 1, min(len(shells), _SHELLS_DRAWN)).round().astype(int)
-    ]
+    drawn = np.linspace(0, len(shells) - 1, min(len(shells), _SHELLS_DRAWN)).round().astype(int)
+    shells = [shells[index] for index in drawn]
     unit = "share of b = 0" if analysis.settings.echo_times == "normalise" else "units of the data"
-    with panels(len(indices), 2, height=2.9 * len(indices), width_ratios=[3, 2], sharey="col") as (
-        figure,
-        all_axes,
-    ):
+    height = 2.9 * len(indices)
+    with panels(len(indices), 2, height=height, width_ratios=[3, 2], sharey="col") as (figure, all_axes):
         for left, right, index in zip(all_axes[::2], all_axes[1::2], indices, strict=True):
             model, values = analysis.models[index], analysis.fits[index].values[voxel]
             expected = expected_signal(model.signal(protocol, values), sigma, analysis.settings.noise)
             fibres = model.axes(values)
             if shells and len(fibres):
-                cosine = np.abs(protocol.directions @ fibres[0])
-                for place, shell in enumerate(shells):
-                    rows, look = shell.rows[np.argsort(cosine[shell.rows])], series(place)
-                    left.plot(
-                        cosine[rows], data[rows], ls="", ms=2.5, alpha=0.6, label=f"{shell.b:,.0f}", **look
-                    )
-                    left.plot(cosine[rows], expected[rows], color=look["color"])
-                left.legend(
-                    title="b (s/mm²)",
-                    loc="center left",
-                    bbox_to_anchor=(1, 0.5),
-                    markerscale=2,
-                    handletextpad=0,
-                )
-                left.set_xlabel("|cos| of the angle between gradient and fibre")
+                _draw_shells(left, shells, np.abs(protocol.directions @ fibres[0]), data, expected)
             else:
                 left.plot(protocol.b, data, "o", ms=3, color=GREY, alpha=0.6, label="data", rasterized=True)
                 left.plot(protocol.b, expected, "_", color=COLOURS[1], label="fit", rasterized=True)
@@ -136,10 +96,20 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
             right.axhspan(-2, 2, color="#eeeeee")
             right.plot(protocol.b, (data - expected) / sigma, ".", ms=2.5, color=COLOURS[0], rasterized=True)
             right.set(xlabel="b (s/mm²)", ylabel="residual (σ)")
-    which = f"Voxel {analysis.voxels[voxel]}, a typical one. " if len(analysis.voxels) > 1 else ""
+    which = "" if analysis.single_voxel else f"Voxel {analysis.voxels[voxel]}, a typical one. "
     section.figure(
         "signal-and-fit",
         figure,
         f"{which}Points are measurements and lines the maximum-likelihood fit. Where the model is right, 95% "
         "of the residuals lie in the grey band, with no pattern.",
     )
+
+
+def _draw_shells(axes: Any, shells: list[Shell], cosine: Floats, data: Floats, expected: Floats) -> None:
+    """Each shell's data and fit against the angle between gradient and fibre."""
+    for index, shell in enumerate(shells):
+        rows, style = shell.rows[np.argsort(cosine[shell.rows])], series(index)
+        axes.plot(cosine[rows], data[rows], ls="", ms=2.5, alpha=0.6, label=f"{shell.b:,.0f}", **style)
+        axes.plot(cosine[rows], expected[rows], color=style["color"])
+    axes.legend(title="b (s/mm²)", loc="center left", bbox_to_anchor=(1, 0.5), markerscale=2, handletextpad=0)
+    axes.set_xlabel("|cos| of the angle between gradient and fibre")

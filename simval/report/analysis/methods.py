@@ -1,18 +1,8 @@
-"""A section and a finding for each method that an analysis ran. Any page can take them."""
+"""A section for each method that an analysis ran. Any page can take them."""
 
-from simval.report.analysis.posterior import (
-    add_evidence,
-    add_posterior,
-    evidence_findings,
-    posterior_findings,
-)
-from simval.report.analysis.resampling import (
-    add_cross_validation,
-    add_resampling,
-    cross_validation_findings,
-    resampling_findings,
-)
-from simval.report.analysis.stability import add_minima, minima_findings
+from simval.report.analysis.posterior import add_evidence, add_posterior
+from simval.report.analysis.resampling import add_cross_validation, add_resampling
+from simval.report.analysis.stability import add_minima
 from simval.report.page.document import Page
 from simval.selection.analysis import Analysis
 
@@ -28,28 +18,7 @@ def add_method_sections(page: Page, analysis: Analysis, label: str = "") -> None
         add_evidence(page.section(f"Evidence and Bayes factors{suffix}"), analysis, analysis.evidence)
     if analysis.cross_validation:
         add_cross_validation(page.section(f"Cross-validation{suffix}"), analysis, analysis.cross_validation)
-    if analysis.bootstrap:
-        add_resampling(page.section(f"Bootstrap{suffix}"), analysis, analysis.bootstrap, "bootstrap")
-    if analysis.jackknife:
-        add_resampling(page.section(f"Jackknife{suffix}"), analysis, analysis.jackknife, "jackknife")
+    for resampling in filter(None, (analysis.bootstrap, analysis.jackknife)):
+        add_resampling(page.section(f"{resampling.scheme.capitalize()}{suffix}"), analysis, resampling)
     if analysis.minima:
         add_minima(page.section(f"Stability of the fit{suffix}"), analysis, analysis.minima)
-
-
-def method_findings(analysis: Analysis) -> list[str]:
-    findings: list[str] = []
-    if (analysis.scores.winner < 0).all():
-        return findings
-    if analysis.posteriors:
-        findings += posterior_findings(analysis, analysis.posteriors)
-    if analysis.evidence:
-        findings += evidence_findings(analysis, analysis.evidence)
-    if analysis.cross_validation:
-        findings += cross_validation_findings(analysis, analysis.cross_validation)
-    if analysis.bootstrap:
-        findings += resampling_findings(analysis, analysis.bootstrap, "bootstrap")
-    if analysis.jackknife:
-        findings += resampling_findings(analysis, analysis.jackknife, "jackknife")
-    if analysis.minima:
-        findings += minima_findings(analysis, analysis.minima)
-    return findings

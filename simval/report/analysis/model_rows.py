@@ -12,8 +12,6 @@ from simval.report.page.document import Section
 from simval.report.page.style import literal, panels
 from simval.selection.analysis import Analysis
 
-CRITERIA = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "cross-validation", "evidence": "evidence"}
-
 
 @contextmanager
 def model_rows(
@@ -34,5 +32,5 @@ def add_model_table(
     """Each column is [voxels, models], and is shown as its median over the voxels."""
     medians = [median(values, axis=0) for values in columns.values()]
     rows = [[analysis.names[index], *(column[index] for column in medians)] for index in analysis.order]
-    over_voxels = " Medians over the voxels." if len(analysis.voxels) > 1 else ""
+    over_voxels = "" if analysis.single_voxel else " Medians over the voxels."
     section.table(["model", *columns], rows, caption + over_voxels)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from simval.selection.findings import tissue_names
 from simval.arrays import median
 from simval.fitting.mcmc.posterior import Evidence, Posterior
-from simval.report.analysis.estimates import axis_label, bins, tissue_names
+from simval.report.analysis.estimates import axis_label, bins
 from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
 from simval.report.page.style import COLOURS, number, panels
@@ -13,56 +14,28 @@ from simval.selection.analysis import Analysis
 _PARAMETERS_DRAWN = 6
 
 
-def posterior_findings(analysis: Analysis, posteriors: list[Posterior]) -> list[str]:
-    best = analysis.order[0]
-    where = " in the median voxel" * (len(analysis.voxels) > 1)
-    return [
-        f"The posterior of {analysis.names[best]} rests on at least "
-        f"{median(posteriors[best].least_ess):,.0f} effective "
-        f"samples of each parameter, with R-hat at most {median(posteriors[best].worst_r_hat):.3f}{where}."
-    ]
-
-
-def evidence_findings(analysis: Analysis, evidence: Evidence) -> list[str]:
-    if len(analysis.fits) == 1:
-        return [
-            f"The logarithm of its evidence is {median(evidence.log_evidence):,.2f} ± "
-            f"{number(median(evidence.se), 1)}."
-        ]
-    factors = median(evidence.log_bayes_factor, axis=0)
-    best, second = np.argsort(-factors)[:2]
-    gap = median(evidence.log_evidence[:, best] - evidence.log_evidence[:, second])
-    error = np.hypot(*median(evidence.se, axis=0)[[best, second]])
-    return [
-        f"The evidence is highest for {analysis.names[best]}. The logarithm of its Bayes factor over "
-        f"{analysis.names[second]} is {number(gap)} ± {number(error, 1)}; 3 or more counts as strong."
-    ]
-
-
 def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posterior]) -> None:
     settings, voxel = analysis.settings, analysis.typical_voxel
     section.text(
         f"{settings.chains} chains start around the least-squares fit. Each drops {settings.burn_in:,} "
-        "moves, then "
-        f"keeps {settings.samples:,} samples, one every {settings.thin} moves. The prior is uniform over the "
-        "values that the bounds and orderings allow, and over orientations; results.json lists the bounds."
+        f"moves, then keeps {settings.samples:,} samples, one every {settings.thin} moves. The prior is "
+        "uniform over the values that the bounds and orderings allow, and over orientations; results.json "
+        "lists the bounds."
     )
     best = analysis.scores.winner[voxel]
-    model, posterior = analysis.models[best], posteriors[best]
+    model, estimates = analysis.models[best], posteriors[best].estimates
     names = tissue_names(model)[:_PARAMETERS_DRAWN]
     with panels(len(names), 2, height=0.5 + 1.4 * len(names)) as (figure, all_axes):
         for left, right, name in zip(all_axes[::2], all_axes[1::2], names, strict=True):
             column = model.names.index(name)
-            draws = posterior.draws[voxel, ..., column]
-            left.axvspan(
-                posterior.estimates.low[name][voxel], posterior.estimates.high[name][voxel], color="#eeeeee"
-            )
+            draws = posteriors[best].draws[voxel, ..., column]
+            left.axvspan(estimates.low[name][voxel], estimates.high[name][voxel], color="#eeeeee")
             left.hist(draws.ravel(), bins(draws, 24), color=COLOURS[0])
             left.axvline(analysis.fits[best].values[voxel, column], color=COLOURS[1])
             left.set(xlabel=axis_label(model, name), ylabel="samples")
             right.plot(np.linspace(1, settings.samples, draws.shape[1]), draws.T, lw=0.6)
             right.set(xlabel="sample", ylabel=axis_label(model, name).replace(" (", "\n("))
-    which = f" in voxel {analysis.voxels[voxel]}" * (len(analysis.voxels) > 1)
+    which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}"
     section.figure(
         "posterior",
         figure,
@@ -79,26 +52,23 @@ def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posteri
 def add_evidence(section: Section, analysis: Analysis, evidence: Evidence) -> None:
     section.text(
         "The evidence is the likelihood averaged over the prior, found by bridge sampling. It depends on "
-        "the bounds: "
-        "doubling the range of a well-determined parameter halves it. Its error is that of the sampling "
-        "alone, and leaves out any mode that the chains did not visit."
+        "the bounds: doubling the range of a well-determined parameter halves it. Its error is that of the "
+        "sampling alone, and leaves out any mode that the chains did not visit."
     )
     if len(analysis.fits) > 1:
         bic = analysis.scores.bic
         from_bic = median(bic - np.fmin.reduce(bic, axis=1, keepdims=True), axis=0)[analysis.order] / 2
         with model_rows(analysis, 1) as (figure, [axes], places):
-            against, error = (
-                median(each, axis=0)[analysis.order] for each in (-evidence.log_bayes_factor, evidence.se)
-            )
+            against = median(-evidence.log_bayes_factor, axis=0)[analysis.order]
+            error = median(evidence.se, axis=0)[analysis.order]
             axes.errorbar(against, places, xerr=2 * error, fmt="o", color=COLOURS[0], label="bridge sampling")
             axes.plot(from_bic, places, "s", mfc="none", color=COLOURS[1], label="half the difference in BIC")
             axes.set_xscale("symlog", linthresh=10)
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.set_xlabel("ln Bayes factor of the best model over this one (logarithmic past 10)")
             figure.legend(loc="outside upper center", ncols=2)
-        section.figure(
-            "bayes-factors", figure, "Bayes factors with two standard errors, beside what BIC suggests."
-        )
+        caption = "Bayes factors with two standard errors, beside what BIC suggests."
+        section.figure("bayes-factors", figure, caption)
     columns = {
         "ln evidence": evidence.log_evidence,
         "its error": evidence.se,

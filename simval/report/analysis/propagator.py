@@ -4,19 +4,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from simval.wording import number, percent
 from simval.axes import unit_vector
-from simval.fitting.propagator import Propagator
+from simval.fitting.propagator import propagators_by_part
 from simval.report.page.document import Page
-from simval.report.page.style import COLOURS, number, panels, percent
+from simval.report.page.style import COLOURS, panels
 from simval.selection.analysis import Analysis
 
 _LEVEL = 0.2
 
 
-def add_propagator_section(page: Page, analysis: Analysis, propagators: Mapping[str, Propagator]) -> None:
-    """The propagators of the typical voxel, by part, if there are any."""
-    if not propagators:
+def add_propagator_section(page: Page, analysis: Analysis) -> None:
+    """The propagators of the typical voxel, by part, if its best model is one that is read in this way."""
+    voxel, protocol = analysis.typical_voxel, analysis.protocol
+    best = analysis.scores.winner[voxel]
+    model = analysis.models[best]
+    if not model.name.startswith("CHARMED"):
         return
+    propagators = propagators_by_part(model, analysis.estimates[best].vectors(model)[voxel], protocol)
     directions = unit_vector(*np.meshgrid(np.linspace(0, np.pi, 61), np.linspace(0, 2 * np.pi, 121)))
     radii = {name: each.iso_radius(directions, _LEVEL) for name, each in propagators.items()}
     reach = max(radius.max() for radius in radii.values())
@@ -30,8 +35,8 @@ def add_propagator_section(page: Page, analysis: Analysis, propagators: Mapping[
             axes.set(xlabel="x (µm)", ylabel="y (µm)", zlabel="z (µm)")
             axes.locator_params(nbins=4)
             axes.set_box_aspect((1, 1, 1), zoom=0.8)
-    row, protocol = analysis.protocol.b.argmax(), analysis.protocol
-    which = f" of voxel {analysis.voxels[analysis.typical_voxel]}" * (len(analysis.voxels) > 1)
+    row = protocol.b.argmax()
+    which = "" if analysis.single_voxel else f" of voxel {analysis.voxels[voxel]}"
     page.section("Displacement propagator").figure(
         "propagator",
         figure,

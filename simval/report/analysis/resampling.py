@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from simval.selection.criteria import CRITERION_NAMES
 from simval.arrays import Floats, Ints, median
-from simval.report.analysis.model_rows import CRITERIA, add_model_table, model_rows
+from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
 from simval.report.page.style import COLOURS, listed, number, panels, percent, series
 from simval.selection.analysis import Analysis
@@ -19,53 +20,16 @@ _DRAWS = {
 }
 
 
-def resampling_findings(analysis: Analysis, result: Resampling, scheme: Scheme) -> list[str]:
-    best, replicates = analysis.order[0], result.seen_ranks.shape[1]
-    findings = []
-    if len(analysis.fits) > 1:
-        wins = positional_variance(result.seen_ranks)[best, 0]
-        findings.append(
-            f"{analysis.names[best]} comes first by {CRITERIA[result.criterion]} in {percent(wins)} of "
-            f"{replicates} {scheme} samples{' of each voxel' * (len(analysis.voxels) > 1)}. "
-            f"{_lowest(analysis, result.unseen_error)} best predicts the rows that they leave out."
-        )
-    cones = np.degrees(median(result.cone[best], axis=0))
-    if len(cones) and np.isfinite(cones).all():
-        findings.append(
-            f"The 95% cone of uncertainty of {analysis.names[best]}'s fibre direction is "
-            f"{listed(f'{number(cone, 2)}°' for cone in cones)} by the {scheme}."
-        )
-    return findings
-
-
-def cross_validation_findings(analysis: Analysis, result: CrossValidation) -> list[str]:
-    folds = result.chi2.shape[1]
-    how = (
-        f"Leaving out each of {folds} shells"
-        if analysis.settings.folds == "shells"
-        else f"In {folds}-fold cross-validation"
-    )
-    residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
-    best = " best" * (len(analysis.fits) > 1)
-    return [
-        f"{how}, {_lowest(analysis, result.error)}{best} predicts the unseen rows, to {residual:.2f} times σ."
-    ]
-
-
-def _lowest(analysis: Analysis, errors: Floats) -> str:
-    return analysis.names[int(np.nan_to_num(median(errors, axis=0), nan=np.inf).argmin())]
-
-
-def add_resampling(section: Section, analysis: Analysis, result: Resampling, scheme: Scheme) -> None:
+def add_resampling(section: Section, analysis: Analysis, result: Resampling) -> None:
+    scheme = result.scheme
     section.text(
         f"Each of {result.seen_ranks.shape[1]} samples {_DRAWS[scheme]}. Every model is fitted to those rows "
         "(seen) and tested on the others (unseen)."
     )
     if len(analysis.fits) > 1:
         with model_rows(analysis, 2) as (figure, (left, right), _):
-            _draw_places(
-                left, analysis, result.seen_ranks, f"by {CRITERIA[result.criterion]} on the seen rows"
-            )
+            criterion = CRITERION_NAMES[result.criterion]
+            _draw_places(left, analysis, result.seen_ranks, f"by {criterion} on the seen rows")
             image = _draw_places(right, analysis, result.unseen_ranks, "by error on the unseen rows")
             figure.colorbar(image, label="samples (%)", shrink=0.8)
         caption = "Positional variance diagrams: how often each model takes each place."
@@ -75,14 +39,12 @@ def add_resampling(section: Section, analysis: Analysis, result: Resampling, sch
         errors |= {".632": result.error_632, ".632+": result.error_632_plus}
     with model_rows(analysis, 2, width_ratios=[3, 2]) as (figure, (left, right), places):
         for index, (name, values) in enumerate(errors.items()):
-            left.plot(
-                median(values, axis=0)[analysis.order], places, ls="", mfc="none", label=name, **series(index)
-            )
+            medians = median(values, axis=0)[analysis.order]
+            left.plot(medians, places, ls="", mfc="none", label=name, **series(index))
         left.set_xlabel(_ERROR_AXIS)
         figure.legend(loc="outside upper center", ncols=len(errors))
-        cones = np.degrees(
-            [cone[:, 0] if cone.shape[1] else np.full(len(cone), np.nan) for cone in result.cone]
-        ).T
+        first_cones = [cone[:, 0] if cone.shape[1] else np.full(len(cone), np.nan) for cone in result.cone]
+        cones = np.degrees(first_cones).T
         right.barh(places, np.nan_to_num(median(cones, axis=0))[analysis.order], color=COLOURS[5])
         right.set_xlabel("95% cone of uncertainty (degrees)")
     caption = (
@@ -106,20 +68,12 @@ def add_resampling(section: Section, analysis: Analysis, result: Resampling, sch
 
 def add_cross_validation(section: Section, analysis: Analysis, result: CrossValidation) -> None:
     folds, by_shell = result.chi2.shape[1], analysis.settings.folds == "shells"
+    split = f"The weighted shells are divided into {folds} folds. Each"
     if by_shell:
-        section.text(
-            f"Each of the {folds} weighted shells in turn is predicted from a fit to the other rows."
-        )
-    else:
-        whole = (
-            "rows, since there are fewer shells than folds,"
-            if folds_split_shells(analysis.protocol, folds)
-            else "shells"
-        )
-        section.text(
-            f"The weighted {whole} are dealt into {folds} folds. Each is predicted from a fit to the other "
-            "rows."
-        )
+        split = f"Each of the {folds} weighted shells in turn"
+    elif folds_split_shells(analysis.protocol, folds):
+        split = f"The weighted rows are divided into {folds} folds, as there are too few shells. Each"
+    section.text(f"{split} is predicted from a fit to the other rows.")
     if len(analysis.fits) > 1:
         with model_rows(analysis, 2) as (figure, (left, right), places):
             left.barh(places, median(result.error, axis=0)[analysis.order], color=COLOURS[0])
@@ -132,14 +86,12 @@ def add_cross_validation(section: Section, analysis: Analysis, result: CrossVali
             errors = median(result.chi2[..., 0] / np.maximum(result.n_rows, 1), axis=0)
             axes.bar(np.arange(1, folds + 1), errors, color=COLOURS[0])
             axes.locator_params(axis="x", integer=True)
-            axes.set(
-                xlabel="shell left out, by rising b" if by_shell else "fold", ylabel=f"unseen {_ERROR_AXIS}"
-            )
+            axes.set_xlabel("shell left out, by rising b" if by_shell else "fold")
+            axes.set_ylabel(f"unseen {_ERROR_AXIS}")
         caption = "The error in the rows left out. A right model, with the right σ, gives a little over 1."
     section.figure("cross-validation", figure, caption)
-    add_model_table(
-        section, analysis, {"unseen chi2": result.score, "per row": result.error}, "Summed over the folds."
-    )
+    columns = {"unseen chi2": result.score, "per row": result.error}
+    add_model_table(section, analysis, columns, "Summed over the folds.")
 
 
 def _draw_places(axes: Any, analysis: Analysis, places: Ints, title: str) -> Any:

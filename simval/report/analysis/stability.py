@@ -12,48 +12,26 @@ from simval.selection.analysis import Analysis
 _MODELS_DRAWN = 6
 
 
-def minima_findings(analysis: Analysis, minima: Stability) -> list[str]:
-    rates, needed = median(minima.success_rate, axis=0), median(minima.runs_needed, axis=0)
-
-    def described(index: int) -> str:
-        if not np.isfinite(needed[index]):
-            return f"{analysis.names[index]} reaches its lowest minimum from none of the perturbed starts"
-        return (
-            f"{analysis.names[index]} reaches its lowest minimum from {percent(rates[index])} of perturbed "
-            "starts, so "
-            f"{needed[index]:,.0f} {'run finds' if needed[index] == 1 else 'runs find'} it with a "
-            "probability above 0.99"
-        )
-
-    best, hardest = analysis.order[0], int(np.nan_to_num(rates, nan=2).argmin())
-    other = f" The hardest to fit: {described(hardest)}." if rates[hardest] < rates[best] else ""
-    return [f"{described(best)}.{other}"]
-
-
 def add_minima(section: Section, analysis: Analysis, minima: Stability) -> None:
     section.text(
         f"Each model descends once from each of {minima.deviance.shape[-1]:,} random perturbations of its "
-        "fit. A run "
-        f"succeeds if it ends within {SAME_MINIMUM} of the lowest −2 ln L. With a success rate p, the runs "
-        "needed are the smallest N for which (1 − p)^N < 0.01."
+        f"fit. A run succeeds if it ends within {SAME_MINIMUM} of the lowest −2 ln L. With a success rate p, "
+        "the runs needed are the smallest N for which (1 − p)^N < 0.01."
     )
     hardest = np.argsort(median(minima.success_rate, axis=0))
     shown = list(dict.fromkeys([*analysis.order[: _MODELS_DRAWN // 2], *hardest]))[:_MODELS_DRAWN]
     excess = minima.excess
     highest = max(10.0, float(np.nan_to_num(excess[:, shown]).max()))
     edges = np.geomspace(SAME_MINIMUM, 1.1 * highest, 24)
+    # One more bin, of the same width, holds the runs that succeeded.
     edges = np.append(edges[0] ** 2 / edges[1], edges)
     with panel_grid(len(shown), row_height=2.4, sharex=True) as (figure, all_axes):
         for axes, index in zip(all_axes, shown, strict=True):
             ends = excess[:, index][np.isfinite(excess[:, index])]
             *_, bars = axes.hist(np.maximum(ends, edges[0]), edges, color=COLOURS[1])
             bars[0].set_facecolor(COLOURS[0])
-            axes.set(
-                xscale="log",
-                title=literal(analysis.names[index]),
-                xlabel="above the lowest (−2 ln L)",
-                ylabel="runs",
-            )
+            axes.set_title(literal(analysis.names[index]))
+            axes.set(xscale="log", xlabel="above the lowest (−2 ln L)", ylabel="runs")
     caption = "Where the runs of the leading and the least stable models ended. The first bar is success."
     section.figure("minima", figure, caption)
     columns = {"success rate (%)": 100 * minima.success_rate, "runs needed": minima.runs_needed}

@@ -12,9 +12,11 @@ from matplotlib.patches import Patch
 from nibabel.orientations import aff2axcodes
 from numpy.typing import ArrayLike
 
+from simval.wording import percent
+from simval.axes import unit_vector
 from simval.arrays import Floats
 from simval.io.signals.nifti import VoxelGrid
-from simval.report.page.style import COLOURS, SEQUENTIAL, literal, panel_grid, panels, percent
+from simval.report.page.style import COLOURS, SEQUENTIAL, literal, panel_grid, panels
 
 _MOST_SLICES = 4
 _NO_VALUE = "#e8e8e8"
@@ -28,6 +30,7 @@ class _Mosaic:
         self.grid = grid
         low, high = grid.indices.min(axis=0), grid.indices.max(axis=0) + 1
         extent = high - low
+        # A mask that is one voxel thick along i or j is sliced across that axis.
         self.through = 2 if min(extent[:2]) > 1 or extent[2] == 1 else int(np.argmin(extent[:2]))
         self.across, self.up = (axis for axis in range(3) if axis != self.through)
         filled = np.unique(grid.indices[:, self.through])
@@ -113,13 +116,12 @@ def label_figure(grid: VoxelGrid, codes: ArrayLike, names: Sequence[str], title:
 
 def direction_figure(grid: VoxelGrid, theta: ArrayLike, phi: ArrayLike, weight: ArrayLike = 1.0) -> Figure:
     """Fibre axes as mixtures of three colours, dimmed by `weight` (such as FA)."""
-    theta, phi = np.asarray(theta), np.asarray(phi)
-    parts = np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]) ** 2
+    shares = unit_vector(theta, phi) ** 2
     # Orange, blue and white, unlike the customary red and green, stay apart for colour-blind readers.
     colours = ("#ff8c00", "#ffffff", "#1e78ff")
-    brightness = np.clip(np.broadcast_to(weight, theta.shape), 0, 1)[:, None]
+    brightness = np.clip(np.broadcast_to(weight, len(shares)), 0, 1)[:, None]
     with _keyed_map(grid, "Fibre direction") as (figure, axes, mosaic):
-        mosaic.draw(axes, np.clip(parts @ np.array([to_rgb(c) for c in colours]) * brightness, 0, 1))
+        mosaic.draw(axes, np.clip(shares @ np.array([to_rgb(c) for c in colours]) * brightness, 0, 1))
         _add_key(axes, colours, [f"along {axis}" for axis in "ijk"])
     return figure
 
