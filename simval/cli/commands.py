@@ -20,7 +20,7 @@ from simval.settings.design import DESIGN, SNR, TISSUES
 from simval.settings.models import MODELS, PLUGIN, PREDICT
 from simval.settings.phantom import MAPS, PHANTOM, SCORE
 from simval.settings.protocol import BIG_DELTA, CONVERT, SMALL_DELTA
-from simval.settings.running import NEW_SEED, THREADS, WORKERS
+from simval.settings.running import NEW_SEED, THREADS
 from simval.settings.study import CHECK, RUN
 from simval.settings.walk import REPLAY, SIMULATE
 from simval.wording import counted

@@ -1,9 +1,7 @@
 """`simval fit`, and all that `simval rank` shares with it."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,14 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simval.settings import analysis as declared
-from simval.settings.models import TISSUE
-from simval.settings.setting import takes
-from simval.selection.findings import findings
 from simval.arrays import Floats
 from simval.commands.region import average_region
 from simval.errors import InputError, warn
-from simval.fitting.propagator import Propagator, propagators_by_part
 from simval.fitting.result import Status
 from simval.io.atomic import PathLike, refuse_to_replace, staged
 from simval.io.protocols.load import ProtocolSource
@@ -33,8 +26,12 @@ from simval.parallel import open_workers
 from simval.selection.analysis import Analysis, check_analysis
 from simval.selection.cautions import cautions
 from simval.selection.dataset_analysis import DatasetAnalysis, FitResult, analyse_dataset
-from simval.selection.noise_level import NoiseLevel, settle_noise
+from simval.selection.findings import findings
+from simval.selection.noise_level import settle_noise
 from simval.selection.settings import AnalysisSettings
+from simval.settings import analysis as declared
+from simval.settings.models import TISSUE
+from simval.settings.setting import takes
 
 Data = PathLike | ArrayLike | Dataset
 
@@ -98,7 +95,7 @@ def fit(
 
 
 def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -> FitResult:
-    """Fit these models and, if `ranked`, write their ranking. `given` has the arguments of `fit` or `rank`."""
+    """Fit these models and, if `ranked`, write their ranking. `given` is the arguments of `fit` or `rank`."""
     warnings: list[str] = []
 
     def caution(message: str) -> None:
@@ -106,7 +103,9 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
         warn(message)
 
     settings = validate({each.name: getattr(given, each.name) for each in declared.METHODS}, AnalysisSettings)
-    dataset = load_dataset(given.data, given.protocol, given.mask, given.big_delta, given.small_delta, given.te)
+    dataset = load_dataset(
+        given.data, given.protocol, given.mask, given.big_delta, given.small_delta, given.te
+    )
     protocol, out = dataset.protocol, given.out
     check_analysis(models, protocol, settings)
     if out is not None:
@@ -182,7 +181,9 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
         "protocol": dataset.protocol,
     }
     if dataset.grid:
-        maps: dict[str, Any] = {key: value for key, value in result.values.items() if ranked or key != "weight"}
+        maps: dict[str, Any] = {
+            key: value for key, value in result.values.items() if ranked or key != "weight"
+        }
         maps["status"] = result.status + 1
         record["status_codes"] = {status + 1: status.label for status in Status}
         if ranked:

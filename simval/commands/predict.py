@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from simval.settings.setting import takes
-from simval.settings.models import PREDICT, TISSUE
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.atomic import PathLike, staged
@@ -12,6 +10,8 @@ from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_fil
 from simval.io.signals.signal_table import write_signal_table
 from simval.models.model import Model
 from simval.models.registry import model_taking
+from simval.settings.models import PREDICT, TISSUE
+from simval.settings.setting import takes
 
 
 @takes(PREDICT)

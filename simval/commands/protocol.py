@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-from simval.settings.setting import takes
-from simval.settings.protocol import CONVERT, IMAGE
 from simval.acquisition.protocol import Protocol
 from simval.errors import warn
 from simval.io.atomic import PathLike, staged
 from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
 from simval.io.protocols.write import frame_of_ending, write_protocol
 from simval.io.signals.nifti import open_image
+from simval.settings.protocol import CONVERT, IMAGE
+from simval.settings.setting import takes
 
 
 @takes(CONVERT)

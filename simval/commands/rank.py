@@ -6,15 +6,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from simval.settings import analysis as declared
-from simval.settings.models import TISSUE
-from simval.settings.setting import takes
 from simval.arrays import Floats
 from simval.commands.fit import Data, FitResult, fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
 from simval.models.model import Model
 from simval.models.registry import get_models
+from simval.settings import analysis as declared
+from simval.settings.models import TISSUE
+from simval.settings.setting import takes
 
 
 @takes(declared.FIT)

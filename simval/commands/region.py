@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from simval.settings.analysis import MASK, REGION_ANGLE, REGION_DIRECTION
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats
 from simval.errors import InputError
@@ -14,6 +13,7 @@ from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
 from simval.io.signals.dataset import Dataset
 from simval.models.registry import get_model
+from simval.settings.analysis import MASK, REGION_ANGLE, REGION_DIRECTION
 
 _BEST_TENSOR_B = 1000
 _HIGHEST_TENSOR_B = 1500
@@ -61,7 +61,9 @@ def _checked_axis(direction: Sequence[float] | None, max_angle: float | None) ->
     if direction is None and max_angle is None:
         return None
     if direction is None or max_angle is None:
-        raise InputError("an angle and a direction go together", f"Give {REGION_ANGLE} and {REGION_DIRECTION}")
+        raise InputError(
+            "an angle and a direction go together", f"Give {REGION_ANGLE} and {REGION_DIRECTION}"
+        )
     length = np.linalg.norm(direction)
     if not 0 < length < np.inf:
         raise InputError("this is not a direction", "Give one such as 1,0,0", place=str(REGION_DIRECTION))

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from simval.settings.setting import takes
-from simval.settings.walk import REPLAY
 from simval.commands.simulate import Simulation, staged_table, write_simulation
 from simval.errors import InputError
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.signals.walk_file import read_walk
 from simval.parallel import open_workers
+from simval.settings.setting import takes
+from simval.settings.walk import REPLAY
 from simval.walk.signal.stored import replay_signals
 
 

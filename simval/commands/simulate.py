@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simval.settings.setting import takes
-from simval.settings.running import SEED
-from simval.settings.walk import SIMULATE, START, WALKERS
 from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
 from simval.errors import InputError
@@ -20,6 +17,9 @@ from simval.io.signals.signal_table import write_signal_table
 from simval.io.signals.walk_file import write_walk
 from simval.io.substrates.load import SubstrateSource, substrate_files
 from simval.parallel import open_workers
+from simval.settings.running import SEED
+from simval.settings.setting import takes
+from simval.settings.walk import SIMULATE, START, WALKERS
 from simval.walk.result import WalkSignal
 from simval.walk.settings import WalkSettings
 from simval.walk.simulate import simulate_signals

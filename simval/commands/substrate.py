@@ -1,15 +1,13 @@
 """Build a substrate, and write its truth, its objects and its picture."""
 
-from simval.settings.setting import takes
-from simval.settings.running import NEW_SEED
 from simval.errors import InputError
 from simval.geometry.build import build
-from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike, staged
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.io.substrates.write import write_substrate
-from simval.io.text.toml_file import validate
+from simval.settings.running import NEW_SEED
+from simval.settings.setting import takes
 
 
 @takes([NEW_SEED])

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from simval.settings.analysis import BOUNDS, ECHO_TIMES, FIX
-from simval.settings.models import MODELS
 from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.selection.settings import AnalysisSettings
+from simval.settings.analysis import BOUNDS, ECHO_TIMES, FIX
+from simval.settings.models import MODELS
 
 # In ms, as measured in the ventricles at 3 T (Ferizi 2014, ch. 16). Echo times of a scan cannot resolve it.
 CSF_T2 = 1000.0
@@ -26,7 +26,11 @@ def configure_models(models: Sequence[Model], settings: AnalysisSettings) -> lis
         for name in given:
             if name not in declared:
                 owner = f"{models[0].name} has no" if len(models) == 1 else "none of the models has a"
-                remedy = f"T2 needs {ECHO_TIMES.given_as('t2')}" if name.startswith("t2") else suggest(name, declared)
+                remedy = (
+                    f"T2 needs {ECHO_TIMES.given_as('t2')}"
+                    if name.startswith("t2")
+                    else suggest(name, declared)
+                )
                 raise InputError(f"{owner} parameter '{name}'", remedy, place=str(setting))
     if settings.echo_times == "normalise" and settings.fix.get("s0", 1) != 1:
         raise InputError("the data is normalised for each TE, so s0 can be fixed only at 1", place=str(FIX))

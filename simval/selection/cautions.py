@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simval.settings.analysis import BURN_IN, STARTS, THIN
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.fitting.mcmc.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
 from simval.fitting.result import Status
 from simval.selection.analysis import Analysis
+from simval.settings.analysis import BURN_IN, STARTS, THIN
 
 # A residual of twice the noise is "far worse", and one of a fifth suggests that σ is too large.
 _POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04

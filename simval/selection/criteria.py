@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from simval.arrays import Floats, Ints
 from simval.fitting.result import ModelFit
 
-CRITERION_NAMES = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "cross-validation", "evidence": "evidence"}
+CRITERION_NAMES = {
+    "bic": "BIC",
+    "aic": "AIC",
+    "aicc": "AICc",
+    "cv": "cross-validation",
+    "evidence": "evidence",
+}
 
 
 def bic(log_likelihood: ArrayLike, n_params: ArrayLike, n_rows: ArrayLike) -> Floats:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simval.selection.noise_level import NoiseLevel
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.fitting.per_voxel import join, take
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
 from simval.selection.analysis import Analysis, analyse
+from simval.selection.noise_level import NoiseLevel
 from simval.selection.settings import AnalysisSettings
 
 _BYTES_KEPT = 160_000_000

@@ -13,11 +13,16 @@ from simval.selection.analysis import Analysis
 from simval.selection.criteria import CRITERION_NAMES
 from simval.selection.dataset_analysis import DatasetAnalysis
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
-from simval.wording import counted, listed, number, percent
+from simval.wording import listed, number, percent
 
 _CLOSE_FIT = 1.3
 # Differences in a score on the scale of −2 ln L, and how Kass and Raftery (1995) grade them.
-_GRADES = {10: "very strong evidence", 6: "strong evidence", 2: "some evidence", 0: "too little to tell them apart"}
+_GRADES = {
+    10: "very strong evidence",
+    6: "strong evidence",
+    2: "some evidence",
+    0: "too little to tell them apart",
+}
 
 
 def findings(result: DatasetAnalysis) -> Iterator[str]:
@@ -59,7 +64,9 @@ def _ranking(result: DatasetAnalysis) -> Iterator[str]:
     behind = median(analysis.scores.behind, axis=0)
     single_voxel = len(result.winner) == 1
     if single_voxel:
-        grade = next((words for least, words in _GRADES.items() if behind[second] >= least), "it has no score")
+        grade = next(
+            (words for least, words in _GRADES.items() if behind[second] >= least), "it has no score"
+        )
         yield (
             f"{names[best]} ranks first of {len(names)} models by {criterion}, with "
             f"{percent(analysis.scores.weight[0, best])} of the weight. "
@@ -126,7 +133,8 @@ def _cross_validation(analysis: Analysis, result: CrossValidation) -> str:
     how = f"Leaving out each of {folds} shells" if by_shell else f"In {folds}-fold cross-validation"
     residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
     predicts = "best predicts" if len(analysis.fits) > 1 else "predicts"
-    return f"{how}, {_least_error(analysis, result.error)} {predicts} the unseen rows, to {residual:.2f} times σ."
+    model = _least_error(analysis, result.error)
+    return f"{how}, {model} {predicts} the unseen rows, to {residual:.2f} times σ."
 
 
 def _resampling(analysis: Analysis, result: Resampling) -> Iterator[str]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simval.settings.analysis import ECHO_TIMES, SIGMA
 from simval.acquisition.noise import estimate_sigma
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
@@ -16,6 +15,7 @@ from simval.models.model import Model
 from simval.parallel import Workers
 from simval.selection.analysis import analyse
 from simval.selection.settings import AnalysisSettings
+from simval.settings.analysis import ECHO_TIMES, SIGMA
 
 _FEWEST_REPEATS, _FEWEST_REPEATS_PER_ECHO = 5, 10
 _BACKGROUND = 0.1

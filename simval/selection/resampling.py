@@ -1,6 +1,5 @@
 """How stable a ranking is, and how well each model predicts rows that it has not seen."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal

@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from simval.settings.analysis import FOLDS
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
+from simval.settings.analysis import FOLDS
 
 Folds = int | Literal["shells"]
 

@@ -6,7 +6,17 @@ from typing import Any
 
 from simval import limits
 from simval.settings import models
-from simval.settings.allowed import Allowed, Angle, Choice, Number, NumberOrArray, Numbers, Source, Switch, Whole
+from simval.settings.allowed import (
+    Allowed,
+    Angle,
+    Choice,
+    Number,
+    NumberOrArray,
+    Numbers,
+    Source,
+    Switch,
+    Whole,
+)
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting

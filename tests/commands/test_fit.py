@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+import subprocess
+import sys
 
 import nibabel
 import numpy as np
@@ -15,7 +17,7 @@ from simval.io.protocols.load import load_protocol
 from simval.io.signals.signal_table import write_signal_table
 from simval.models.registry import get_model
 from simval.report.page.document import Page
-from simval.selection import dataset_analysis as survey
+from simval.selection import dataset_analysis
 
 PROTOCOL = load_protocol("noddi")
 TISSUE = {"s0": 200, "f_intra": 0.4, "d_par": 1.8, "d_perp": 0.5, "theta": 1.0, "phi": 0.5}
@@ -52,6 +54,16 @@ def test_fit_writes_its_table_at_full_precision_and_records_sigma(cli, table, tm
     record = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
     assert record["sigma"] == pytest.approx(noisy(1)[0, PROTOCOL.is_b0].std(ddof=1))
     assert "ZeppelinStick gives f_intra 0." in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_findings_come_with_the_result_and_with_no_folder_nothing_is_drawn(table):
+    script = (
+        "import sys, simval\n"
+        "result = simval.rank(sys.argv[1], models='Ball,ZeppelinStick', bootstrap=3)\n"
+        "assert result.findings[0].startswith('ZeppelinStick ranks first of 2 models'), result.findings\n"
+        "assert 'matplotlib' not in sys.modules\n"
+    )
+    subprocess.run([sys.executable, "-c", script, table], check=True)
 
 
 @pytest.fixture
@@ -120,8 +132,8 @@ def test_an_image_gives_maps_and_bad_voxels_get_a_status(cli, tmp_path):
 def test_chunks_change_nothing_and_a_large_result_is_sampled(monkeypatch, tmp_path):
     options = {"models": "BallStick,ZeppelinStick", "sigma": SIGMA, "bootstrap": 3}
     whole = rank(noisy(30), PROTOCOL, tmp_path / "whole", **options)
-    monkeypatch.setattr(survey, "_BYTES_PER_CHUNK", 20_000)
-    monkeypatch.setattr(survey, "_BYTES_KEPT", 20_000)
+    monkeypatch.setattr(dataset_analysis, "_BYTES_PER_CHUNK", 20_000)
+    monkeypatch.setattr(dataset_analysis, "_BYTES_KEPT", 20_000)
     chunked = rank(noisy(30), PROTOCOL, tmp_path / "chunked", **options)
     for name in ("fits.csv", "ranking.csv", "uncertainty.csv", "average.csv"):
         assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "chunked" / name).read_bytes()
@@ -166,8 +178,10 @@ def test_a_plugin_is_ranked_and_sampled_like_its_built_in_twin(cli, table, tmp_p
     ]
     assert cli("rank", table, *options).code == 2
     assert cli("rank", table, *options, "--plugin", tmp_path / "mine.py").code == 0
-    evidence = {row["model"]: float(row["log_evidence"]) for row in read(tmp_path / "ranking.csv")}
-    assert evidence["Mono"] == pytest.approx(evidence["Ball"], abs=0.1)
+    first, second = read(tmp_path / "ranking.csv")
+    assert {first["model"], second["model"]} == {"Ball", "Mono"}
+    error = np.hypot(float(first["log_evidence_se"]), float(second["log_evidence_se"]))
+    assert abs(float(first["log_evidence"]) - float(second["log_evidence"])) < min(4 * error, 0.1)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +226,8 @@ def test_the_background_of_an_unmasked_image_does_not_lower_sigma():
     background = add_rician_noise(np.zeros((400, len(PROTOCOL))), SIGMA, np.random.default_rng(1))
     with pytest.warns(SimvalWarning):
         result = fit("Ball", np.vstack([background, noisy(200)]), PROTOCOL, bounds={"d_par": (3, 4)})
-    assert result.noise.sigma == pytest.approx(SIGMA, rel=0.07)
+    freedom = 200 * (PROTOCOL.is_b0.sum() - 1)
+    assert result.noise.sigma == pytest.approx(SIGMA, rel=3.5 / np.sqrt(2 * freedom))
 
 
 def test_charmed_gets_its_propagator(tmp_path):
@@ -236,7 +251,7 @@ def test_charmed_gets_its_propagator(tmp_path):
         (["--fix", "f_intra=2"], "out of range"),
         (["--fix", "t2=70"], "--echo-times t2"),
         (["--bound", "d_par=2,1"], "not below"),
-        (["--bound", "d_par=2"], "not 2 numbers"),
+        (["--bound", "d_par=2"], "--bound: d_par = 2 cannot be used. Give 2 numbers"),
         (["--bound", "d_par=1,2", "--fix", "d_par=1"], "both fixed and bounded"),
         (["--sigma", "0"], "σ = 0"),
         (["--sigma", "nan"], "σ = nan"),

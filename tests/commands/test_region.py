@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from simval.commands.fit import fit
 from simval.commands.region import average_region
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
@@ -34,15 +35,16 @@ def test_voxels_are_chosen_by_fa_and_angle(rule, chosen):
     ("rule", "cause"),
     [
         ((0.99,), "no voxel"),
-        ((60,), "threshold"),
+        ((60,), "region_fa: 60 cannot be used"),
         ((0.5, [1, 0, 0]), "go together"),
         ((0.5, [1, 0, 0], 5), "5° is 0.0873"),
         ((0.5, [0, 0, 0], 0.1), "not a direction"),
     ],
 )
 def test_bad_rules_are_refused(rule, cause):
+    options = dict(zip(("region_fa", "region_direction", "region_angle"), rule, strict=False))
     with pytest.raises(InputError, match=cause):
-        average_region(load_dataset(VOXELS, PROTOCOL), *rule)
+        fit("Ball", VOXELS, PROTOCOL, **options)
 
 
 def test_a_signal_that_hardly_decays_is_never_chosen():

@@ -6,20 +6,27 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simval.acquisition.protocol import Shell
-from simval.selection.findings import tissue_names
-from simval.wording import percent
 from simval.arrays import Floats, median
 from simval.fitting.estimates import expected_signal
 from simval.models.model import Model
 from simval.report.page.document import Cell, Section
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
 from simval.selection.analysis import Analysis
+from simval.selection.findings import tissue_names
+from simval.wording import percent
 
 _SHELLS_DRAWN = 6
 _FEWEST_DIRECTIONS_FOR_CURVES = 10
 _HISTOGRAMS = 9
 _OF_ONE_VOXEL = ("value", "standard error", "95% from", "95% to")
-_OF_MANY_VOXELS = ("median", "lower quartile", "upper quartile", "median error", "on a bound", "not determined")
+_OF_MANY_VOXELS = (
+    "median",
+    "lower quartile",
+    "upper quartile",
+    "median error",
+    "on a bound",
+    "not determined",
+)
 
 
 def axis_label(model: Model, name: str) -> str:
@@ -37,7 +44,10 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
         kind, on_bound, undetermined = "fixed" if name in model.fixed else "derived", 0.0, 0.0
         if name in model.names:
             kind, column = "fitted", model.names.index(name)
-            on_bound, undetermined = fit.on_bound[fitted, column].mean(), fit.undetermined[fitted, column].mean()
+            on_bound, undetermined = (
+                fit.on_bound[fitted, column].mean(),
+                fit.undetermined[fitted, column].mean(),
+            )
         if analysis.single_voxel:
             if on_bound or undetermined:
                 kind = "on a bound" if on_bound else "not determined"

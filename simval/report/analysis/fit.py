@@ -1,11 +1,8 @@
 """The report of `simval fit`, and the sections that `simval rank` shares with it."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from simval.arrays import median
-from simval.fitting.propagator import Propagator
 from simval.fitting.result import Status
 from simval.io.signals.dataset import Dataset
 from simval.report.analysis.estimates import add_estimates, add_signal_figure
@@ -13,11 +10,9 @@ from simval.report.analysis.methods import add_method_sections
 from simval.report.analysis.propagator import add_propagator_section
 from simval.report.figures.maps import direction_figure, label_figure, maps_figure
 from simval.report.page.document import Page
+from simval.selection.dataset_analysis import FitResult
 from simval.selection.findings import tissue_names
 from simval.wording import counted, listed, number
-from simval.selection.analysis import Analysis
-from simval.selection.dataset_analysis import FitResult
-from simval.selection.noise_level import NoiseLevel
 
 _MAPS = 12
 # A map of the first would only mirror one of the second.

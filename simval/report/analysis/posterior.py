@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from simval.selection.findings import tissue_names
 from simval.arrays import median
 from simval.fitting.mcmc.posterior import Evidence, Posterior
 from simval.report.analysis.estimates import axis_label, bins
 from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
-from simval.report.page.style import COLOURS, number, panels
+from simval.report.page.style import COLOURS, panels
 from simval.selection.analysis import Analysis
+from simval.selection.findings import tissue_names
 
 _PARAMETERS_DRAWN = 6
 

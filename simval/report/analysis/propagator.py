@@ -1,15 +1,13 @@
 """Iso-probability surfaces of a displacement propagator."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from simval.wording import number, percent
 from simval.axes import unit_vector
 from simval.fitting.propagator import propagators_by_part
 from simval.report.page.document import Page
 from simval.report.page.style import COLOURS, panels
 from simval.selection.analysis import Analysis
+from simval.wording import number, percent
 
 _LEVEL = 0.2
 

@@ -1,23 +1,19 @@
 """The report of `simval rank`."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from simval.selection.findings import tissue_names
-from simval.selection.criteria import CRITERION_NAMES
 from simval.arrays import median
-from simval.fitting.propagator import Propagator
 from simval.io.signals.dataset import Dataset
 from simval.report.analysis.estimates import add_estimates, add_signal_figure, axis_label
 from simval.report.analysis.fit import add_closing_sections, add_maps, new_page
 from simval.report.analysis.model_rows import model_rows
 from simval.report.page.document import Page, Section
-from simval.report.page.style import COLOURS, number, percent
+from simval.report.page.style import COLOURS
 from simval.selection.analysis import Analysis
 from simval.selection.averaging import support
+from simval.selection.criteria import CRITERION_NAMES
 from simval.selection.dataset_analysis import FitResult
-from simval.selection.noise_level import NoiseLevel
+from simval.selection.findings import tissue_names
 
 _MODELS_AVERAGED_SHOWN = 10
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from simval.selection.criteria import CRITERION_NAMES
-from simval.arrays import Floats, Ints, median
+from simval.arrays import Ints, median
 from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
-from simval.report.page.style import COLOURS, listed, number, panels, percent, series
+from simval.report.page.style import COLOURS, panels, series
 from simval.selection.analysis import Analysis
-from simval.selection.resampling import CrossValidation, Resampling, Scheme, positional_variance
+from simval.selection.criteria import CRITERION_NAMES
+from simval.selection.resampling import CrossValidation, Resampling, positional_variance
 from simval.selection.splits import folds_split_shells
 
 _ERROR_AXIS = "mean squared residual (σ²)"

@@ -6,7 +6,7 @@ from simval.arrays import median
 from simval.fitting.diagnostics.stability import SAME_MINIMUM, Stability
 from simval.report.analysis.model_rows import add_model_table
 from simval.report.page.document import Section
-from simval.report.page.style import COLOURS, literal, panel_grid, percent
+from simval.report.page.style import COLOURS, literal, panel_grid
 from simval.selection.analysis import Analysis
 
 _MODELS_DRAWN = 6

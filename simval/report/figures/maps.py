@@ -12,11 +12,11 @@ from matplotlib.patches import Patch
 from nibabel.orientations import aff2axcodes
 from numpy.typing import ArrayLike
 
-from simval.wording import percent
-from simval.axes import unit_vector
 from simval.arrays import Floats
+from simval.axes import unit_vector
 from simval.io.signals.nifti import VoxelGrid
 from simval.report.page.style import COLOURS, SEQUENTIAL, literal, panel_grid, panels
+from simval.wording import percent
 
 _MOST_SLICES = 4
 _NO_VALUE = "#e8e8e8"
