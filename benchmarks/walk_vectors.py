@@ -15,8 +15,8 @@ _ARITHMETIC = r"\bv(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)"
 
 def main():
     walled, single = np.zeros(1, WALLED_LANES)[0], np.float32(1)
-    rows, marks, weights = np.zeros(1, int), np.zeros((1, 1), int), np.zeros((1, 1))
-    table = Weights(rows, rows, weights.astype(np.float32), marks, weights, marks, weights)
+    rows, knots, weights = np.zeros(1, int), np.zeros((1, 1), int), np.zeros((1, 1))
+    table = Weights(rows, rows, weights.astype(np.float32), knots, weights, knots, weights)
     loops = [
         (lanes.draw_steps, (walled, 0, True, True)),
         (enclosed._step_with_one_bounce, (np.zeros(1, enclosed.ENCLOSED_LANES)[0], single, single)),

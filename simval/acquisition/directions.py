@@ -8,10 +8,10 @@ import numpy as np
 from simval.arrays import Floats, frozen
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_MOST_TO_RELAX = 400
-_RELAXATION_STEPS = 150
+_MOST_TO_REPEL = 400
+_REPULSION_STEPS = 150
 _MOST_TO_COMPARE = 2000
-_TURNS_TO_TRY = 12
+_ROTATIONS_TO_TRY = 12
 
 
 def uniform_directions(count: int) -> Floats:
@@ -27,18 +27,20 @@ def shell_directions(counts: Sequence[int]) -> list[Floats]:
     """Directions for several shells: each is even by itself, and they fill each other's gaps.
 
     The same counts always give the same directions. Past 400 in all, the shells are evened one by
-    one and turned against each other.
+    one and rotated against each other.
     """
-    if 0 < sum(counts) <= _MOST_TO_RELAX:
-        return np.split(_relaxed(tuple(counts)), np.cumsum(counts)[:-1])
-    alone = [_relaxed((count,)) if count <= _MOST_TO_RELAX else _spiral(count) for count in counts]
+    if 0 < sum(counts) <= _MOST_TO_REPEL:
+        return np.split(_repelled(tuple(counts)), np.cumsum(counts)[:-1])
+    alone = [_repelled((count,)) if count <= _MOST_TO_REPEL else _spiral(count) for count in counts]
     placed = alone[:1]
     for shell, points in enumerate(alone[1:], 1):
-        turned = [points @ _turn(shell * _TURNS_TO_TRY + trial) for trial in range(_TURNS_TO_TRY)]
+        rotated = [
+            points @ _rotation(shell * _ROTATIONS_TO_TRY + trial) for trial in range(_ROTATIONS_TO_TRY)
+        ]
         if sum(counts) <= _MOST_TO_COMPARE:
             earlier = np.concatenate(placed).T
-            turned.sort(key=lambda trial: np.abs(trial @ earlier).max())
-        placed.append(turned[0])
+            rotated.sort(key=lambda trial: np.abs(trial @ earlier).max())
+        placed.append(rotated[0])
     return placed
 
 
@@ -48,23 +50,22 @@ def _spiral(count: int) -> Floats:
     return np.column_stack([across * np.cos(angle), across * np.sin(angle), z])
 
 
-def _turn(number: int) -> Floats:
+def _rotation(number: int) -> Floats:
     cos, sin = np.cos(number * _GOLDEN_ANGLE), np.sin(number * _GOLDEN_ANGLE)
-    return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ np.array(
-        [[1, 0, 0], [0, cos, sin], [0, -sin, cos]]
-    )
+    about_z = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    return about_z @ np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
 
 
 @lru_cache(maxsize=64)
-def _relaxed(counts: tuple[int, ...]) -> Floats:
-    points = np.concatenate([_spiral(count) @ _turn(shell) for shell, count in enumerate(counts)])
+def _repelled(counts: tuple[int, ...]) -> Floats:
+    points = np.concatenate([_spiral(count) @ _rotation(shell) for shell, count in enumerate(counts)])
     if len(points) < 2:
         return frozen(points)
     shell = np.repeat(np.arange(len(counts)), counts)
     charge = np.where(shell[:, None] == shell, 1.0, 0.3 / len(counts))
     np.fill_diagonal(charge, 0)
     # A fixed number of small damped steps, unlike a line search, gives the same result on every machine.
-    for _ in range(_RELAXATION_STEPS):
+    for _ in range(_REPULSION_STEPS):
         cosine = np.clip(np.einsum("ik,jk->ij", points, points), -1 + 1e-9, 1 - 1e-9)
         near, far = 1 / (2 - 2 * cosine), 1 / (2 + 2 * cosine)
         near, far = charge * near * np.sqrt(near), charge * far * np.sqrt(far)

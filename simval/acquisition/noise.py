@@ -27,16 +27,16 @@ def estimate_sigma(protocol: Protocol, signals: ArrayLike) -> float:
     from scipy.special import gammaincinv
 
     values = np.atleast_2d(np.asarray(signals, dtype=float))
-    squares, freedom = np.zeros(len(values)), np.zeros(len(values))
+    squares, degrees = np.zeros(len(values)), np.zeros(len(values))
     for shell in protocol.shells:
         if shell.is_b0:
             repeats = np.ma.masked_invalid(values[:, shell.rows])
             squares += (repeats.anom(axis=1) ** 2).sum(axis=1).filled(0)
-            freedom += np.maximum(repeats.count(axis=1) - 1, 0)
+            degrees += np.maximum(repeats.count(axis=1) - 1, 0)
     rounding = (1e-12 * np.abs(np.where(np.isfinite(values), values, 0)).max(axis=1)) ** 2
-    usable = (freedom > 0) & (squares > rounding)
-    squares, freedom = squares[usable], freedom[usable]
+    usable = (degrees > 0) & (squares > rounding)
+    squares, degrees = squares[usable], degrees[usable]
     if len(squares) < 3:
-        return float(np.sqrt(squares.sum() / freedom.sum())) if len(squares) else np.nan
-    median_chi_squared = 2 * gammaincinv(freedom / 2, 0.5)
+        return float(np.sqrt(squares.sum() / degrees.sum())) if len(squares) else np.nan
+    median_chi_squared = 2 * gammaincinv(degrees / 2, 0.5)
     return float(np.sqrt(np.median(squares / median_chi_squared)))

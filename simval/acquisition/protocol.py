@@ -10,12 +10,12 @@ from simval import limits
 from simval.acquisition.shells import Shell, group_by_timing, number_shells, reference_rows, rows_of_groups
 from simval.arrays import Bools, Floats, Ints, frozen
 from simval.errors import InputError
-from simval.limits import LONGEST_TIME
+from simval.settings import protocol as settings
 
 # The gyromagnetic ratio, 2.675153e8 rad/s/T, in rad per (ms · mT/m · µm).
 GAMMA = 2.675153e-4
 
-# Far above any scanner's, in mT/m. Only a study of the narrow-pulse limit asks for more, and by name.
+# Far above any scanner's, in mT/m. More is allowed only where G itself is given, as for narrow pulses.
 STRONGEST_REAL_GRADIENT = 30_000
 _STRONGEST_GRADIENT = 1e9
 _HIGHEST_B = 1e9
@@ -69,9 +69,8 @@ class Protocol:
     ) -> "Protocol":
         """From gradient strengths in mT/m and timings in ms; a single number serves every row."""
         vectors, G, big, small, TE = _as_rows(directions, G, big_delta, small_delta, TE)
-        _refuse(
-            ~((G >= 0) & (G <= _STRONGEST_GRADIENT)), "G is {:g} mT/m, which is not a gradient strength", G
-        )
+        possible = (G >= 0) & (G <= _STRONGEST_GRADIENT)
+        _refuse(~possible, "G is {:g} mT/m, which is not a gradient strength", G)
         big, small = _checked_timings(G > 0, big, small, TE)
         _refuse(np.isnan(big + small), "G is given without Δ and δ", remedy="Give both timings, or give b")
         b = b_value(G, big, small)
@@ -143,7 +142,7 @@ class Protocol:
         if not self.has_timings:
             raise InputError(
                 f"{why} needs the pulse timings, which the protocol '{self.name}' does not give",
-                "Add --big-delta and --small-delta, in ms",
+                f"Add {settings.BIG_DELTA} and {settings.SMALL_DELTA}, in ms",
             )
 
     def require_echo_times(self, why: str) -> None:
@@ -151,11 +150,12 @@ class Protocol:
         if np.isnan(self.TE).any():
             raise InputError(
                 f"{why} needs the echo time of every row, which the protocol '{self.name}' does not give",
-                "Add --te, in ms",
+                f"Add {settings.TE}, in ms",
             )
 
 
 def _refuse(bad: Bools, cause: str, *columns: Floats, remedy: str = "") -> None:
+    """Raise for the first bad row, with its values in `columns` formatted into `cause`."""
     if bad.any():
         row = int(np.argmax(bad))
         raise InputError(cause.format(*(c[row] for c in columns)), remedy, place=f"measurement {row + 1}")
@@ -177,11 +177,10 @@ def _as_rows(directions: ArrayLike, *columns: ArrayLike) -> list[Floats]:
 
 def _checked_timings(weighted: Bools, big: Floats, small: Floats, TE: Floats) -> tuple[Floats, Floats]:
     for symbol, times in (("Δ", big), ("δ", small), ("TE", TE)):
-        impossible = (times < 0) | (times > LONGEST_TIME)
+        impossible = (times < 0) | (times > limits.LONGEST_TIME)
         _refuse(impossible, f"{symbol} is {{:g}} ms, which is impossible", times, remedy="Check its unit")
-    _refuse(
-        weighted & ((small < 1e-9) | (big == 0)), "a weighted row has Δ = {:g} and δ = {:g} ms", big, small
-    )
+    no_pulse = (small < 1e-9) | (big == 0)
+    _refuse(weighted & no_pulse, "a weighted row has Δ = {:g} and δ = {:g} ms", big, small)
     _refuse(
         weighted & (small > big * (1 + 1e-9)),
         "δ ({:g} ms) is longer than Δ ({:g} ms), so the pulses overlap",

@@ -53,7 +53,7 @@ def number_shells(b: Floats, big_delta: Floats, small_delta: Floats, TE: Floats)
     for row in np.lexsort((values, group)):
         value = values[row]
         gap_allowed = max(min(50, 0.1 * value), 0.01 * value)
-        # The limit on the span keeps a fine sweep of b from chaining into one shell.
+        # The limit on the span keeps a fine sweep of b from merging into one shell.
         if group[row] != current_group or value - previous > gap_allowed or value - first > 0.1 * value:
             label, current_group, first = label + 1, group[row], value
         labels[row], previous = label, value

@@ -19,7 +19,7 @@ _LEAST_USEFUL_B = 5
 _HIGHEST_USEFUL_B = 1e7
 
 
-class _Settings(BaseModel):
+class _SharedKeys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     big_delta: Positive | None = None
@@ -29,7 +29,7 @@ class _Settings(BaseModel):
     b0: Count | None = None
 
 
-class ShellSpec(_Settings):
+class ShellSpec(_SharedKeys):
     """One shell: `b` in s/mm² or `G` in mT/m, times in ms, and `b0` unweighted rows before it.
 
     `directions` is how many to spread evenly, or a list of vectors.
@@ -45,7 +45,7 @@ class ShellSpec(_Settings):
         return self
 
 
-class ProtocolSpec(_Settings):
+class ProtocolSpec(_SharedKeys):
     """Shells, and settings that replace those of every shell, so that one key sweeps the whole protocol.
 
     `max_gradient` (mT/m) scales every G by one factor, until the strongest has this value.
@@ -63,9 +63,8 @@ class ProtocolSpec(_Settings):
     def _possible(self) -> Self:
         shells = self._resolved_shells()
         weightings = self._weightings(shells)
-        limits.refuse_above(
-            sum(_count(shell) + (shell.b0 or 0) for shell in shells), limits.MEASUREMENTS, "measurements"
-        )
+        rows = sum(_direction_count(shell) + (shell.b0 or 0) for shell in shells)
+        limits.refuse_above(rows, limits.MEASUREMENTS, "measurements")
         strongest = np.fmax.reduce(weightings.G)
         if strongest > STRONGEST_REAL_GRADIENT and not (self.max_gradient or any(s.G for s in shells)):
             raise InputError(
@@ -82,14 +81,14 @@ class ProtocolSpec(_Settings):
     def build(self, name: str = "protocol") -> Protocol:
         """The rows, shell after shell, each with its b = 0 rows first."""
         shells = self._resolved_shells()
-        spread = iter(shell_directions([s.directions for s in shells if isinstance(s.directions, int)]))
+        even_sets = iter(shell_directions([s.directions for s in shells if isinstance(s.directions, int)]))
         vectors, shell_of_row, weighted = [], [], []
         for index, shell in enumerate(shells):
-            own = next(spread) if isinstance(shell.directions, int) else np.array(shell.directions)
+            directions = next(even_sets) if isinstance(shell.directions, int) else np.array(shell.directions)
             unweighted = 1 if shell.b0 is None else shell.b0
-            vectors += [np.zeros((unweighted, 3)), own]
-            shell_of_row += [index] * (unweighted + len(own))
-            weighted += [False] * unweighted + [True] * len(own)
+            vectors += [np.zeros((unweighted, 3)), directions]
+            shell_of_row += [index] * (unweighted + len(directions))
+            weighted += [False] * unweighted + [True] * len(directions)
         rows = self._weightings(shells).select(shell_of_row)
         timings = rows.big_delta, rows.small_delta, rows.TE
         if all(shell.G for shell in shells):
@@ -97,7 +96,9 @@ class ProtocolSpec(_Settings):
         return Protocol.from_b(np.concatenate(vectors), rows.b * weighted, *timings, name)
 
     def _resolved_shells(self) -> list[ShellSpec]:
-        shared = {key: getattr(self, key) for key in _Settings.model_fields if getattr(self, key) is not None}
+        shared = {
+            key: getattr(self, key) for key in _SharedKeys.model_fields if getattr(self, key) is not None
+        }
         shells = [shell.model_copy(update=shared) for shell in self.shells]
         for number, shell in enumerate(shells, 1):
             if shell.directions is None:
@@ -118,17 +119,15 @@ class ProtocolSpec(_Settings):
             Protocol.from_b(along_x, 1000, big, small, TE)
             strengths = np.where(np.isnan(G), gradient_strength(b, big, small), G)
             if self.max_gradient:
-                return Protocol.from_pgse(
-                    along_x, strengths * self.max_gradient / strengths.max(), big, small, TE
-                )
+                scaled = strengths * self.max_gradient / strengths.max()
+                return Protocol.from_pgse(along_x, scaled, big, small, TE)
             if not np.isnan(G).any():
                 return Protocol.from_pgse(along_x, G, big, small, TE)
             return Protocol.from_b(along_x, np.where(np.isnan(b), b_value(G, big, small), b), big, small, TE)
         except InputError as error:
-            raise InputError(
-                error.cause, error.remedy, place=error.place.replace("measurement", "shell")
-            ) from None
+            place = error.place.replace("measurement", "shell")
+            raise InputError(error.cause, error.remedy, place=place) from None
 
 
-def _count(shell: ShellSpec) -> int:
+def _direction_count(shell: ShellSpec) -> int:
     return shell.directions if isinstance(shell.directions, int) else len(shell.directions or ())

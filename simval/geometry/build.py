@@ -1,33 +1,26 @@
 """From a substrate's description to its geometry and truth."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from simval.arrays import Floats, frozen
 from simval.errors import InputError, warn
-from simval.geometry.isolated import isolated_axons, isolated_cells
 from simval.geometry.listed import listed_balls, refuse_cells_in_axons
-from simval.geometry.objects import NO_AXONS, NO_CELLS, Axons, Cells, Shares
+from simval.geometry.objects.axons import NO_AXONS, Axons, isolated_axons
+from simval.geometry.objects.cells import NO_CELLS, Cells, isolated_cells
+from simval.geometry.objects.shares import Shares
 from simval.geometry.orientation import frame_about
 from simval.geometry.packing.balls import pack_balls
-from simval.geometry.packing.curved_axons import weave
+from simval.geometry.packing.curved_axons import pack_curved_axons
 from simval.geometry.packing.errors import FractionNotReached
 from simval.geometry.packing.lattices import lattice_balls, touching_fraction
 from simval.geometry.radii import default_count, draw_radii
-from simval.geometry.spec import AxonSpec, PopulationSpec, SubstrateSpec, WaterSpec
+from simval.geometry.spec.populations import AxonSpec, PopulationSpec, WaterSpec
+from simval.geometry.spec.substrate import SubstrateSpec
 from simval.geometry.substrate import Layout, Medium, Substrate
 from simval.geometry.truth import AxonTruth, Truth, measure
 from simval.geometry.undulation import tightest_bend
-
-
-class _Geometry(NamedTuple):
-    layout: Layout
-    box: Floats
-    frame: Floats
-    axons: Axons
-    cells: Cells
 
 
 def build(spec: SubstrateSpec) -> Substrate:
@@ -40,8 +33,8 @@ def build(spec: SubstrateSpec) -> Substrate:
     0.5
     """
     check_possible(spec)
-    layout, box, frame, axons, cells = geometry = _arrange(spec, np.random.default_rng(spec.seed))
-    shares = _shares(spec, geometry)
+    layout, box, frame, axons, cells = _arrange(spec, np.random.default_rng(spec.seed))
+    shares = _shares(spec, layout, box, axons, cells)
     periodic_sides = {"parallel": box[:2], "volume": box}.get(layout)
     truth = measure(spec, axons, cells, shares, frame, periodic_sides)
     _compare_with_request(spec, truth, axons)
@@ -78,34 +71,35 @@ def check_possible(spec: SubstrateSpec) -> None:
         raise InputError(f"{asked:g} is past the limit of {limit:.4f}, {reason}", remedy, place="fraction")
 
 
-def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> _Geometry:
+def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> tuple[Layout, Floats, Floats, Axons, Cells]:
+    """The layout, box, frame, axons and cells."""
     bundles = spec.bundles
     if not spec.populations:
-        return _Geometry("free", np.zeros(3), np.eye(3), NO_AXONS, NO_CELLS)
+        return "free", np.zeros(3), np.eye(3), NO_AXONS, NO_CELLS
     if spec.is_isolated:
         axons = Axons.bundled([isolated_axons(table, rng) for table in bundles]) if bundles else NO_AXONS
         cells = isolated_cells(spec.cells, rng) if spec.cells else NO_CELLS
-        return _Geometry("isolated", np.zeros(3), np.eye(3), axons, cells)
+        return "isolated", np.zeros(3), np.eye(3), axons, cells
     if not bundles:
-        centres, radii, box = _balls(spec.populations[0], rng)
-        return _Geometry("volume", box, np.eye(3), NO_AXONS, Cells(centres, radii))
+        centres, radii, box = _discs_or_spheres(spec.populations[0], rng)
+        return "volume", box, np.eye(3), NO_AXONS, Cells(centres, radii)
     if not (bundles[0].is_listed or (len(spec.populations) == 1 and bundles[0].is_parallel)):
-        return _Geometry("volume", *weave(spec))
+        return "volume", *pack_curved_axons(spec)
 
-    points, radii, section = _balls(bundles[0], rng)
+    points, radii, section = _discs_or_spheres(bundles[0], rng)
     frame = frame_about(bundles[0].direction)
     if spec.cells is None:
         box = np.append(section, section.max())
-        return _Geometry("parallel", box, frame, Axons.straight(points, [0, 0, box[2]], radii), NO_CELLS)
-    centres, cell_radii, box = _balls(spec.cells, rng)
+        return "parallel", box, frame, Axons.straight(points, [0, 0, box[2]], radii), NO_CELLS
+    centres, cell_radii, box = _discs_or_spheres(spec.cells, rng)
     if not np.array_equal(box[:2], section):
         raise InputError("the axons' box and the cells' differ in x or y", "Give both the same", place="box")
     axons, cells = Axons.straight(points, [0, 0, box[2]], radii), Cells(centres, cell_radii)
     refuse_cells_in_axons(axons, cells, box)
-    return _Geometry("volume", box, frame, axons, cells)
+    return "volume", box, frame, axons, cells
 
 
-def _balls(table: PopulationSpec, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+def _discs_or_spheres(table: PopulationSpec, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
     """The centres, radii and box of cells, or of parallel axons' cross-sections."""
     if table.fraction is None:
         return listed_balls(table)
@@ -117,22 +111,19 @@ def _balls(table: PopulationSpec, rng: np.random.Generator) -> tuple[Floats, Flo
     return centres, radii, box
 
 
-def _shares(spec: SubstrateSpec, geometry: _Geometry) -> Shares:
-    axons, cells = geometry.axons, geometry.cells
+def _shares(spec: SubstrateSpec, layout: Layout, box: Floats, axons: Axons, cells: Cells) -> Shares:
     free_water = spec.free_water.fraction if spec.free_water else 0.0
     tissue = 1 - free_water
-    if geometry.layout == "free":
+    if layout == "free":
         return Shares(frozen([]), frozen([]), tissue, free_water)
     volumes = np.concatenate([axons.volumes, cells.volumes])
-    if geometry.layout == "isolated":
-        tables = np.concatenate([axons.bundles, np.full(len(cells), len(spec.bundles))])
+    if layout == "isolated":
+        populations = np.concatenate([axons.bundles, np.full(len(cells), len(spec.bundles))])
         weights = np.array([table.fraction or 1.0 for table in spec.populations])
-        shares, extra = (
-            volumes * (tissue * weights / weights.sum() / np.bincount(tables, volumes))[tables],
-            0.0,
-        )
+        densities = tissue * weights / weights.sum() / np.bincount(populations, volumes)
+        shares, extra = volumes * densities[populations], 0.0
     else:
-        shares = volumes * tissue / geometry.box.prod()
+        shares = volumes * tissue / box.prod()
         extra = float(tissue - shares.sum())
     return Shares(frozen(shares[: len(axons)]), frozen(shares[len(axons) :]), extra, free_water)
 
@@ -161,12 +152,12 @@ def _compare_with_request(spec: SubstrateSpec, truth: Truth, axons: Axons) -> No
 
 
 def _compare_bundle(table: AxonSpec, measured: AxonTruth, thickest: float) -> None:
-    if table.undulation and table.undulates:
+    if table.wave:
         for name in ("amplitude", "wavelength"):
-            wanted, built = getattr(table.undulation, name), getattr(measured, f"undulation_{name}")
+            wanted, built = getattr(table.wave, name), getattr(measured, f"undulation_{name}")
             if abs(built / wanted - 1) > 0.15:
                 warn(f"Packing changed the undulation's {name} from {wanted:g} to {built:.3g} µm.")
-        if thickest > (bend := tightest_bend(table.undulation)):
+        if thickest > (bend := tightest_bend(table.wave)):
             warn(
                 f"Some axons are thicker than the radius of their bends, {bend:.3g} µm: "
                 "they are creased on the inside of each, and their volumes are underestimated."

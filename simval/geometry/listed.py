@@ -5,35 +5,38 @@ from scipy.spatial import KDTree
 
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
-from simval.geometry.objects import Axons, Cells
+from simval.geometry.objects.axons import Axons
+from simval.geometry.objects.cells import Cells
 from simval.geometry.packing.balls import ball_volumes
 from simval.geometry.packing.contacts import Contacts
-from simval.geometry.spec import RADIUS_RANGE, PopulationSpec
+from simval.geometry.spec.populations import PopulationSpec
+from simval.geometry.spec.quantities import RADIUS_RANGE
 
 # Lists are often printed to six digits, so places are trusted to this share of the box.
 ROUNDING = 3e-5
+_CHECK_SIZES = "Check the box, and that the last column holds radii, not diameters"
 
 
-def listed_box(table: PopulationSpec) -> Floats:
-    """The sides of a listed table's box; a single number stands for all."""
-    return np.array(table.box if isinstance(table.box, list) else [table.box] * 3)[: table.dimensions]
+def listed_box(population: PopulationSpec) -> Floats:
+    """The sides of the box of listed objects; a single number stands for all."""
+    return np.array(population.box if isinstance(population.box, list) else [population.box] * 3)[
+        : population.dimensions
+    ]
 
 
-def listed_balls(table: PopulationSpec) -> tuple[Floats, Floats, Floats]:
-    """The centres (with z = 0 for discs), radii and box of a table's `objects`."""
-    if table.objects is None:
-        raise InputError(f"{table.file} has not been read", "Load the substrate with build_substrate")
-    rows, box, dimensions = np.array(table.objects), listed_box(table), table.dimensions
+def listed_balls(population: PopulationSpec) -> tuple[Floats, Floats, Floats]:
+    """The centres (with z = 0 for discs), radii and box of a population's `objects`."""
+    if population.objects is None:
+        raise InputError(f"{population.file} has not been read", "Load the substrate with build_substrate")
+    rows, box, dimensions = np.array(population.objects), listed_box(population), population.dimensions
     _check_sizes(rows, box)
+    # Wrapped twice, since a tiny negative number wraps to the box's side itself.
     places, radii = rows[:, :-1] % box % box, rows[:, -1]
     tolerance = ROUNDING * box.max()
     kept = _first_copies(places, radii, box, tolerance)
     centres, radii = np.pad(places[kept], ((0, 0), (0, 3 - dimensions))), radii[kept]
     if (filled := ball_volumes(radii, dimensions).sum() / box.prod()) >= 1:
-        raise InputError(
-            f"the objects would fill {filled:.3g} times their box",
-            "Check the box, and that the last column holds radii, not diameters",
-        )
+        raise InputError(f"the objects would fill {filled:.3g} times their box", _CHECK_SIZES)
     return centres, _without_rounding_overlaps(centres, radii, box, tolerance, kept), box
 
 
@@ -56,9 +59,8 @@ def _first_copies(places: Floats, radii: Floats, box: Floats, tolerance: float) 
     """The rows that do not repeat an earlier one. MC/DC lists an object once for each face that it cuts."""
     _, distinct = np.unique(np.column_stack([places, radii]), axis=0, return_index=True)
     distinct.sort()
-    first, later = distinct[
-        KDTree(places[distinct], boxsize=box).query_pairs(tolerance, output_type="ndarray").T
-    ]
+    coincident = KDTree(places[distinct], boxsize=box).query_pairs(tolerance, output_type="ndarray")
+    first, later = distinct[coincident.T]
     return np.setdiff1d(distinct, later[np.isclose(radii[first], radii[later], rtol=1e-4)])
 
 
@@ -77,7 +79,7 @@ def _without_rounding_overlaps(
         first, second = sorted([rows[i[worst]] + 1, rows[j[worst]] + 1])
         raise InputError(
             f"objects {first} and {second} overlap by {depths[worst]:.3g} µm (pairs that do: {deep.sum()})",
-            "Check the box, and that the last column holds radii, not diameters",
+            _CHECK_SIZES,
         )
     shrink = np.zeros(len(radii))
     for side in (i, j):

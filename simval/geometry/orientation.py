@@ -1,4 +1,4 @@
-"""Axes, and the Bingham law p(u) ∝ exp(κ(u·n)² + β(u·e)²): its moments, their inverse, and even samples."""
+"""Axes, and the moments and even samples of the Bingham distribution p(u) ∝ exp(κ(u·n)² + β(u·e)²)."""
 
 import math
 
@@ -9,7 +9,7 @@ from scipy.special import i0e, i1e
 
 from simval.arrays import Floats
 
-GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # A variance of tangents below this is rounding error: the concentration is infinite.
 _NO_SPREAD = 1e-12
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
@@ -24,7 +24,11 @@ def upper(direction: ArrayLike) -> Floats:
 
 
 def angles(direction: Floats) -> tuple[float, float]:
-    """θ and φ of a unit vector."""
+    """θ and φ of a unit vector.
+
+    `axes.angles_of` differs from this in the last bit for a few directions, and a packing turns one changed
+    bit of its frame into a different substrate.
+    """
     x, y, z = direction
     return math.atan2(math.hypot(x, y), z), math.atan2(y, x)
 
@@ -58,7 +62,7 @@ def bingham_moments(kappa: float, beta: float) -> Floats:
 
 
 def watson_kappa(spread: float) -> float:
-    """The κ of the Watson law whose mean of sin²θ is `spread`."""
+    """The κ of the Watson distribution whose mean of sin²θ is `spread`."""
     if spread < _NO_SPREAD:
         return math.inf
     if spread >= 2 / 3 - _NO_SPREAD:
@@ -67,7 +71,7 @@ def watson_kappa(spread: float) -> float:
 
 
 def bingham_concentrations(wide: float, narrow: float) -> tuple[float, float]:
-    """The κ and β of the Bingham law with these mean squares along e and n × e."""
+    """The κ and β of the Bingham distribution with these mean squares along e and n × e."""
     if narrow < _NO_SPREAD:
         return math.inf, (0.0 if wide < _NO_SPREAD else math.inf)
 
@@ -81,30 +85,29 @@ def bingham_concentrations(wide: float, narrow: float) -> tuple[float, float]:
 
 
 def bingham_directions(kappa: float, beta: float, count: int, turn: float) -> Floats:
-    """Even directions about z, wider along x: a Fibonacci lattice taken through the law's quantiles.
+    """Even directions about z, wider along x: a Fibonacci lattice mapped through Bingham quantiles.
 
     `turn`, from 0 to 1, shifts the lattice in azimuth.
     """
-    # The azimuth's grid is stretched like the law, so that a thin fan is resolved too.
+    # The azimuth's grid is finest where the density is highest, so that a flat distribution is resolved too.
     even = np.linspace(0, 2 * np.pi, 1025)
     azimuths = np.unwrap(np.arctan2(math.sqrt((kappa - beta + 1) / (kappa + 1)) * np.sin(even), np.cos(even)))
     rates = kappa - beta * np.cos(azimuths) ** 2
-    drops, cumulative = _polar_quantile_table(rates)
+    versines, cumulative = _polar_quantile_table(rates)
     density = cumulative[:, -1]
     around = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(azimuths))])
-    azimuth = np.interp((np.arange(count) * GOLDEN + turn) % 1, around / around[-1], azimuths)
+    azimuth = np.interp((np.arange(count) * _GOLDEN + turn) % 1, around / around[-1], azimuths)
     rows = np.rint(np.interp(azimuth, azimuths, np.arange(len(azimuths)))).astype(int)
     levels = (np.arange(count) + 0.5) / count * density[rows]
-    drop = np.array(
-        [np.interp(level, cumulative[row], drops[row]) for level, row in zip(levels, rows, strict=True)]
-    )
-    sine = np.sqrt(drop * (2 - drop))
-    return np.column_stack([sine * np.cos(azimuth), sine * np.sin(azimuth), 1 - drop])
+    pairs = zip(levels, rows, strict=True)
+    versine = np.array([np.interp(level, cumulative[row], versines[row]) for level, row in pairs])
+    sine = np.sqrt(versine * (2 - versine))
+    return np.column_stack([sine * np.cos(azimuth), sine * np.sin(azimuth), 1 - versine])
 
 
 def _polar_quantile_table(rates: Floats) -> tuple[Floats, Floats]:
     """For each rate a, a grid of 1 − cos θ and the running integral of exp(−a sin²θ) over it."""
-    drops = np.minimum(1, 12 / np.maximum(rates, 1))[:, None] * np.linspace(0, 1, 400) ** 2
-    density = np.exp(-rates[:, None] * drops * (2 - drops))
-    pieces = (density[:, 1:] + density[:, :-1]) / 2 * np.diff(drops)
-    return drops, np.pad(np.cumsum(pieces, axis=1), ((0, 0), (1, 0)))
+    versines = np.minimum(1, 12 / np.maximum(rates, 1))[:, None] * np.linspace(0, 1, 400) ** 2
+    density = np.exp(-rates[:, None] * versines * (2 - versines))
+    pieces = (density[:, 1:] + density[:, :-1]) / 2 * np.diff(versines)
+    return versines, np.pad(np.cumsum(pieces, axis=1), ((0, 0), (1, 0)))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.geometry.objects import Axons, Cells
+from simval.geometry.objects.axons import Axons
+from simval.geometry.objects.cells import Cells
 
 
 def section(axons: Axons, cells: Cells, box: Floats, height: float, pixels: int = 700) -> Ints:
@@ -23,8 +24,7 @@ def section(axons: Axons, cells: Cells, box: Floats, height: float, pixels: int 
             grid = np.broadcast_arrays((x[:, None] + 0.5) * pitch[0], (y + 0.5) * pitch[1], z)
             offsets = np.stack(grid, axis=-1) - starts[i]
             along = np.clip(offsets @ vectors[i] / max(vectors[i] @ vectors[i], 1e-300), 0, 1)
-            rows, columns = np.nonzero(
-                np.linalg.norm(offsets - along[..., None] * vectors[i], axis=-1) < radii[i]
-            )
+            distances = np.linalg.norm(offsets - along[..., None] * vectors[i], axis=-1)
+            rows, columns = np.nonzero(distances < radii[i])
             image[x[rows] % shape[0], y[columns] % shape[1]] = labels[i]
     return image

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from simval.arrays import Floats
-from simval.geometry.objects import Axons, Cells, Shares
-from simval.geometry.spec import SubstrateSpec
+from simval.geometry.objects.axons import Axons
+from simval.geometry.objects.cells import Cells
+from simval.geometry.objects.shares import Shares
+from simval.geometry.spec.substrate import SubstrateSpec
 from simval.geometry.truth import Truth
 
 Layout = Literal["free", "isolated", "parallel", "volume"]
@@ -28,12 +30,13 @@ class Substrate:
     `layout` says how the objects stand to each other:
 
     - "free": there are none.
-    - "isolated": each is a world of its own, with no outside and no box.
+    - "isolated": each stands alone, with no outside and no box.
     - "parallel": straight axons along z, one node each, periodic in x and y. `box[2]` is their period.
-    - "volume": axons of any course, cells or both, periodic in x, y and z.
+    - "volume": axons of any shape, cells or both, periodic in x, y and z.
 
     The box runs from the origin to `box`. No two objects overlap, nor does one overlap its own periodic
-    images. The columns of `frame` are the box's axes in the frame of the gradients: lab = frame @ own.
+    images. The columns of `frame` are the box's axes in the frame of the gradients: a vector v
+    in the box is frame @ v there.
     """
 
     layout: Layout

@@ -8,8 +8,10 @@ import numpy as np
 
 from simval.arrays import Bools, Floats
 from simval.geometry import orientation
-from simval.geometry.objects import Axons, Cells, Shares
-from simval.geometry.spec import SubstrateSpec
+from simval.geometry.objects.axons import Axons
+from simval.geometry.objects.cells import Cells
+from simval.geometry.objects.shares import Shares
+from simval.geometry.spec.substrate import SubstrateSpec
 
 Vector = tuple[float, float, float]
 
@@ -18,10 +20,11 @@ Vector = tuple[float, float, float]
 class AxonTruth:
     """The truth of a set of axons, in µm, ms and radians; None where there are no axons.
 
-    Directions are in the frame of the gradients. `scatter` is the mean of ttᵀ over local tangents t,
-    weighted by volume. `kappa`, `beta` and `psi` give the Bingham law with that scatter, and `kappa_watson`
-    and `odi` the Watson law with its largest eigenvalue. `kappa_end_to_end` is the Watson κ of whole axons,
-    blind to their bends. `radius_effective` is (⟨r⁶⟩/⟨r²⟩)^¼ and `tortuosity` is path over distance.
+    Directions are in the frame of the gradients. `scatter` is the mean of ttᵀ over local tangents t, weighted
+    by volume. `kappa`, `beta` and `psi` give the Bingham distribution with that scatter, and `kappa_watson`
+    and `odi` the Watson distribution with its largest eigenvalue. `kappa_end_to_end` is the Watson κ of
+    whole axons, without their bends. `radius_effective` is (⟨r⁶⟩/⟨r²⟩)^¼ and `tortuosity` is path over
+    distance.
     """
 
     f_intra: float = 0.0
@@ -92,11 +95,8 @@ def measure(
             "d_cells": spec.diffusivity_of(spec.cells),
             "t2_cells": spec.cells.t2 or math.inf,
         }
-    for name, pool, share in (
-        ("extra", spec.extra, shares.extra),
-        ("free_water", spec.free_water, shares.free_water),
-    ):
-        if share > 0:
+    for name, pool in {"extra": spec.extra, "free_water": spec.free_water}.items():
+        if getattr(shares, name) > 0:
             values |= {f"d_{name}": spec.diffusivity_of(pool), f"t2_{name}": (pool and pool.t2) or math.inf}
     f_cells = float(shares.cells.sum())
     return Truth(
@@ -120,9 +120,9 @@ def _measure_axons(
     paths = np.bincount(owners, np.linalg.norm(segments, axis=1))
     distances = np.linalg.norm(axons.periods, axis=1)
     segment_shares = axons.segment_volumes * (shares * chosen / axons.volumes)[owners]
-    whole = orientation.scatter_matrix(axons.periods[chosen], weights)
-    tables = [spec.bundles[index] for index in axons.bundles[chosen]]
-    rate = np.average([1 / (table.t2 or math.inf) for table in tables], weights=weights)
+    end_to_end = orientation.scatter_matrix(axons.periods[chosen], weights)
+    bundle_of_axon = [spec.bundles[index] for index in axons.bundles[chosen]]
+    rate = np.average([1 / (bundle.t2 or math.inf) for bundle in bundle_of_axon], weights=weights)
     values = {
         "f_intra": float(weights.sum()),
         "axon_count": len(radii),
@@ -130,13 +130,13 @@ def _measure_axons(
         "radius_sd": float((radii - radii[0]).std()),
         "radius_volume_weighted": _mean(radii, weights),
         "radius_effective": _mean(radii**4, weights) ** 0.25,
-        "kappa_end_to_end": orientation.watson_kappa(np.linalg.eigvalsh(whole)[:2].sum()),
+        "kappa_end_to_end": orientation.watson_kappa(np.linalg.eigvalsh(end_to_end)[:2].sum()),
         "tortuosity": _mean((paths / distances)[chosen], weights),
-        "d_intra": _mean(np.array([spec.diffusivity_of(table) for table in tables]), weights),
+        "d_intra": _mean(np.array([spec.diffusivity_of(bundle) for bundle in bundle_of_axon]), weights),
         "t2_intra": float(1 / rate) if rate else math.inf,
         **_orientation(orientation.scatter_matrix(segments @ frame.T, segment_shares)),
     }
-    if all(table.undulates for table in tables):
+    if all(bundle.wave for bundle in bundle_of_axon):
         waves = np.array([_strongest_wave(axons.centre_line(int(axon))) for axon in np.flatnonzero(chosen)])
         values["undulation_amplitude"] = _mean(waves[:, 0], weights)
         values["undulation_wavelength"] = 1 / _mean(1 / waves[:, 1], weights)
@@ -171,11 +171,12 @@ def _orientation(scatter: Floats) -> dict[str, Any]:
 def _strongest_wave(line: Floats) -> tuple[float, float]:
     """The amplitude and wavelength of the Fourier component that tilts a centre line most."""
     distance = float(np.linalg.norm(line[-1] - line[0]))
-    along, across = np.split((line - line[0]) @ orientation.frame_about(line[-1] - line[0])[:, ::-1], [1], 1)
-    heights = np.abs(along[:, 0])
+    # Reversed, the frame's first axis runs from one end of the line to the other.
+    offsets = (line - line[0]) @ orientation.frame_about(line[-1] - line[0])[:, ::-1]
+    heights, across = np.abs(offsets[:, 0]), offsets[:, 1:]
     even = np.linspace(0, distance, len(line) - 1, endpoint=False)
-    offsets = [np.interp(even, np.maximum.accumulate(heights), column) for column in across.T]
-    spectrum = np.fft.rfft(offsets) * 2 / len(even)
+    resampled = [np.interp(even, np.maximum.accumulate(heights), column) for column in across.T]
+    spectrum = np.fft.rfft(resampled) * 2 / len(even)
     power = (np.abs(spectrum) ** 2).sum(0)
     order = 1 + int(np.argmax((power * np.arange(len(power)) ** 2)[1:]))
     # The semi-major axis of the component's ellipse: a sine's amplitude, or a helix's radius.

@@ -1,7 +1,7 @@
 """What a walk returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 from simval.arrays import Floats
 
@@ -20,9 +20,35 @@ class WalkSignal:
     compartment_stderr: dict[str, Floats]
 
 
+class PoolDiagnostics(TypedDict):
+    """How one pool was walked. `time_step` is in ms, `step_length` in µm, and `step_limit` set them."""
+
+    compartment: str
+    share: float
+    walkers: int
+    dimensions: int
+    steps: int
+    time_step: float
+    step_length: float
+    step_limit: str
+
+
+class Diagnostics(TypedDict):
+    """The record of a walk, as results and stored walks hold it in JSON.
+
+    `duration` is in ms, and `wrong_side` counts the walkers that were found on the wrong side of a wall.
+    """
+
+    walkers: int
+    duration: float
+    walker_steps: int
+    wrong_side: int
+    pools: list[PoolDiagnostics]
+
+
 @dataclass(frozen=True, eq=False)
 class WalkResult:
-    """A signal for each protocol, in the order given, and a record of the walk in JSON's own types."""
+    """A signal for each protocol, in the order given, and the record of the walk."""
 
     signals: tuple[WalkSignal, ...]
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics

@@ -1,13 +1,9 @@
 """What a user chooses about a walk."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
-from simval import limits
-from simval.errors import InputError, suggest
-
-STARTS = ("all", "intra", "extra", "cells")
+from simval.settings.running import SEED
+from simval.settings.walk import DURATION, START, STEPS, WALKERS
 
 
 @dataclass(frozen=True)
@@ -21,30 +17,12 @@ class WalkSettings:
     0
     """
 
-    walkers: int = 100_000
-    steps: int | None = None
-    start: str = "all"
-    seed: int = 0
-    duration: float | None = None
+    walkers: int = WALKERS.default
+    steps: int | None = STEPS.default
+    start: str = START.default
+    seed: int = SEED.default
+    duration: float | None = DURATION.default
 
     def __post_init__(self) -> None:
-        _require_whole("walkers", self.walkers, 2, limits.WALKERS)
-        _require_whole("seed", self.seed, 0, 2**64 - 1)
-        if self.steps is not None:
-            _require_whole("steps", self.steps, 4, limits.STEPS)
-        if self.start not in STARTS:
-            remedy = suggest(str(self.start), STARTS)
-            raise InputError(f"walkers cannot start in '{self.start}'", remedy, place="start")
-        if self.duration is not None and not (
-            isinstance(self.duration, Real) and 0 < self.duration < math.inf
-        ):
-            raise InputError(
-                f"a walk cannot last {self.duration} ms", "Give a positive time", place="duration"
-            )
-
-
-def _require_whole(name: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{value} cannot be used", f"Give a whole number from {least} to {most:,}", place=name
-        )
+        for setting in (WALKERS, STEPS, START, SEED, DURATION):
+            object.__setattr__(self, setting.name, setting.check(getattr(self, setting.name)))

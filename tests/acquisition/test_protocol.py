@@ -78,8 +78,8 @@ def test_impossible_rows_are_refused(arguments, cause):
         Protocol.from_pgse(*arguments)
 
 
-def test_missing_timings_name_the_flags():
-    with pytest.raises(InputError, match=r"the walk needs.*--big-delta and --small-delta"):
+def test_missing_timings_name_the_settings():
+    with pytest.raises(InputError, match=r"the walk needs.*Add big_delta and small_delta"):
         along_x([0, 1000]).require_timings("the walk")
-    with pytest.raises(InputError, match="--te"):
+    with pytest.raises(InputError, match="Add te"):
         along_x([0, 1000], 30, 10).require_echo_times("T2")

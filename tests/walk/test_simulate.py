@@ -17,7 +17,7 @@ from simval.geometry.objects import Axons
 from simval.parallel import Workers
 from simval.walk.planning.pools import share_walkers
 from simval.walk.settings import WalkSettings
-from simval.walk.signal.encoding import Readout, encode
+from simval.walk.signal.encoding import PoolSummary, encode
 from simval.walk.signal.synthesis import synthesise
 from simval.walk.simulate import simulate_signals
 
@@ -131,7 +131,7 @@ def test_synthesis_agrees_with_the_plain_formula():
     protocol = Protocol.from_pgse(
         uniform_directions(9), 90, rng.uniform(6, 9, 9), rng.uniform(0.1, 6, 9), 17.3
     )
-    encoding = encode([protocol], Readout("extra", 1, 1500, np.eye(3), False, 2.0, None), spacing=0.4)
+    encoding = encode([protocol], PoolSummary("extra", 1, 1500, np.eye(3), False, 2.0, None), spacing=0.4)
     velocities, rates, times = rng.normal(size=(3, 1500)), rng.uniform(0, 0.1, 1500), 0.4 * encoding.knots
     integrals = np.array([[*(velocities * t**2 / 2), rates * t] for t in times], np.float32)
     scale = GAMMA * protocol.G * protocol.small_delta * protocol.big_delta
@@ -191,15 +191,15 @@ def test_walkers_on_the_wrong_side_are_counted():
     ("source", "protocol", "settings", "message"),
     [
         ("cylinder", SHORT, {"start": "extra"}, "no 'extra' compartment"),
-        ("cylinder", SHORT, {"start": "intro"}, "Did you mean 'intra'"),
-        ("cylinder", SHORT, {"walkers": 1e3}, "whole number"),
+        ("cylinder", SHORT, {"start": "intro"}, "Give all, intra, extra or cells"),
+        ("cylinder", SHORT, {"walkers": 1000.5}, "whole number"),
         ("cylinder", SHORT, {"walkers": 10**10}, "1,000,000,000"),
         ("cylinder", SHORT, {"steps": 0}, "whole number"),
         ("cylinder", SHORT, {"duration": 0.05}, "shorter than the 13 ms"),
         ("cylinder", SHORT, {"duration": 1e9}, "more than the limit"),
         ("square", SHORT, {"walkers": 3}, "at least 4"),
-        ("cylinder", Protocol.from_b([1, 0, 0], 1000), {}, "--big-delta"),
-        ({"extra": {"t2": 50}}, Protocol.from_b([1, 0, 0], 1000, 30, 10), {}, "--te"),
+        ("cylinder", Protocol.from_b([1, 0, 0], 1000), {}, "Add big_delta and small_delta"),
+        ({"extra": {"t2": 50}}, Protocol.from_b([1, 0, 0], 1000, 30, 10), {}, "Add te,"),
     ],
 )
 def test_refusals(source, protocol, settings, message):

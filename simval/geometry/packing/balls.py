@@ -6,7 +6,7 @@ import numpy as np
 
 from simval.arrays import Floats
 from simval.geometry.packing.contacts import CLEARANCE, Contacts
-from simval.geometry.packing.lbfgs import descend
+from simval.geometry.packing.lbfgs import minimise
 
 # A packing is jammed when this many steps take less than this share off its energy.
 _PATIENCE, _LEAST_GAIN = 150, 0.02
@@ -25,7 +25,7 @@ def pack_balls(
     If the balls jam below `fraction`, the box grows until they fit.
     """
     volume = ball_volumes(radii, dimensions).sum()
-    # Balls come free as soon as they part, in clusters with hairline gaps. Packing them tighter than
+    # The search stops as soon as balls part, which leaves hairline gaps. Packing them tighter than
     # was asked and then opening the box spreads them out.
     tighter = max(fraction, min(1.1 * fraction, _EASY_FRACTION[dimensions]))
     side, wanted_side = (volume / tighter) ** (1 / dimensions), (volume / fraction) ** (1 / dimensions)
@@ -33,16 +33,16 @@ def pack_balls(
     centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
     least_growth = 1e-3
     while True:
-        centres, squeeze = _separate(centres, radii, np.full(dimensions, side))
-        if squeeze == 0:
+        centres, overlap = _separate(centres, radii, np.full(dimensions, side))
+        if overlap == 0:
             final_side = max(side, wanted_side)
             return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
-        growth = 1 + max(squeeze / 2, least_growth)
+        growth = 1 + max(overlap / 2, least_growth)
         side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
 
 
 def _separate(centres: Floats, radii: Floats, box: Floats) -> tuple[Floats, float]:
-    """Move the balls apart. The number is 0 if they came free, or else their typical relative overlap."""
+    """Move the balls apart. Also returns their typical relative overlap, which is 0 if none is left."""
     # Pushing apart slightly larger balls frees the real ones in a finite number of steps.
     swelling = 1 + 2 * CLEARANCE
     contacts = Contacts(radii * swelling, box)
@@ -54,7 +54,7 @@ def _separate(centres: Floats, radii: Floats, box: Floats) -> tuple[Floats, floa
         return energy, gradient
 
     earlier = math.inf
-    for step, (centres, energy) in enumerate(descend(objective, centres, float(radii.mean()))):  # noqa: B020
+    for step, (centres, energy) in enumerate(minimise(objective, centres, float(radii.mean()))):  # noqa: B020
         if tightest * swelling >= 1 + CLEARANCE:
             return centres, 0.0
         if step % _PATIENCE == 0:

@@ -1,4 +1,4 @@
-"""Kernels on chains of nodes: their shape, their stiffness and the scatter of their tangents.
+"""Kernels on axons' centre lines: their shape, their stiffness and the scatter of their tangents.
 
 Segment i runs from node i to node `following[i]`. Energies add their gradients to `gradient`.
 """
@@ -58,7 +58,7 @@ def pull_on_moments(
         pz = pulls[b, 2, 0] * x + pulls[b, 2, 1] * y + pulls[b, 2, 2] * z
         weight, along = areas[i] / math.sqrt(squared), (px * x + py * y + pz * z) / squared
         for a in range(3):
-            force = weight * (2 * (px if a == 0 else py if a == 1 else pz) - along * vectors[i, a])
+            force = weight * (2 * (px, py, pz)[a] - along * vectors[i, a])
             gradient[following[i], a] += force
             gradient[i, a] -= force
 

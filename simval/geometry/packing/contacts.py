@@ -1,11 +1,11 @@
-"""The overlaps among moving capsules, from a list of neighbours that is renewed when it goes stale."""
+"""The overlaps among moving segments, from a list of neighbours that is renewed when it goes stale."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from simval.arrays import Floats, Ints
-from simval.geometry.packing.overlaps import bin_capsules, near_pairs, overlap_energy
+from simval.geometry.packing.overlaps import bin_segments, near_pairs, overlap_energy
 
 # Packed objects stay this share of their summed radii apart, so that rounding never makes two touch.
 CLEARANCE = 5e-4
@@ -21,10 +21,10 @@ class Overlap(NamedTuple):
 
 
 class Contacts:
-    """Capsules in a periodic box, of two sides for discs or of three.
+    """Thick segments in a periodic box, which has two sides for discs and otherwise three.
 
-    Capsule i runs from node i to node `following[i]` and is part of the object `owners[i]`, which repeats
-    after `windings[owner]` boxes. Without these, each is a ball of its own.
+    Segment i runs from node i to node `following[i]` and is part of the object `owners[i]`, which repeats
+    after `windings[owner]` boxes. Without these, each is a separate ball.
     """
 
     def __init__(
@@ -62,14 +62,14 @@ class Contacts:
         reaches = self.radii + self._slack
         low = np.minimum(nodes, nodes + vectors) - reaches[:, None]
         high = np.maximum(nodes, nodes + vectors) + reaches[:, None]
-        per_capsule = (self.box[: self.dimensions].prod() / len(nodes)) ** (1 / self.dimensions)
-        shape = np.maximum(self.box // np.maximum((high - low).mean(0), per_capsule), 1).astype(np.int64)
+        per_segment = (self.box[: self.dimensions].prod() / len(nodes)) ** (1 / self.dimensions)
+        shape = np.maximum(self.box // np.maximum((high - low).mean(0), per_segment), 1).astype(np.int64)
         lows, highs = (np.floor(corner * (shape / self.box)).astype(np.int64) for corner in (low, high))
         if self.dimensions == 2:
             shape[2], lows[:, 2], highs[:, 2] = 1, 0, 0
         heads = np.zeros(shape.prod() + 1, np.int64)
         entries = np.empty(((highs - lows + 1).prod(1).sum(), 5), np.int32)
-        bin_capsules(lows, highs, shape, heads, entries)
+        bin_segments(lows, highs, shape, heads, entries)
         found = max(len(self.pairs) * 5 // 4, 8 * len(nodes))
         pairs = self.pairs[:0]
         while found > len(pairs):

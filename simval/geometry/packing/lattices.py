@@ -7,8 +7,8 @@ import numpy as np
 from simval.arrays import Floats
 from simval.geometry.packing.balls import ball_volumes
 
-# A unit cell's sides, in nearest-neighbour distances, and its balls' places as shares of those sides.
-_UNIT_CELLS: dict[str, tuple[list[float], list[list[float]]]] = {
+# Each lattice's repeating unit: its sides, in nearest-neighbour distances, and its balls' places in it.
+_UNITS: dict[str, tuple[list[float], list[list[float]]]] = {
     "square": ([1, 1], [[0.5, 0.5]]),
     "hexagonal": ([1, math.sqrt(3)], [[0.25, 0.25], [0.75, 0.75]]),
     "cubic": ([1, 1, 1], [[0.5, 0.5, 0.5]]),
@@ -21,19 +21,19 @@ _UNIT_CELLS: dict[str, tuple[list[float], list[list[float]]]] = {
 
 def touching_fraction(lattice: str) -> float:
     """The fraction at which a lattice's balls touch."""
-    sides, places = _UNIT_CELLS[lattice]
+    sides, places = _UNITS[lattice]
     return float(ball_volumes(np.full(len(places), 0.5), len(sides)).sum() / math.prod(sides))
 
 
 def lattice_balls(lattice: str, radius: float, fraction: float, count: int) -> tuple[Floats, Floats]:
-    """The centres (with z = 0 for discs) and the box of the fewest unit cells that hold `count` balls."""
-    sides, places = _UNIT_CELLS[lattice]
+    """The centres (with z = 0 for discs) and the box of the fewest units that hold `count` balls."""
+    sides, places = _UNITS[lattice]
     dimensions = len(sides)
-    cell = np.array(sides) * 2 * radius * (touching_fraction(lattice) / fraction) ** (1 / dimensions)
+    unit = np.array(sides) * 2 * radius * (touching_fraction(lattice) / fraction) ** (1 / dimensions)
     repeats = _even_factors(math.ceil(count / len(places)), dimensions)
     corners = np.indices(repeats).reshape(dimensions, -1).T
-    centres = ((corners[:, None] + np.array(places)) * cell).reshape(-1, dimensions)
-    return np.pad(centres, ((0, 0), (0, 3 - dimensions))), cell * repeats
+    centres = ((corners[:, None] + np.array(places)) * unit).reshape(-1, dimensions)
+    return np.pad(centres, ((0, 0), (0, 3 - dimensions))), unit * repeats
 
 
 def _even_factors(number: int, count: int) -> list[int]:

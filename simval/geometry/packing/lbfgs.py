@@ -46,7 +46,7 @@ def _newton_step(gradient: Floats, history: list[tuple[Floats, Floats, float]]) 
     return step
 
 
-def descend(
+def minimise(
     objective: Callable[[Floats], tuple[float, Floats]], start: Floats, longest_step: float
 ) -> Iterator[tuple[Floats, float]]:
     """Yield the start and then ever lower points, each with its energy, until no step gains anything.

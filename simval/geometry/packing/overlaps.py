@@ -1,6 +1,6 @@
-"""Kernels on capsules in a periodic box: which are near each other, and how far they overlap.
+"""Kernels on thick segments in a periodic box: which are near each other, and how far they overlap.
 
-A capsule is a row of `starts` and of `vectors`, swept by a radius. A sphere or a disc has a zero vector.
+A segment is a row of `starts` and of `vectors`, with a radius. A sphere or a disc has a zero vector.
 """
 
 import math
@@ -30,30 +30,31 @@ def _separation(
 
 
 @kernel
-def bin_capsules(lows: Ints, highs: Ints, shape: Ints, heads: Ints, entries: Ints) -> None:
-    """Sort capsules into the grid cells that their bounding boxes touch.
+def bin_segments(lows: Ints, highs: Ints, shape: Ints, heads: Ints, entries: Ints) -> None:
+    """Sort segments into the grid's bins that their bounding boxes touch.
 
-    An entry is a capsule, its image along each axis, and a bit for each axis on which the cell is its first.
+    An entry is a segment, its image along each axis, and a bit for each axis on which the bin is its first.
+    One pass counts each bin's entries and a second fills them in. Bin b then starts at `heads[b]`.
     """
     for filling in range(2):
         for i in range(len(lows)):
             for x in range(lows[i, 0], highs[i, 0] + 1):
                 for y in range(lows[i, 1], highs[i, 1] + 1):
                     for z in range(lows[i, 2], highs[i, 2] + 1):
-                        cell = (x % shape[0] * shape[1] + y % shape[1]) * shape[2] + z % shape[2]
+                        bin_number = (x % shape[0] * shape[1] + y % shape[1]) * shape[2] + z % shape[2]
                         if not filling:
-                            heads[cell] += 1
+                            heads[bin_number] += 1
                             continue
-                        heads[cell] -= 1
-                        row = heads[cell]
+                        heads[bin_number] -= 1
+                        row = heads[bin_number]
                         entries[row, 0] = i
                         entries[row, 1] = x // shape[0]
                         entries[row, 2] = y // shape[1]
                         entries[row, 3] = z // shape[2]
                         entries[row, 4] = (x == lows[i, 0]) + 2 * (y == lows[i, 1]) + 4 * (z == lows[i, 2])
         if not filling:
-            for cell in range(1, len(heads)):
-                heads[cell] += heads[cell - 1]
+            for bin_number in range(1, len(heads)):
+                heads[bin_number] += heads[bin_number - 1]
 
 
 @kernel
@@ -70,10 +71,10 @@ def near_pairs(
 ) -> int:
     """Count the pairs within reach, and list those that fit as rows of i, j and the image of j."""
     found = 0
-    for cell in range(len(heads) - 1):
-        for a in range(heads[cell], heads[cell + 1]):
-            for b in range(a + 1, heads[cell + 1]):
-                # Two bounding boxes may share many cells; only the lowest reports them.
+    for bin_number in range(len(heads) - 1):
+        for a in range(heads[bin_number], heads[bin_number + 1]):
+            for b in range(a + 1, heads[bin_number + 1]):
+                # Two bounding boxes may share many bins; only the lowest reports them.
                 if entries[a, 4] | entries[b, 4] != 7:
                     continue
                 i, j = entries[a, 0], entries[b, 0]
@@ -81,7 +82,7 @@ def near_pairs(
                 y = entries[a, 2] - entries[b, 2]
                 z = entries[a, 3] - entries[b, 3]
                 if owners[i] == owners[j]:
-                    # An image that lies along an axon's own winding is the same strand, not a neighbour.
+                    # An image that lies along an axon's own winding is the same axon, not a neighbour.
                     p, q, r = windings[owners[i], 0], windings[owners[i], 1], windings[owners[i], 2]
                     if p * p + q * q + r * r > 0 and x * q == y * p and y * r == z * q and z * p == x * r:
                         continue
@@ -123,7 +124,7 @@ def overlap_energy(
             tightest, worst = distance / contact, row
         push = (contact - distance) / max(distance, 1e-12)
         for axis in range(3):
-            force = push * (dx if axis == 0 else dy if axis == 1 else dz)
+            force = push * (dx, dy, dz)[axis]
             gradient[i, axis] -= (1 - s) * force
             gradient[following[i], axis] -= s * force
             gradient[j, axis] += (1 - t) * force

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from simval.acquisition.frames import Frame
-from simval.acquisition.protocol import LONGEST_TIME, Protocol, b_value
+from simval.acquisition.protocol import Protocol, b_value
 from simval.acquisition.shells import reference_rows
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
+from simval.limits import LONGEST_TIME
 
 TIME_UNITS = {"ms": 1.0, "s": 1e3, "µs": 1e-3}
 GRADIENT_UNITS = {"mT/m": 1.0, "T/m": 1e3, "G/cm": 10.0}

@@ -17,7 +17,8 @@ from simval import __version__, limits
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.io.results.records import plain
-from simval.walk.signal.encoding import KNOTS_AHEAD, Readout
+from simval.walk.result import Diagnostics
+from simval.walk.signal.encoding import KNOTS_AHEAD, PoolSummary
 from simval.walk.signal.stored import StoredPool
 
 FORMAT = "simval walk"
@@ -39,7 +40,7 @@ class _PoolAttributes(BaseModel):
     interval: _Positive
 
 
-class _Diagnostics(BaseModel):
+class _NeededDiagnostics(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
     duration: _Positive
     pools: Annotated[list[Any], Field(min_length=1)]
@@ -54,7 +55,7 @@ class WalkWriter:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simval_version=__version__)
 
     def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
-        shapes = [(pool.knots, pool.readout.channels, pool.readout.walkers) for pool in pools]
+        shapes = [(pool.knots, pool.summary.channels, pool.summary.walkers) for pool in pools]
         size, free = 4 * sum(map(math.prod, shapes)), shutil.disk_usage(self._file.filename).free
         if size > free:
             raise InputError(
@@ -68,7 +69,7 @@ class WalkWriter:
             dataset = self._file.create_dataset(
                 f"pools/{index}", shape, "<f4", chunks=chunks, fletcher32=True
             )
-            known = vars(pool.readout) | vars(pool)
+            known = vars(pool.summary) | vars(pool)
             dataset.attrs.update(
                 {key: known[key] for key in _PoolAttributes.model_fields if known[key] is not None}
             )
@@ -121,8 +122,8 @@ class WalkReader:
                 file["record"].nbytes, limits.TEXT_FILE_BYTES, "bytes of settings", _WALK_AGAIN
             )
             self.record: dict[str, Any] = json.loads(file["record"][()].tobytes())
-            self.diagnostics: dict[str, Any] = self.record["diagnostics"]
-            checked = _Diagnostics.model_validate(self.diagnostics, strict=True)
+            self.diagnostics: Diagnostics = self.record["diagnostics"]
+            checked = _NeededDiagnostics.model_validate(self.diagnostics, strict=True)
             self._integrals = [file[f"pools/{index}"] for index in range(len(checked.pools))]
             self.pools = [_stored_pool(dataset, checked.duration) for dataset in self._integrals]
 
@@ -157,11 +158,11 @@ def _stored_pool(dataset: h5py.Dataset, duration: float) -> StoredPool:
     )
     knots, channels, walkers = dataset.shape
     frame = np.array(given.frame)
-    readout = Readout(
+    summary = PoolSummary(
         given.compartment, given.share, walkers, frame, given.planar, given.diffusivity, given.t2
     )
     if (
-        channels != readout.channels
+        channels != summary.channels
         or not 2 <= walkers <= limits.WALKERS
         or not knots > duration / given.interval + KNOTS_AHEAD
         or not np.allclose(frame @ frame.T, np.eye(3))
@@ -169,7 +170,7 @@ def _stored_pool(dataset: h5py.Dataset, duration: float) -> StoredPool:
         or dataset.id.get_storage_size() < dataset.nbytes
     ):
         raise ValueError(f"{dataset.name} does not match its description")
-    return StoredPool(readout, given.time_step, given.interval, knots)
+    return StoredPool(summary, given.time_step, given.interval, knots)
 
 
 @contextmanager

@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 from simval.errors import InputError
 from simval.geometry.listed import listed_box
-from simval.geometry.spec import AxonSpec, PopulationSpec, RadiusSpec, SubstrateSpec
+from simval.geometry.spec.populations import AxonSpec, PopulationSpec
+from simval.geometry.spec.radii import RadiusSpec
+from simval.geometry.spec.substrate import SubstrateSpec
 from simval.io.substrates.object_list import read_objects
 from simval.io.substrates.radius_file import read_radii
 from simval.io.text.toml_file import read_toml, validate

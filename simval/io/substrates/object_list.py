@@ -9,7 +9,7 @@ from simval import limits
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.geometry.listed import ROUNDING
-from simval.geometry.spec import RADIUS_RANGE
+from simval.geometry.spec.quantities import RADIUS_RANGE
 from simval.io.substrates.radius_file import length_factor, radius_factor
 from simval.io.text.decoding import blaming, read_text
 from simval.io.text.fields import is_comment, numbered_lines, to_number

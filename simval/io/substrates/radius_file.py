@@ -8,7 +8,8 @@ import numpy as np
 from simval import limits
 from simval.arrays import Bools
 from simval.errors import InputError, suggest, warn
-from simval.geometry.spec import RADIUS_RANGE, RadiusSpec
+from simval.geometry.spec.quantities import RADIUS_RANGE
+from simval.geometry.spec.radii import RadiusSpec
 from simval.io.text.decoding import blaming
 from simval.io.text.table import Table, read_table
 from simval.io.text.toml_file import validate

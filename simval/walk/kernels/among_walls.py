@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from simval.arrays import Bools, Floats, Ints
+from simval.arrays import Ints
 from simval.jit import vector_helper, vector_kernel
 from simval.walk.kernels.capsules import NOWHERE, along, clearance, dot, from_segment, minus, start_of
 from simval.walk.kernels.grid import Grid
-from simval.walk.kernels.lanes import LANES, Lanes, draw_steps
+from simval.walk.kernels.lanes import LANES, Lanes, Paths, draw_steps
 from simval.walk.kernels.neighbours import (
     bounce_once,
     renew_neighbours,
@@ -31,31 +31,30 @@ _FIRST_CROSSING_COUNTER = 2**40
 def walk_among_walls(
     scratch: Lanes,
     keys: Keys,
-    positions: Floats,
+    paths: Paths,
     rows: Ints,
     grid: Grid,
     media: Any,
     planar: bool,
     time_step: float,
-    marks: Ints,
-    integrals: Floats,
-    strayed: Bools,
+    knots: Ints,
 ) -> None:
-    """Walk from `positions`, in the capsules `rows` or NOWHERE, and leave the last of both there.
+    """Walk from `paths.ends`, in the capsules `rows` or NOWHERE, and leave the last of both there.
 
-    `integrals[m, channel, walker]` receives time integrals after `marks[m]` steps: of the displacement along
+    `integrals[m, channel, walker]` receives time integrals after `knots[m]` steps: of the displacement along
     each axis and then, if there is a channel for it, of 1/T2.
     """
     lanes = scratch[0]
+    integrals, positions, wrong_side = paths
     axes = 2 if planar else 3
-    has_outside, all_round = len(grid.entries) > 0, grid.cells[0].all_round
+    has_outside, all_round = len(grid.entries) > 0, grid.bins[0].all_round
     for first in range(0, len(keys), LANES):
         for i in range(LANES):
             _load(lanes, i, keys[first + i], rows[first + i], grid.capsules, media)
             for axis in range(3):
                 lanes.position[axis, i] = positions[first + i, axis]
-        for m in range(len(marks)):
-            for step in range(marks[m - 1] if m else 0, marks[m]):
+        for m in range(len(knots)):
+            for step in range(knots[m - 1] if m else 0, knots[m]):
                 draw_steps(lanes, step, planar, not has_outside)
                 _begin_step(lanes)
                 if has_outside:
@@ -75,21 +74,21 @@ def walk_among_walls(
                 for i in range(LANES):
                     total = lanes.sum[3, i]
                     if channel < axes:
-                        total = lanes.sum[channel, i] - marks[m] * positions[first + i, channel]
+                        total = lanes.sum[channel, i] - knots[m] * positions[first + i, channel]
                     integrals[m, channel, first + i] = total * time_step
         for i in range(LANES):
             point, row = column(lanes.position, i), lanes.capsule[i]
             positions[first + i, 0], positions[first + i, 1], positions[first + i, 2] = point
-            rows[first + i], strayed[first + i] = row, lanes.strayed[i]
+            rows[first + i], wrong_side[first + i] = row, lanes.wrong_side[i]
             if row != NOWHERE:
                 inside = minus(point, column(lanes.region_start, i))
-                strayed[first + i] |= not clearance(inside, grid.capsules[row]) < TOLERANCE
+                wrong_side[first + i] |= not clearance(inside, grid.capsules[row]) < TOLERANCE
 
 
 @vector_helper
 def _load(lanes: Lanes, i: int, key: np.uint64, row: int, capsules: Any, media: Any) -> None:
     lanes.key[i], lanes.low_key[i], lanes.high_key[i] = key, key, key >> np.uint64(32)
-    lanes.crossings_tried[i], lanes.strayed[i], lanes.capsule[i] = _FIRST_CROSSING_COUNTER, False, row
+    lanes.crossings_tried[i], lanes.wrong_side[i], lanes.capsule[i] = _FIRST_CROSSING_COUNTER, False, row
     move_to_medium(lanes, i, row, media[0 if row == NOWHERE else capsules[row].medium])
     set_column(lanes.region_start, i, start_of(capsules[row]))
     for channel in range(4):
@@ -101,16 +100,16 @@ def _begin_step(lanes: Lanes) -> None:
     # Loops that mix precisions vectorise only if they touch few arrays, so these are kept apart.
     for axis in range(3):
         for i in range(LANES):
-            lanes.rough_position[axis, i] = lanes.position[axis, i] - lanes.region_start[axis, i]
+            lanes.single_position[axis, i] = lanes.position[axis, i] - lanes.region_start[axis, i]
     for i in range(LANES):
-        lanes.step_length[i] = lanes.rough_length[i] = lanes.rms_step[i] * lanes.stride[i]
+        lanes.step_length[i] = lanes.single_length[i] = lanes.rms_step[i] * lanes.relative_length[i]
 
 
 @vector_helper
 def _block_beyond_regions(lanes: Lanes) -> None:
     for i in range(LANES):
-        ahead = lanes.rough_length[i] * lanes.inside[i]
-        end = along(column(lanes.rough_position, i), column(lanes.direction, i), ahead)
+        ahead = lanes.single_length[i] * lanes.inside[i]
+        end = along(column(lanes.single_position, i), column(lanes.direction, i), ahead)
         offset = from_segment(end, column(lanes.region_axis, i), lanes.region_length[i])
         lanes.blocked[i] = UNKNOWN * (dot(offset, offset) >= lanes.region_radius_squared[i])
 

@@ -1,7 +1,8 @@
 """Rays and capsules. A capsule is all the points within a radius of a line segment.
 
-Every wall is made of them: an axon is a chain, and a sphere or a disc is a capsule of no length, whose axis
-is the zero vector. Points are relative to the capsule's start.
+Every wall is made of them: an axon is capsules end to end, and a sphere or a disc is a capsule of no
+length, whose axis is the zero vector. Points are relative to the capsule's start. A point's `height` is its
+distance along the axis, and a direction splits into an `axial_rate` and a `radial_rate`.
 """
 
 import math
@@ -26,7 +27,7 @@ CAPSULE = np.dtype(
     align=True,
 )
 NOWHERE = -1
-# A capsule further along a chain can hold a point only if the joint before it is about a radius away.
+# A capsule further along an axon can hold a point only if the joint before it is about a radius away.
 _JOINT_REACH_SQUARED = 1.5**2
 _CLEARLY_INSIDE = 1 - 1e-10
 
@@ -81,15 +82,15 @@ def distance_to_entry(point: Vector, direction: Vector, capsule: Capsule, limit:
     A point that rounding has put just inside counts as on the wall: it hits at once, unless it is leaving.
     """
     axis = axis_of(capsule)
-    height, climb = dot(point, axis), dot(direction, axis)
-    a = dot(direction, direction) - climb * climb
-    b = dot(point, direction) - height * climb
+    height, axial_rate = dot(point, axis), dot(direction, axis)
+    a = dot(direction, direction) - axial_rate * axial_rate
+    b = dot(point, direction) - height * axial_rate
     c = dot(point, point) - height * height - capsule.radius**2
     # One test, without a root, turns away most rays: they come no nearer to the endless cylinder.
     if (c + limit * (2 * b + limit * a) > 0) & (c > 0) & ((b >= 0) | (-b >= limit * a) | (b * b <= a * c)):
         return limit
     distance = c / (math.sqrt(max(b * b - a * c, 0.0)) - b) if c > 0 else 0.0
-    height += distance * climb
+    height += distance * axial_rate
     if 0 <= height <= capsule.length:
         return min(distance, limit) if b < 0 else limit
     point = along(point, axis, -capsule.length if height > 0 else 0.0)
@@ -103,10 +104,10 @@ def distance_to_entry(point: Vector, direction: Vector, capsule: Capsule, limit:
 def distance_to_exit(point: Vector, direction: Vector, capsule: Capsule) -> float:
     """How far a ray from inside flies before it leaves."""
     axis = axis_of(capsule)
-    height, climb = dot(point, axis), dot(direction, axis)
-    across, drift = along(point, axis, -height), along(direction, axis, -climb)
-    distance = _far_root(across, drift, capsule.radius)
-    height += distance * climb
+    height, axial_rate = dot(point, axis), dot(direction, axis)
+    across, radial_rate = along(point, axis, -height), along(direction, axis, -axial_rate)
+    distance = _far_root(across, radial_rate, capsule.radius)
+    height += distance * axial_rate
     if 0 <= height <= capsule.length:
         return distance
     return _far_root(along(point, axis, -capsule.length if height > 0 else 0.0), direction, capsule.radius)
@@ -119,7 +120,7 @@ def _far_root(point: Vector, direction: Vector, radius: float) -> float:
 
 
 @vector_helper
-def holder_along_chain(point: Vector, row: int, capsules: Any, forwards: bool) -> tuple[int, Vector]:
+def holder_along_axon(point: Vector, row: int, capsules: Any, forwards: bool) -> tuple[int, Vector]:
     """The first capsule after or before `row` that holds the point, or NOWHERE; and the point in it."""
     capsule = capsules[row]
     if capsule.following == NOWHERE:

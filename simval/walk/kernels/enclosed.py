@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simval.arrays import Bools, Floats, Ints
+from simval.arrays import Floats, Ints
 from simval.jit import vector_helper, vector_kernel
-from simval.walk.kernels.lanes import LANE_FIELDS, LANES, Lanes, draw_steps
+from simval.walk.kernels.lanes import LANE_FIELDS, LANES, Lanes, Paths, draw_steps
 from simval.walk.kernels.streams import Keys
 
 ENCLOSED_LANES = np.dtype(
@@ -28,21 +28,20 @@ _ROUNDING = 1e-5
 def walk_enclosed(
     scratch: Lanes,
     keys: Keys,
-    positions: Floats,
+    paths: Paths,
     radii: Floats,
-    capped: bool,
+    spherical: bool,
     step_length: float,
     time_step: float,
-    marks: Ints,
-    integrals: Floats,
-    strayed: Bools,
+    knots: Ints,
 ) -> None:
-    """Walk from `positions`, which are relative to each wall's centre, and leave the last ones there.
+    """Walk from `paths.ends`, which are relative to each wall's centre.
 
-    The wall is a sphere if `capped`, and otherwise a cylinder along z. `integrals[m, axis, walker]` receives
-    the time integral of position after `marks[m]` steps; with two axes the steps keep to the plane.
+    The wall is a sphere if `spherical`, and otherwise a cylinder along z. `integrals[m, axis, walker]` gets
+    the time integral of position after `knots[m]` steps; with two axes the steps keep to the plane.
     """
     lanes = scratch[0]
+    integrals, positions, wrong_side = paths
     axes = integrals.shape[1]
     for first in range(0, len(keys), LANES):
         for i in range(LANES):
@@ -51,27 +50,28 @@ def walk_enclosed(
             for axis in range(3):
                 lanes.position[axis, i] = positions[first + i, axis]
                 lanes.sum[axis, i] = lanes.recent_sum[axis, i] = 0
-        for m in range(len(marks)):
-            for step in range(marks[m - 1] if m else 0, marks[m], _STEPS_SUMMED_IN_SINGLE_PRECISION):
-                stop = min(marks[m], step + _STEPS_SUMMED_IN_SINGLE_PRECISION)
-                _advance(lanes, step, stop, _f32(step_length), axes == 2, _f32(capped))
+        for m in range(len(knots)):
+            for step in range(knots[m - 1] if m else 0, knots[m], _STEPS_SUMMED_IN_SINGLE_PRECISION):
+                stop = min(knots[m], step + _STEPS_SUMMED_IN_SINGLE_PRECISION)
+                _advance(lanes, step, stop, _f32(step_length), axes == 2, _f32(spherical))
             for axis in range(axes):
                 for i in range(LANES):
                     integrals[m, axis, first + i] = lanes.sum[axis, i] * time_step
         for i in range(LANES):
             x, y, z = lanes.position[0, i], lanes.position[1, i], lanes.position[2, i]
             positions[first + i, 0], positions[first + i, 1], positions[first + i, 2] = x, y, z
-            strayed[first + i] = not x * x + y * y + capped * z * z <= lanes.radius_squared[i] * (
-                1 + _ROUNDING
-            )
+            limit = lanes.radius_squared[i] * (1 + _ROUNDING)
+            wrong_side[first + i] = not x * x + y * y + spherical * z * z <= limit
 
 
 @vector_helper
-def _advance(lanes: Lanes, first: int, stop: int, length: np.float32, planar: bool, cap: np.float32) -> None:
+def _advance(
+    lanes: Lanes, first: int, stop: int, length: np.float32, planar: bool, z_walled: np.float32
+) -> None:
     for step in range(first, stop):
         draw_steps(lanes, step, planar, True)
-        if _step_with_one_bounce(lanes, length, cap):
-            _finish_steps(lanes, length, cap)
+        if _step_with_one_bounce(lanes, length, z_walled):
+            _finish_steps(lanes, length, z_walled)
     for axis in range(3):
         for i in range(LANES):
             lanes.sum[axis, i] += lanes.recent_sum[axis, i]
@@ -80,26 +80,26 @@ def _advance(lanes: Lanes, first: int, stop: int, length: np.float32, planar: bo
 
 @vector_helper
 def _move(lanes: Lanes, i: int, rms_length: np.float32) -> tuple:
-    length = rms_length * lanes.stride[i]
+    length = rms_length * lanes.relative_length[i]
     return length * lanes.direction[0, i], length * lanes.direction[1, i], length * lanes.direction[2, i]
 
 
 @vector_helper
-def _bounce(point: tuple, move: tuple, radius_squared: np.float32, cap: np.float32) -> tuple:
-    """Where `move` meets the wall, and the rest of it, reflected. `cap` is 1 if z is confined, else 0."""
+def _bounce(point: tuple, move: tuple, radius_squared: np.float32, z_walled: np.float32) -> tuple:
+    """Where `move` meets the wall, and the rest of it, reflected. `z_walled` is 1 in a sphere, else 0."""
     (x, y, z), (u, v, w) = point, move
-    a = u * u + v * v + cap * w * w
-    b = x * u + y * v + cap * z * w
-    c = x * x + y * y + cap * z * z - radius_squared
+    a = u * u + v * v + z_walled * w * w
+    b = x * u + y * v + z_walled * z * w
+    c = x * x + y * y + z_walled * z * z - radius_squared
     flown = min((np.sqrt(max(b * b - a * c, _f32(0))) - b) / a, _f32(1))
     x, y, z = x + flown * u, y + flown * v, z + flown * w
     turn = _f32(2) * (b + flown * a) / radius_squared
     rest = _f32(1) - flown
-    return (x, y, z), (rest * (u - turn * x), rest * (v - turn * y), rest * (w - turn * cap * z))
+    return (x, y, z), (rest * (u - turn * x), rest * (v - turn * y), rest * (w - turn * z_walled * z))
 
 
 @vector_helper
-def _step_with_one_bounce(lanes: Lanes, length: np.float32, cap: np.float32) -> int:
+def _step_with_one_bounce(lanes: Lanes, length: np.float32, z_walled: np.float32) -> int:
     """Move every lane that needs at most one bounce. The others stay, and their number is returned."""
     unfinished = np.int32(0)
     for i in range(LANES):
@@ -109,10 +109,10 @@ def _step_with_one_bounce(lanes: Lanes, length: np.float32, cap: np.float32) -> 
         lanes.recent_sum[2, i] += z
         move = _move(lanes, i, length)
         wall = lanes.radius_squared[i]
-        hit, rest = _bounce((x, y, z), move, wall, cap)
+        hit, rest = _bounce((x, y, z), move, wall, z_walled)
         end_x, end_y, end_z = hit[0] + rest[0], hit[1] + rest[1], hit[2] + rest[2]
-        outside = end_x * end_x + end_y * end_y + cap * end_z * end_z > wall
-        # A choice here would become a masked store, which some processors take ten times as long over.
+        outside = end_x * end_x + end_y * end_y + z_walled * end_z * end_z > wall
+        # An `if` here would become a masked store, which is ten times slower on some processors.
         stay, go = _f32(outside), _f32(not outside)
         lanes.position[0, i] = stay * x + go * end_x
         lanes.position[1, i] = stay * y + go * end_y
@@ -123,7 +123,7 @@ def _step_with_one_bounce(lanes: Lanes, length: np.float32, cap: np.float32) -> 
 
 
 @vector_helper
-def _finish_steps(lanes: Lanes, length: np.float32, cap: np.float32) -> None:
+def _finish_steps(lanes: Lanes, length: np.float32, z_walled: np.float32) -> None:
     for i in range(LANES):
         if not lanes.unfinished[i]:
             continue
@@ -131,11 +131,11 @@ def _finish_steps(lanes: Lanes, length: np.float32, cap: np.float32) -> None:
         move = _move(lanes, i, length)
         wall = lanes.radius_squared[i]
         for _ in range(_MOST_BOUNCES):
-            point, move = _bounce(point, move, wall, cap)
+            point, move = _bounce(point, move, wall, z_walled)
             if move[0] == 0 and move[1] == 0 and move[2] == 0:
                 break
         x, y, z = point
         # Rounding may have left the point a hair outside.
-        shrink = min(np.sqrt(wall / (x * x + y * y + cap * z * z)), _f32(1))
+        shrink = min(np.sqrt(wall / (x * x + y * y + z_walled * z * z)), _f32(1))
         lanes.position[0, i], lanes.position[1, i] = shrink * x, shrink * y
-        lanes.position[2, i] = shrink * z if cap else z
+        lanes.position[2, i] = shrink * z if z_walled else z

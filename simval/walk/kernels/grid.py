@@ -1,4 +1,4 @@
-"""A uniform periodic grid that lists, for each of its cells, the walls nearby from the nearest outwards."""
+"""A uniform periodic grid that lists, for each of its bins, the walls nearby from the nearest outwards."""
 
 import itertools
 import math
@@ -15,27 +15,28 @@ from simval.walk.kernels.walled_lanes import NEIGHBOURS
 from simval.walk.kernels.walls import Walls, bounding_boxes
 
 ENTRY = np.dtype([("distance", np.float32), ("row", np.uint32)], align=True)
-# `reach` is how far from a cell's centre its list is complete; a flight of `leg` stays within that.
-CELLS = np.dtype(
+# A bin's list holds every wall within `reach` of its centre, and so all that `longest_flight` can meet.
+# `per_count` and `per_spacing` are reciprocals. `all_round` says that every wall is a disc or a sphere.
+BINS = np.dtype(
     [
         ("counts", np.float64, 3),
         ("per_count", np.float64, 3),
         ("spacing", np.float64, 3),
         ("per_spacing", np.float64, 3),
         ("reach", np.float64),
-        ("leg", np.float64),
+        ("longest_flight", np.float64),
         ("all_round", np.bool_),
     ],
     align=True,
 )
-Cells = Any
-_MOST_CELLS = 1_000_000
+Bins = Any
+_MOST_BINS = 1_000_000
 
 
 class Grid(NamedTuple):
-    """Cell c lists `entries[offsets[c]:offsets[c + 1]]`. `capsules` holds the walls, then their images."""
+    """Bin b lists `entries[offsets[b]:offsets[b + 1]]`. `capsules` holds the walls, then their images."""
 
-    cells: NDArray[np.void]
+    bins: NDArray[np.void]
     offsets: Ints
     entries: NDArray[np.void]
     capsules: NDArray[np.void]
@@ -43,7 +44,7 @@ class Grid(NamedTuple):
 
 def no_grid(walls: Walls) -> Grid:
     """For walkers that never leave their axon."""
-    return Grid(np.zeros(1, CELLS), np.zeros(1, np.uint32), np.zeros(0, ENTRY), walls.capsules.copy())
+    return Grid(np.zeros(1, BINS), np.zeros(1, np.uint32), np.zeros(0, ENTRY), walls.capsules.copy())
 
 
 @lru_cache(maxsize=2)
@@ -51,31 +52,31 @@ def neighbour_grid(walls: Walls) -> Grid:
     axes = 2 if walls.planar else 3
     all_round = not walls.capsules["length"].any()
     volume = walls.box[:axes].prod()
-    cells_per_wall = 4.0**axes if all_round else 10.0
-    wanted = (volume / min(cells_per_wall * len(walls.capsules), _MOST_CELLS)) ** (1 / axes)
+    bins_per_wall = 4.0**axes if all_round else 10.0
+    wanted = (volume / min(bins_per_wall * len(walls.capsules), _MOST_BINS)) ** (1 / axes)
     counts = np.maximum(np.round(walls.box / wanted), 1)
     spacing = walls.box / counts
-    # Walls are listed well beyond the cell, so that a walker can keep its neighbours for many steps.
+    # Walls are listed well beyond the bin, so that a walker can keep its neighbours for many steps.
     margin = wanted * (1.5 if all_round else 0.6)
 
-    cells = np.zeros(1, CELLS)
-    cells["counts"], cells["per_count"], cells["spacing"] = counts, 1 / counts, spacing
-    cells["per_spacing"][0, :axes] = 1 / spacing[:axes]
-    cells["reach"], cells["leg"] = np.linalg.norm(spacing) / 2 + margin, 1.99 * margin
-    cells["all_round"] = all_round
+    bins = np.zeros(1, BINS)
+    bins["counts"], bins["per_count"], bins["spacing"] = counts, 1 / counts, spacing
+    bins["per_spacing"][0, :axes] = 1 / spacing[:axes]
+    bins["reach"], bins["longest_flight"] = np.linalg.norm(spacing) / 2 + margin, 1.99 * margin
+    bins["all_round"] = all_round
 
-    capsules = _with_images(walls, cells["reach"][0])
+    capsules = _with_images(walls, bins["reach"][0])
     low, high = bounding_boxes(capsules, walls.planar)
-    first = np.maximum(np.ceil((low - cells["reach"]) * cells["per_spacing"] - 0.5), 0).astype(np.int64)
-    stop = np.minimum(np.ceil((high + cells["reach"]) * cells["per_spacing"] - 0.5), counts).astype(np.int64)
+    first = np.maximum(np.ceil((low - bins["reach"]) * bins["per_spacing"] - 0.5), 0).astype(np.int64)
+    stop = np.minimum(np.ceil((high + bins["reach"]) * bins["per_spacing"] - 0.5), counts).astype(np.int64)
     stop[:, axes:] = 1
     offsets = np.zeros(int(counts.prod()) + 1, np.uint32)
-    _list_walls(cells, capsules, first, stop, offsets[1:], np.zeros(0, ENTRY), offsets)
+    _list_walls(bins, capsules, first, stop, offsets[1:], np.zeros(0, ENTRY), offsets)
     offsets = np.cumsum(offsets, dtype=np.uint32)
     # Lanes read their neighbours before they ask whether the list is that long.
     entries = np.zeros(int(offsets[-1]) + NEIGHBOURS + 1, ENTRY)
-    _list_walls(cells, capsules, first, stop, np.zeros_like(offsets), entries, offsets)
-    return Grid(cells, offsets, entries, capsules)
+    _list_walls(bins, capsules, first, stop, np.zeros_like(offsets), entries, offsets)
+    return Grid(bins, offsets, entries, capsules)
 
 
 def _with_images(walls: Walls, reach: float) -> NDArray[np.void]:
@@ -96,53 +97,53 @@ def _with_images(walls: Walls, reach: float) -> NDArray[np.void]:
 
 @vector_kernel
 def _list_walls(
-    layout: Cells, capsules: Any, first: Ints, stop: Ints, listed: Ints, entries: Any, offsets: Ints
+    bin_record: Bins, capsules: Any, first: Ints, stop: Ints, listed: Ints, entries: Any, offsets: Ints
 ) -> None:
-    """Count each cell's walls in `listed`, and if there is room for `entries`, sort them into place."""
-    cells = layout[0]
+    """Count each bin's walls in `listed`, and if there is room for `entries`, sort them into place."""
+    bins = bin_record[0]
     for row in range(len(capsules)):
         capsule = capsules[row]
         for i in range(first[row, 0], stop[row, 0]):
             for j in range(first[row, 1], stop[row, 1]):
                 for k in range(first[row, 2], stop[row, 2]):
                     index = (float(i), float(j), float(k))
-                    distance = clearance(minus(_centre(cells, index), start_of(capsule)), capsule)
-                    if distance > cells.reach:
+                    distance = clearance(minus(_centre(bins, index), start_of(capsule)), capsule)
+                    if distance > bins.reach:
                         continue
-                    cell = _number(cells, index)
-                    listed[cell] += 1
+                    bin_number = _number(bins, index)
+                    listed[bin_number] += 1
                     if len(entries):
-                        place = np.int64(offsets[cell] + listed[cell]) - 1
-                        while place > offsets[cell] and entries[place - 1].distance > distance:
+                        place = np.int64(offsets[bin_number] + listed[bin_number]) - 1
+                        while place > offsets[bin_number] and entries[place - 1].distance > distance:
                             entries[place] = entries[place - 1]
                             place -= 1
                         # Single precision must not round a distance up.
-                        entries[place].distance, entries[place].row = distance - 1e-6 * cells.reach, row
+                        entries[place].distance, entries[place].row = distance - 1e-6 * bins.reach, row
 
 
 @vector_helper
-def _centre(cells: Cells, index: Vector) -> Vector:
-    size = cells.spacing
+def _centre(bins: Bins, index: Vector) -> Vector:
+    size = bins.spacing
     return (index[0] + 0.5) * size[0], (index[1] + 0.5) * size[1], (index[2] + 0.5) * size[2]
 
 
 @vector_helper
-def _number(cells: Cells, index: Vector) -> np.uint64:
-    return np.uint64(np.int64((index[0] * cells.counts[1] + index[1]) * cells.counts[2] + index[2]))
+def _number(bins: Bins, index: Vector) -> np.uint64:
+    return np.uint64(np.int64((index[0] * bins.counts[1] + index[1]) * bins.counts[2] + index[2]))
 
 
 @vector_helper
-def locate(cells: Cells, point: Vector) -> tuple[np.uint64, Vector, Vector]:
-    """The cell of an unwrapped point, that cell's unwrapped centre, and the corner of the point's box."""
-    per, counts, size = cells.per_spacing, cells.counts, cells.spacing
+def locate(bins: Bins, point: Vector) -> tuple[np.uint64, Vector, Vector]:
+    """The bin of an unwrapped point, that bin's unwrapped centre, and the corner of the point's box."""
+    per, counts, size = bins.per_spacing, bins.counts, bins.spacing
     index = np.floor(point[0] * per[0]), np.floor(point[1] * per[1]), np.floor(point[2] * per[2])
     corner = (
-        np.floor((index[0] + 0.5) * cells.per_count[0]) * counts[0],
-        np.floor((index[1] + 0.5) * cells.per_count[1]) * counts[1],
-        np.floor((index[2] + 0.5) * cells.per_count[2]) * counts[2],
+        np.floor((index[0] + 0.5) * bins.per_count[0]) * counts[0],
+        np.floor((index[1] + 0.5) * bins.per_count[1]) * counts[1],
+        np.floor((index[2] + 0.5) * bins.per_count[2]) * counts[2],
     )
     shift = corner[0] * size[0], corner[1] * size[1], corner[2] * size[2]
-    return _number(cells, minus(index, corner)), _centre(cells, index), shift
+    return _number(bins, minus(index, corner)), _centre(bins, index), shift
 
 
 @vector_kernel
@@ -151,9 +152,9 @@ def clearances(grid: Grid, points: Floats) -> Floats:
     result = np.empty(len(points))
     for i in range(len(points)):
         point = points[i, 0], points[i, 1], points[i, 2]
-        cell, _, shift = locate(grid.cells[0], point)
+        bin_number, _, shift = locate(grid.bins[0], point)
         result[i] = math.inf
-        for entry in range(grid.offsets[cell], grid.offsets[cell + np.uint64(1)]):
+        for entry in range(grid.offsets[bin_number], grid.offsets[bin_number + np.uint64(1)]):
             capsule = grid.capsules[grid.entries[entry].row]
             result[i] = min(result[i], clearance(minus(minus(point, shift), start_of(capsule)), capsule))
     return result

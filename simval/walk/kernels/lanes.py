@@ -5,10 +5,11 @@ overlap, and turns every loop over the lanes into vector code.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simval.arrays import Bools, Floats
 from simval.jit import vector_helper
 from simval.walk.kernels.streams import step_bits
 
@@ -18,13 +19,24 @@ LANE_FIELDS = [
     ("low_key", np.uint32, LANES),
     ("high_key", np.uint32, LANES),
     ("direction", np.float32, (3, LANES)),
-    ("stride", np.float32, LANES),
+    ("relative_length", np.float32, LANES),
 ]
 
 _f32 = np.float32
 _S0, _S1, _S2, _S3, _S4, _S5 = (
     _f32((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6)
 )
+
+
+class Paths(NamedTuple):
+    """What a kernel fills in: time integrals [knot, channel, walker], and who crossed a wall by mistake.
+
+    `ends` holds the walkers' starting points before the walk, and their last positions after it.
+    """
+
+    integrals: Floats
+    ends: Floats
+    wrong_side: Bools
 
 
 @vector_helper
@@ -35,7 +47,7 @@ def sin_pi(x: np.float32) -> np.float32:
 
 
 @vector_helper
-def _strides(planar: bool, varied: bool) -> tuple[float, float]:
+def _relative_lengths(planar: bool, varied: bool) -> tuple[float, float]:
     """The short and the long step, over the root mean square step. One step in four is long.
 
     If `varied`, they give a step the fourth moment of a Gaussian: ⟨l⁴⟩/⟨l²⟩² = (d + 2)/d in d dimensions.
@@ -48,12 +60,12 @@ def _strides(planar: bool, varied: bool) -> tuple[float, float]:
 
 @vector_helper
 def draw_steps(lanes: Lanes, step: int, planar: bool, varied: bool) -> None:
-    """Give each lane a stride, and a unit vector that is uniform on the circle z = 0 or on the sphere."""
-    short, long = _strides(planar, varied)
+    """Give each lane a short or a long step, in a direction uniform on the circle z = 0 or on the sphere."""
+    short, long = _relative_lengths(planar, varied)
     for i in range(LANES):
         bits = step_bits(lanes.low_key[i], lanes.high_key[i], np.uint32(step))
-        # From the lowest: 2 bits pick the stride, 1 a half circle, 14 an angle in it, and 15 the height.
-        lanes.stride[i] = _f32(short) if bits & 3 else _f32(long)
+        # From the lowest: 2 bits pick the length, 1 a half circle, 14 an angle in it, and 15 the height.
+        lanes.relative_length[i] = _f32(short) if bits & 3 else _f32(long)
         angle = _f32(np.int32((bits >> 3) & 0x3FFF)) * _f32(2.0**-14) + _f32(2.0**-15 - 0.5)
         z = _f32(0) if planar else _f32(np.int32(bits >> 17)) * _f32(2.0**-14) + _f32(2.0**-15 - 1)
         across = np.sqrt(_f32(1) - z * z)

@@ -27,33 +27,33 @@ _f32 = np.float32
 
 @vector_helper
 def renew_neighbours(lanes: Lanes, grid: Grid) -> None:
-    """Give each outside lane that has left its region the nearest walls of the grid cell that it is in."""
+    """Give each outside lane that has left its region the nearest walls of the grid bin that it is in."""
     for i in range(LANES):
-        point = column(lanes.rough_position, i)
+        point = column(lanes.single_position, i)
         lanes.blocked[i] = (dot(point, point) >= lanes.region_radius_squared[i]) & (lanes.inside[i] == 0)
-    cells = grid.cells[0]
-    count = ROUND_NEIGHBOURS if cells.all_round else NEIGHBOURS
+    bins = grid.bins[0]
+    count = ROUND_NEIGHBOURS if bins.all_round else NEIGHBOURS
     for place in range(queue_blocked(lanes)):
         i = lanes.queue[place]
-        cell, centre, corner = locate(cells, column(lanes.position, i))
-        first, stop = np.uint64(grid.offsets[cell]), np.uint64(grid.offsets[cell + np.uint64(1)])
+        bin_number, centre, corner = locate(bins, column(lanes.position, i))
+        first, stop = np.uint64(grid.offsets[bin_number]), np.uint64(grid.offsets[bin_number + np.uint64(1)])
         wrapped_centre = minus(centre, corner)
         for k in range(count):
             row = grid.entries[first + np.uint64(k)].row
             capsule = grid.capsules[row]
             _set_vector(lanes.neighbour_start, k, i, minus(start_of(capsule), wrapped_centre))
-            radius = capsule.radius + SAFETY * (capsule.radius + capsule.length + cells.reach)
+            radius = capsule.radius + SAFETY * (capsule.radius + capsule.length + bins.reach)
             lanes.neighbour_radius[k, i] = radius if first + np.uint64(k) < stop else NOTHING
-            if cells.all_round:
+            if bins.all_round:
                 lanes.neighbour_row[k, i] = row
             else:
                 _set_vector(lanes.neighbour_axis, k, i, axis_of(capsule))
                 lanes.neighbour_length[k, i] = capsule.length
         further = first + np.uint64(count)
-        clear = grid.entries[further].distance if further < stop else cells.reach
-        radius = clear - lanes.step_length[i] - SAFETY * cells.reach
+        clear = grid.entries[further].distance if further < stop else bins.reach
+        radius = clear - lanes.step_length[i] - SAFETY * bins.reach
         set_column(lanes.region_start, i, centre)
-        set_column(lanes.rough_position, i, minus(column(lanes.position, i), centre))
+        set_column(lanes.single_position, i, minus(column(lanes.position, i), centre))
         set_column(lanes.box_corner, i, corner)
         lanes.region_radius_squared[i] = radius * abs(radius)
 
@@ -73,14 +73,17 @@ def screen_long_neighbours(lanes: Lanes) -> None:
     """Block the lanes whose step may touch the cylinder around a neighbour, caps included."""
     for k in range(NEIGHBOURS):
         for i in range(LANES):
-            point = minus(column(lanes.rough_position, i), _vector(lanes.neighbour_start, k, i))
-            direction, length = column(lanes.direction, i), lanes.rough_length[i]
+            point = minus(column(lanes.single_position, i), _vector(lanes.neighbour_start, k, i))
+            direction, length = column(lanes.direction, i), lanes.single_length[i]
             axis, radius = _vector(lanes.neighbour_axis, k, i), lanes.neighbour_radius[k, i]
-            height, climb = dot(point, axis), dot(direction, axis)
-            across, drift = along(point, axis, -height), along(direction, axis, -climb)
-            flown = min(max(-dot(across, drift) / (dot(drift, drift) + _f32(1e-20)), _f32(0)), length)
-            offset = along(across, drift, flown)
-            end = height + length * climb
+            height, axial_rate = dot(point, axis), dot(direction, axis)
+            across, radial_rate = along(point, axis, -height), along(direction, axis, -axial_rate)
+            flown = min(
+                max(-dot(across, radial_rate) / (dot(radial_rate, radial_rate) + _f32(1e-20)), _f32(0)),
+                length,
+            )
+            offset = along(across, radial_rate, flown)
+            end = height + length * axial_rate
             top = lanes.neighbour_length[k, i] + radius
             beside = (max(height, end) >= -radius) & (min(height, end) <= top)
             lanes.blocked[i] |= UNKNOWN * (beside & (dot(offset, offset) <= radius * abs(radius)))
@@ -90,8 +93,8 @@ def screen_long_neighbours(lanes: Lanes) -> None:
 def screen_round_neighbours(lanes: Lanes) -> None:
     """Block the lanes whose step may touch a neighbour."""
     for i in range(LANES):
-        point, direction = column(lanes.rough_position, i), column(lanes.direction, i)
-        lanes.blocked[i] |= _touched(lanes, i, point, direction, lanes.rough_length[i])
+        point, direction = column(lanes.single_position, i), column(lanes.direction, i)
+        lanes.blocked[i] |= _touched(lanes, i, point, direction, lanes.single_length[i])
 
 
 @vector_helper

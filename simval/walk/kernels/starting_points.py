@@ -6,19 +6,19 @@ import numpy as np
 
 from simval.arrays import Floats, Ints
 from simval.jit import vector_kernel
-from simval.walk.kernels.capsules import NOWHERE, clearance, holder_along_chain, minus, start_of
+from simval.walk.kernels.capsules import NOWHERE, clearance, holder_along_axon, minus, start_of
 from simval.walk.kernels.grid import Grid, clearances
 from simval.walk.kernels.streams import Keys, uniform
 from simval.walk.kernels.walls import Walls, bounding_boxes
 
 
-def start_enclosed(keys: Keys, radii: Floats, weights: Floats, capped: bool) -> tuple[Floats, Ints]:
-    """A point in one of these balls or, unless `capped`, discs; and which one. In free water it is 0."""
+def start_enclosed(keys: Keys, radii: Floats, weights: Floats, spherical: bool) -> tuple[Floats, Ints]:
+    """A point in one of these spheres or discs, and which one. In free water the point is the origin."""
     chosen = np.searchsorted(_cumulative(weights), uniform(keys, 0), side="right")
     turn = 2 * np.pi * uniform(keys, 1)
-    height = 2 * uniform(keys, 2) - 1 if capped else np.zeros(len(keys))
+    height = 2 * uniform(keys, 2) - 1 if spherical else np.zeros(len(keys))
     across = np.sqrt(1 - height**2)
-    distance = np.nan_to_num(radii[chosen], posinf=0) * uniform(keys, 3) ** (1 / 3 if capped else 1 / 2)
+    distance = np.nan_to_num(radii[chosen], posinf=0) * uniform(keys, 3) ** (1 / 3 if spherical else 1 / 2)
     return distance[:, None] * np.column_stack([across * np.cos(turn), across * np.sin(turn), height]), chosen
 
 
@@ -32,10 +32,10 @@ def start_outside(keys: Keys, walls: Walls, grid: Grid) -> tuple[Floats, Ints]:
 
 
 def start_inside(keys: Keys, walls: Walls, grid: Grid, densities: Floats) -> tuple[Floats, Ints]:
-    """A point inside a body, in proportion to that body's density; and the capsule that holds it."""
+    """A point inside an object, in proportion to that object's density; and the capsule that holds it."""
     positions, rows = np.empty((len(keys), 3)), np.full(len(keys), NOWHERE)
-    low, high = bounding_boxes(grid.capsules[: len(walls.bodies)], walls.planar)
-    weights = densities[walls.bodies] * (high - low)[:, : 3 - walls.planar].prod(axis=1)
+    low, high = bounding_boxes(grid.capsules[: len(walls.objects)], walls.planar)
+    weights = densities[walls.objects] * (high - low)[:, : 3 - walls.planar].prod(axis=1)
     _place_inside(keys, grid.capsules, low, high, _cumulative(weights), positions, rows)
     return positions, rows
 
@@ -48,6 +48,7 @@ def _place_inside(
     for i in range(len(keys)):
         counter = 0
         while rows[i] == NOWHERE:
+            # A binary search for the capsule that the draw falls on.
             draw, row, stop = uniform(keys[i], counter), 0, len(cumulative) - 1
             while row < stop:
                 middle = (row + stop) // 2
@@ -57,7 +58,7 @@ def _place_inside(
                 positions[i, axis] = low[row, axis] + size * uniform(keys[i], counter + 1 + axis)
             counter += 4
             point = minus((positions[i, 0], positions[i, 1], positions[i, 2]), start_of(capsules[row]))
-            if clearance(point, capsules[row]) < 0 and holder_along_chain(point, row, capsules, False)[0] < 0:
+            if clearance(point, capsules[row]) < 0 and holder_along_axon(point, row, capsules, False)[0] < 0:
                 rows[i] = row
 
 

@@ -15,7 +15,7 @@ from simval.walk.kernels.capsules import (
     distance_to_exit,
     dot,
     from_segment,
-    holder_along_chain,
+    holder_along_axon,
     minus,
     start_of,
 )
@@ -48,9 +48,9 @@ def trace(lanes: Lanes, i: int, grid: Grid, media: Any) -> None:
         if wall == NOWHERE:
             continue
         if row != NOWHERE:
-            holder, inside = holder_along_chain(minus(point, start), row, capsules, True)
+            holder, inside = holder_along_axon(minus(point, start), row, capsules, True)
             if holder == NOWHERE:
-                holder, inside = holder_along_chain(minus(point, start), row, capsules, False)
+                holder, inside = holder_along_axon(minus(point, start), row, capsules, False)
             if holder != NOWHERE:
                 row, start = holder, minus(point, inside)
                 continue
@@ -59,7 +59,7 @@ def trace(lanes: Lanes, i: int, grid: Grid, media: Any) -> None:
         normal = from_segment(minus(point, start), axis_of(capsule), capsule.length)
         squared = dot(normal, normal)
         if abs(squared - capsule.radius**2) > 2 * TOLERANCE * capsule.radius:
-            lanes.strayed[i] = True
+            lanes.wrong_side[i] = True
         medium = media[capsule.medium]
         if _crosses(lanes, i, medium.enter if row == NOWHERE else medium.leave):
             row, medium = (wall, medium) if row == NOWHERE else (NOWHERE, media[0])
@@ -91,14 +91,14 @@ def move_to_medium(lanes: Lanes, i: int, row: int, medium: Any) -> None:
 @vector_helper
 def _first_wall(grid: Grid, point: Vector, direction: Vector, remaining: float) -> tuple[int, float, Vector]:
     """The wall that a flight from outside meets, or NOWHERE; how far it gets; and the corner of its box."""
-    cells = grid.cells[0]
-    leg = min(remaining, cells.leg)
-    middle = along(point, direction, leg / 2)
-    cell, centre, corner = locate(cells, middle)
+    bins = grid.bins[0]
+    flight = min(remaining, bins.longest_flight)
+    middle = along(point, direction, flight / 2)
+    bin_number, centre, corner = locate(bins, middle)
     off_centre, wrapped = minus(middle, centre), minus(point, corner)
-    reach = math.sqrt(dot(off_centre, off_centre)) + (0.5 + SAFETY) * leg
-    wall, distance = NOWHERE, leg
-    for entry in range(grid.offsets[cell], grid.offsets[cell + np.uint64(1)]):
+    reach = math.sqrt(dot(off_centre, off_centre)) + (0.5 + SAFETY) * flight
+    wall, distance = NOWHERE, flight
+    for entry in range(grid.offsets[bin_number], grid.offsets[bin_number + np.uint64(1)]):
         if grid.entries[entry].distance > reach:
             break
         capsule = grid.capsules[grid.entries[entry].row]

@@ -1,7 +1,8 @@
 """The state of walkers among walls.
 
-Each lane keeps a convex region that it knows. Inside, that is its own capsule, and a step that ends there
-is clear. Outside, it is a ball from which no step can reach any wall but the lane's few neighbours.
+Each lane keeps a convex region in which it needs no search. Inside an object, that is its capsule, and a step
+that ends there hits nothing. Outside, it is a ball from which no step can reach any wall but the lane's
+few neighbours.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from simval.jit import vector_helper
 from simval.walk.kernels.capsules import Vector
 from simval.walk.kernels.lanes import LANE_FIELDS, LANES, Lanes
 
-# An axon takes several capsules to pass by, where a disc or a sphere is one.
+# A nearby axon is several capsules, so more neighbours are kept than among discs or spheres.
 ROUND_NEIGHBOURS, NEIGHBOURS = 4, 10
 WALLED_LANES = np.dtype(
     [
@@ -28,9 +29,9 @@ WALLED_LANES = np.dtype(
         ("region_axis", np.float32, (3, LANES)),
         ("region_length", np.float32, LANES),
         ("region_radius_squared", np.float32, LANES),
-        # The position from the region's start and the step's length, in twice as many lanes at once.
-        ("rough_position", np.float32, (3, LANES)),
-        ("rough_length", np.float32, LANES),
+        # The position from the region's start, and the step's length, in the faster single precision.
+        ("single_position", np.float32, (3, LANES)),
+        ("single_length", np.float32, LANES),
         ("inside", np.float32, LANES),
         ("box_corner", np.float64, (3, LANES)),
         ("neighbour_row", np.uint32, (ROUND_NEIGHBOURS, LANES)),
@@ -42,7 +43,7 @@ WALLED_LANES = np.dtype(
         # Bit k is set if the step may touch round neighbour k, and UNKNOWN if only a trace can tell.
         ("blocked", np.uint32, LANES),
         ("queue", np.uint32, LANES),
-        ("strayed", np.uint8, LANES),
+        ("wrong_side", np.uint8, LANES),
     ],
     align=True,
 )

@@ -15,11 +15,11 @@ from simval.walk.kernels.capsules import CAPSULE
 class Walls:
     """Capsules in a periodic box. If `planar`, they are discs and the box has no height.
 
-    `bodies` says which axon or cell each capsule is part of, counting the axons first.
+    `objects` says which axon or cell each capsule is part of, counting the axons first.
     """
 
     capsules: NDArray[np.void]
-    bodies: Ints
+    objects: Ints
     box: Floats
     planar: bool
 

@@ -9,11 +9,12 @@ import numpy as np
 from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError
 from simval.geometry.substrate import Medium, Substrate
+from simval.settings.walk import WALKERS
 from simval.walk.planning.spaces import Enclosures, WalledSpace
 from simval.walk.planning.step_limits import lengths_between_walls, lengths_inside
 from simval.walk.planning.substrate_walls import cross_section, solid_walls
 
-# The thinnest bodies, up to this share of their kind's water, step with the next size up.
+# The thinnest objects, up to this share of their population's water, take the step of the next size class.
 _NEGLIGIBLE_SHARE = 0.01
 _FEWEST_WALKERS = 2
 
@@ -35,7 +36,7 @@ class Pool:
 
     @property
     def diffusivity(self) -> float:
-        """The highest that it meets."""
+        """The highest among the media that it can reach."""
         return max(medium.diffusivity for medium in self.media)
 
     @property
@@ -52,7 +53,7 @@ def split_into_pools(substrate: Substrate) -> list[Pool]:
     # Along parallel axons, motion is Gaussian unless exchange changes a walker's diffusivity.
     planar = substrate.layout == "parallel" and len({medium.diffusivity for medium in connected}) == 1
     walls = cross_section(substrate) if planar else solid_walls(substrate)
-    between = lengths_between_walls(substrate)
+    outside_lengths = lengths_between_walls(substrate)
 
     population = np.concatenate([axons.bundles, np.full(len(cells), len(substrate.bundle_media))])
     water = np.concatenate([shares.axons, shares.cells])
@@ -68,9 +69,8 @@ def split_into_pools(substrate: Substrate) -> list[Pool]:
             continue
         if medium.permeability:
             space = WalledSpace(walls, media, densities * members, reaches_outside=True)
-            pools.append(
-                Pool(name, water[members].sum(), space, (medium, *connected), substrate.frame, between)
-            )
+            reached = (medium, *connected)
+            pools.append(Pool(name, water[members].sum(), space, reached, substrate.frame, outside_lengths))
             continue
         for group, radius in _size_classes(radii, water, members):
             inside: Enclosures | WalledSpace
@@ -88,7 +88,7 @@ def split_into_pools(substrate: Substrate) -> list[Pool]:
         pools.append(_free_pool("extra", shares.extra, substrate.extra_medium))
     elif shares.extra > 0:
         space = WalledSpace(walls, media, None, reaches_outside=True)
-        pools.append(Pool("extra", shares.extra, space, connected, substrate.frame, between))
+        pools.append(Pool("extra", shares.extra, space, connected, substrate.frame, outside_lengths))
     if shares.free_water > 0:
         pools.append(_free_pool("free_water", shares.free_water, substrate.free_water_medium))
     return pools
@@ -101,7 +101,7 @@ def share_walkers(shares: Floats, walkers: int) -> Ints:
         raise InputError(
             f"{walkers} are too few for the {len(shares)} pools of water in this substrate",
             f"Give at least {_FEWEST_WALKERS * len(shares)}",
-            place="walkers",
+            place=str(WALKERS),
         )
     wanted = np.maximum(shares / shares.sum() * walkers - _FEWEST_WALKERS, 0)
     bounds = np.round(np.cumsum(wanted) / (wanted.sum() or 1) * spare).astype(np.int64)
@@ -109,7 +109,7 @@ def share_walkers(shares: Floats, walkers: int) -> Ints:
 
 
 def _size_classes(radii: Floats, water: Floats, members: Bools) -> Iterator[tuple[Bools, float]]:
-    """Bodies within a factor of two in radius, with the smallest radius that matters among them."""
+    """Objects within a factor of two in radius, with the smallest radius that matters among them."""
     floor = np.quantile(radii[members], _NEGLIGIBLE_SHARE, weights=water[members], method="inverted_cdf")
     sizes = np.maximum(radii, floor)
     octaves = np.floor(np.log2(sizes / floor))
@@ -123,8 +123,8 @@ def _straight_axons(substrate: Substrate, group: Bools, medium: Medium) -> tuple
     frames = _frames_along(axons.periods[group])
     radii, water = axons.radii[group], substrate.shares.axons[group]
     if np.allclose(frames, frames[0], rtol=0, atol=1e-12):
-        return Enclosures(radii, water, medium.diffusivity, capped=False), frames[0]
-    return Enclosures(radii, water, medium.diffusivity, capped=False, frames=frames), np.eye(3)
+        return Enclosures(radii, water, medium.diffusivity, spherical=False), frames[0]
+    return Enclosures(radii, water, medium.diffusivity, spherical=False, frames=frames), np.eye(3)
 
 
 def _frames_along(vectors: Floats) -> Floats:
@@ -136,5 +136,5 @@ def _frames_along(vectors: Floats) -> Floats:
 
 
 def _free_pool(name: str, share: float, medium: Medium) -> Pool:
-    space = Enclosures(np.array([math.inf]), np.ones(1), medium.diffusivity, capped=True)
+    space = Enclosures(np.array([math.inf]), np.ones(1), medium.diffusivity, spherical=True)
     return Pool(name, share, space, (medium,), np.eye(3), {})

@@ -21,7 +21,7 @@ def cross_section(substrate: Substrate) -> Walls:
 
 
 def solid_walls(substrate: Substrate) -> Walls:
-    """Axons as chains of capsules, and then cells as spheres."""
+    """Axons as capsules end to end, and then cells as spheres."""
     axons, cells = substrate.axons, substrate.cells
     vectors, owners = axons.segments, axons.owners
     lengths = np.linalg.norm(vectors, axis=1)
@@ -30,20 +30,20 @@ def solid_walls(substrate: Substrate) -> Walls:
     segment = np.repeat(np.arange(len(cuts)), cuts)
     rows = np.arange(len(segment))
     piece = rows - (np.cumsum(cuts) - cuts)[segment]
-    body = owners[segment]
+    axon = owners[segment]
 
-    chains = np.zeros(len(rows), CAPSULE)
-    chains["start"] = axons.nodes[segment] + vectors[segment] * (piece / cuts[segment])[:, None]
-    chains["axis"] = vectors[segment] / lengths[segment, None]
-    chains["length"] = lengths[segment] / cuts[segment]
-    chains["radius"], chains["medium"] = axons.radii[body], 1 + axons.bundles[body]
-    first, stop = np.searchsorted(body, body), np.searchsorted(body, body, side="right")
-    chains["following"] = np.where(rows + 1 < stop, rows + 1, first)
-    chains["preceding"] = np.where(rows > first, rows, stop) - 1
+    tubes = np.zeros(len(rows), CAPSULE)
+    tubes["start"] = axons.nodes[segment] + vectors[segment] * (piece / cuts[segment])[:, None]
+    tubes["axis"] = vectors[segment] / lengths[segment, None]
+    tubes["length"] = lengths[segment] / cuts[segment]
+    tubes["radius"], tubes["medium"] = axons.radii[axon], 1 + axons.bundles[axon]
+    first, stop = np.searchsorted(axon, axon), np.searchsorted(axon, axon, side="right")
+    tubes["following"] = np.where(rows + 1 < stop, rows + 1, first)
+    tubes["preceding"] = np.where(rows > first, rows, stop) - 1
 
     spheres = _balls(cells.centres, cells.radii, 1 + len(substrate.bundle_media))
-    bodies = np.concatenate([body, len(axons) + np.arange(len(cells))])
-    return Walls(np.concatenate([chains, spheres], dtype=CAPSULE), bodies, substrate.box, planar=False)
+    objects = np.concatenate([axon, len(axons) + np.arange(len(cells))])
+    return Walls(np.concatenate([tubes, spheres], dtype=CAPSULE), objects, substrate.box, planar=False)
 
 
 def _balls(centres: Floats, radii: Floats, medium: Ints | int) -> NDArray[np.void]:

@@ -19,7 +19,7 @@ _EDGE_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class PoolSummary:
     """What must be known of a pool to turn its integrals into a signal.
 
     `frame` turns its axes into the gradients' axes. A `planar` pool has no channel for z, along which it
@@ -55,34 +55,36 @@ def time_needed(protocols: Sequence[Protocol], until_echo: bool) -> float:
 
 
 def encode(
-    protocols: Sequence[Protocol], readout: Readout, spacing: float, also: Ints | None = None
+    protocols: Sequence[Protocol], summary: PoolSummary, spacing: float, extra_knots: Ints | None = None
 ) -> Encoding:
-    """Weights for the rows of all protocols, on knots `spacing` ms apart. `also` are more knots to keep."""
+    """Weights for the rows of all protocols, on knots `spacing` ms apart. `extra_knots` are kept too."""
     directions, b, G, big, small, TE = (
         np.concatenate([getattr(protocol, column) for protocol in protocols])
         for column in ("directions", "b", "G", "big_delta", "small_delta", "TE")
     )
-    own = directions @ readout.frame
-    factors = np.exp(-1e-3 * b * readout.diffusivity * own[:, 2] ** 2) if readout.planar else np.ones(len(b))
-    if readout.t2 is not None:
-        factors *= np.exp(-TE / readout.t2) if np.isfinite(readout.t2) else 1
+    in_pool_axes = directions @ summary.frame
+    factors = np.ones(len(b))
+    if summary.planar:
+        factors = np.exp(-1e-3 * b * summary.diffusivity * in_pool_axes[:, 2] ** 2)
+    if summary.t2 is not None:
+        factors *= np.exp(-TE / summary.t2) if np.isfinite(summary.t2) else 1
         TE = np.zeros(len(b))
 
-    timings, timing = np.unique(
-        np.column_stack([big * (G > 0), small * (G > 0), TE]), axis=0, return_inverse=True
-    )
+    row_timings = np.column_stack([big * (G > 0), small * (G > 0), TE])
+    timings, timing_of_row = np.unique(row_timings, axis=0, return_inverse=True)
     big, small, TE = timings.T
     # The pulses sit evenly about TE/2. That matters only where relaxation depends on the path.
     edges = np.maximum(TE - big - small, 0)[:, None] / 2 + np.column_stack([0 * big, small, big, big + small])
     phase_knots, phase_weights = _cubic_weights(edges / spacing)
     echo_knots, echo_weights = _cubic_weights(TE / spacing)
-    knots = np.unique(np.concatenate([phase_knots, echo_knots, [0] if also is None else also], axis=None))
+    always_kept = [0] if extra_knots is None else extra_knots
+    knots = np.unique(np.concatenate([phase_knots, echo_knots, always_kept], axis=None))
 
-    order = np.argsort(timing, kind="stable")
+    order = np.argsort(timing_of_row, kind="stable")
     weights = Weights(
         order,
-        np.searchsorted(timing[order], np.arange(len(timings) + 1)),
-        (GAMMA / (2 * np.pi) * G[:, None] * own)[order].astype(np.float32),
+        np.searchsorted(timing_of_row[order], np.arange(len(timings) + 1)),
+        (GAMMA / (2 * np.pi) * G[:, None] * in_pool_axes)[order].astype(np.float32),
         np.searchsorted(knots, phase_knots).reshape(len(timings), -1),
         (phase_weights * _EDGE_SIGNS[:, None]).reshape(len(timings), -1),
         np.searchsorted(knots, echo_knots),

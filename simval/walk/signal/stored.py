@@ -4,7 +4,6 @@ import math
 import typing
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from simval.acquisition.protocol import GAMMA, Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
 from simval.parallel import SERIAL, Workers
+from simval.settings.walk import DURATION
 from simval.walk.planning.step_limits import protocol_limits
-from simval.walk.result import WalkResult
-from simval.walk.signal.encoding import Readout, encode, time_needed
+from simval.walk.result import Diagnostics, WalkResult
+from simval.walk.signal.encoding import PoolSummary, encode, time_needed
 from simval.walk.signal.synthesis import Weights, synthesise
 from simval.walk.signal.tally import Tally, signals_by_protocol
 
@@ -30,7 +30,7 @@ _MOST_WALKERS_IN_A_BLOCK = 16_384
 class StoredPool:
     """A pool whose X is kept at `knots` times, `interval` ms apart from 0, walked in steps of `time_step`."""
 
-    readout: Readout
+    summary: PoolSummary
     time_step: float
     interval: float
     knots: int
@@ -49,14 +49,14 @@ class StoredWalk(typing.Protocol):
     """A walk that was kept."""
 
     pools: list[StoredPool]
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics
 
     def read(self, pool: int, knots: Ints, first: int, stop: int) -> Floats:
         """[knot, channel, walker] in single precision."""
 
 
 def interval_to_store(protocols: Sequence[Protocol], diffusivity: float) -> float:
-    """The time between stored knots, in ms: the usual one, halved until it resolves these protocols."""
+    """The time between stored knots, in ms: 0.25, halved until it resolves these protocols."""
     needed = min(_interval_needed(protocol, diffusivity).min() for protocol in protocols)
     return _LONGEST_INTERVAL / 2 ** math.ceil(math.log2(max(_LONGEST_INTERVAL / needed, 1)))
 
@@ -81,21 +81,21 @@ def require_times(protocols: Sequence[Protocol], t2s: Sequence[float | None]) ->
 
 def replay_signals(walk: StoredWalk, protocols: Sequence[Protocol], workers: Workers = SERIAL) -> WalkResult:
     """The signals of any PGSE protocols that the stored walk is long enough and fine enough for."""
-    require_times(protocols, [pool.readout.t2 for pool in walk.pools])
+    require_times(protocols, [pool.summary.t2 for pool in walk.pools])
     for protocol in protocols:
-        _check_fit(walk, protocol)
-    encodings = [encode(protocols, pool.readout, pool.interval) for pool in walk.pools]
-    tallies = [Tally(pool.readout, coded.factors) for pool, coded in zip(walk.pools, encodings, strict=True)]
-    spans = []
+        _check_replayable(walk, protocol)
+    encodings = [encode(protocols, pool.summary, pool.interval) for pool in walk.pools]
+    tallies, spans = [], []
     for index, (pool, encoding) in enumerate(zip(walk.pools, encodings, strict=True)):
+        tallies.append(Tally(pool.summary, encoding.factors))
         size = min(max(_VALUES_IN_A_BLOCK // len(encoding.knots), 64), _MOST_WALKERS_IN_A_BLOCK)
-        walkers = pool.readout.walkers
+        walkers = pool.summary.walkers
         spans += [(index, first, min(first + size, walkers)) for first in range(0, walkers, size)]
 
     def blocks() -> Iterator[tuple[Floats, bool, Weights]]:
         for index, first, stop in spans:
             integrals = walk.read(index, encodings[index].knots, first, stop)
-            yield integrals, walk.pools[index].readout.t2 is None, encodings[index].weights
+            yield integrals, walk.pools[index].summary.t2 is None, encodings[index].weights
 
     results = workers.map(_synthesise_block, blocks(), "Replaying", len(spans))
     for moments, (index, first, stop) in zip(results, spans, strict=True):
@@ -108,17 +108,17 @@ def _synthesise_block(block: tuple[Floats, bool, Weights]) -> Floats:
     return synthesise(integrals, integrals.shape[2], relaxes, Weights(*weights))
 
 
-def _check_fit(walk: StoredWalk, protocol: Protocol) -> None:
+def _check_replayable(walk: StoredWalk, protocol: Protocol) -> None:
     duration = walk.diagnostics["duration"]
-    needed = time_needed([protocol], any(pool.readout.t2 is None for pool in walk.pools))
+    needed = time_needed([protocol], any(pool.summary.t2 is None for pool in walk.pools))
     if needed > duration * (1 + 1e-9):
         raise InputError(
             f"the protocol '{protocol.name}' lasts {needed:g} ms, "
             f"which is longer than the walk's {duration:g} ms",
-            f"Walk again with --duration {math.ceil(needed)}",
+            f"Walk again with {DURATION.given_as(str(math.ceil(needed)))}",
         )
     for pool in walk.pools:
-        unresolved = _interval_needed(protocol, pool.readout.diffusivity) * (1 + 1e-9) < pool.interval
+        unresolved = _interval_needed(protocol, pool.summary.diffusivity) * (1 + 1e-9) < pool.interval
         if unresolved.any():
             row = int(np.argmax(unresolved))
             fault = "short" if protocol.small_delta[row] < _INTERVALS_IN_A_PULSE * pool.interval else "strong"

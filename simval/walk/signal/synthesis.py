@@ -15,14 +15,18 @@ _AT_ONCE = 1024
 
 
 class Weights(NamedTuple):
-    """Rows `order[bounds[t]:bounds[t + 1]]` share timing t. `gradients` are γG/2π, in that order too."""
+    """Rows `order[bounds[t]:bounds[t + 1]]` share timing t. `gradients` are γG/2π, in that order too.
+
+    For timing t, the phase is a sum over the knots `phase_indices[t]` with the weights `phase_weights[t]`.
+    The echo's indices and weights give the integral of 1/T2 up to TE in the same way.
+    """
 
     order: Ints
     bounds: Ints
     gradients: Floats
-    phase_marks: Ints
+    phase_indices: Ints
     phase_weights: Floats
-    echo_marks: Ints
+    echo_indices: Ints
     echo_weights: Floats
 
 
@@ -30,7 +34,7 @@ class Weights(NamedTuple):
 def synthesise(integrals: Floats, walkers: int, relaxes: bool, weights: Weights) -> Floats:
     """For each row, the mean over the first `walkers` and their sum of squares about it.
 
-    `integrals` is [mark, channel, walker]. If `relaxes`, the last channel is the integral of 1/T2.
+    `integrals` is [knot, channel, walker]. If `relaxes`, the last channel is the integral of 1/T2.
     """
     axes = integrals.shape[1] - relaxes
     moments = np.zeros((2, len(weights.order)))
@@ -41,29 +45,15 @@ def synthesise(integrals: Floats, walkers: int, relaxes: bool, weights: Weights)
     for first in range(0, walkers, _AT_ONCE):
         count = min(_AT_ONCE, walkers - first)
         for timing in range(len(weights.bounds) - 1):
+            phase_knots, phase_weights = weights.phase_indices[timing], weights.phase_weights[timing]
             for axis in range(axes):
-                _combine(
-                    integrals,
-                    axis,
-                    first,
-                    count,
-                    weights.phase_marks[timing],
-                    weights.phase_weights[timing],
-                    combined,
-                )
-                target = x if axis == 0 else y if axis == 1 else z
+                _weighted_sum(integrals, axis, first, count, phase_knots, phase_weights, combined)
+                target = (x, y, z)[axis]
                 for i in range(count):
                     target[i] = combined[i]
             if relaxes:
-                _combine(
-                    integrals,
-                    axes,
-                    first,
-                    count,
-                    weights.echo_marks[timing],
-                    weights.echo_weights[timing],
-                    combined,
-                )
+                echo_knots, echo_weights = weights.echo_indices[timing], weights.echo_weights[timing]
+                _weighted_sum(integrals, axes, first, count, echo_knots, echo_weights, combined)
                 for i in range(count):
                     survival[i] = math.exp(-combined[i])
             for place in range(weights.bounds[timing], weights.bounds[timing + 1]):
@@ -93,13 +83,14 @@ def cos_turns(turns: np.float32) -> np.float32:
 
 
 @vector_helper
-def _combine(
-    integrals: Floats, channel: int, first: int, count: int, marks: Ints, weights: Floats, out: Floats
+def _weighted_sum(
+    integrals: Floats, channel: int, first: int, count: int, knots: Ints, weights: Floats, out: Floats
 ) -> None:
+    """Put in `out` each walker's weighted sum of one channel over these knots."""
     for i in range(count):
         out[i] = 0.0
-    for k in range(len(marks)):
-        weight, values = weights[k], integrals[marks[k], channel, first:]
+    for k in range(len(knots)):
+        weight, values = weights[k], integrals[knots[k], channel, first:]
         if weight != 0:
             for i in range(count):
                 out[i] += weight * values[i]

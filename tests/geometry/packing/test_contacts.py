@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simval.geometry.packing import energy as tangle
+from simval.geometry.packing import elastic
 from simval.geometry.packing.contacts import Contacts
-from simval.geometry.packing.draft import draft
+from simval.geometry.packing.initial import initial_packing
 from simval.geometry.spec import SubstrateSpec
 
 
@@ -25,7 +25,7 @@ def test_overlap_energy_counts_each_pair_of_images_once(seed, dimensions, count)
     assert Contacts(radii, box).overlap(nodes).energy == pytest.approx(expected)
 
 
-def test_tangle_gradient_matches_finite_differences(monkeypatch):
+def test_elastic_gradient_matches_finite_differences(monkeypatch):
     axons = {"radius": 2, "fraction": 0.4, "count": 12, "dispersion": {"kappa": 12, "beta": 4}}
     spec = SubstrateSpec.model_validate({"axons": axons, "cells": {"radius": 3, "fraction": 0.1}})
     rng = np.random.default_rng(1)
@@ -34,13 +34,13 @@ def test_tangle_gradient_matches_finite_differences(monkeypatch):
     def compare(objective, start, longest_step):
         point = start + 0.3 * rng.standard_normal(start.shape)
         gradient = objective(point)[1]
-        # Nodes move only across their courses, as every gradient does.
+        # Nodes move only across their axons, as every gradient does.
         direction = objective(start + rng.standard_normal(start.shape))[1]
         slope = (objective(point + 1e-7 * direction)[0] - objective(point - 1e-7 * direction)[0]) / 2e-7
         compared.append((slope, (gradient * direction).sum()))
         return []
 
-    monkeypatch.setattr(tangle, "descend", compare)
-    tangle.Tangle(draft(spec, 0.5, 0.5, rng)).relax(0.5, 0.02, 1)
+    monkeypatch.setattr(elastic, "minimise", compare)
+    elastic.ElasticPacking(initial_packing(spec, 0.5, 0.5, rng)).settle(0.5, 0.02, 1)
     [(slope, claimed)] = compared
     assert claimed == pytest.approx(slope, rel=1e-5)

@@ -15,7 +15,7 @@ def draw(scratch, planar, varied, moves):
         draw_steps(lanes, step, planar, varied)
         for i in range(LANES):
             for axis in range(3):
-                moves[step, i, axis] = lanes.stride[i] * lanes.direction[axis, i]
+                moves[step, i, axis] = lanes.relative_length[i] * lanes.direction[axis, i]
 
 
 def moves(planar, varied):

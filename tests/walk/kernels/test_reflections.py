@@ -83,12 +83,12 @@ def drawn_moves(keys, step, planar, varied):
     lanes.low_key, lanes.high_key = keys.astype(np.uint32), keys >> np.uint64(32)
     with np.errstate(over="ignore"):
         draw_steps(lanes, step, planar, varied)
-    return (lanes.stride * lanes.direction).T.astype(float)
+    return (lanes.relative_length * lanes.direction).T.astype(float)
 
 
 def positions_after(space, keys, time_step, steps):
     paths = space.walk(keys, time_step, np.array([steps]), 2 if space.planar else 3)
-    assert not paths.strayed.any()
+    assert not paths.wrong_side.any()
     return paths.ends
 
 
@@ -112,9 +112,9 @@ def test_steps_among_walls_end_where_the_slow_twin_does(name, time_step):
 
 
 @pytest.mark.parametrize("time_step", [0.02, 1.0])
-@pytest.mark.parametrize("capped", [False, True])
-def test_enclosed_steps_end_where_the_slow_twin_does(capped, time_step):
-    space, keys = Enclosures(np.ones(1), np.ones(1), 2.0, capped), walker_keys(2, 0, 0, LANES)
+@pytest.mark.parametrize("spherical", [False, True])
+def test_enclosed_steps_end_where_the_slow_twin_does(spherical, time_step):
+    space, keys = Enclosures(np.ones(1), np.ones(1), 2.0, spherical), walker_keys(2, 0, 0, LANES)
     for step in range(3):
         before, after = (positions_after(space, keys, time_step, steps) for steps in (step, step + 1))
         moves = drawn_moves(keys, step, space.planar, varied=True) * step_length(2.0, time_step, space.planar)

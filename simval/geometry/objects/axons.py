@@ -1,12 +1,21 @@
-"""Axons and cells as flat arrays, in µm."""
+"""Axons: tubes about centre lines, in µm."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simval import limits
 from simval.arrays import Floats, Ints, frozen
+from simval.geometry.orientation import bingham_directions, frame_about
+from simval.geometry.radii import ISOLATED_COUNT, default_count, draw_radii
+from simval.geometry.spec.populations import AxonSpec
+from simval.geometry.spec.radii import RadiusSpec
+from simval.geometry.undulation import refuse_thick_axons, wave_offsets
+
+_NODES_PER_WAVE = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,12 @@ class Axons:
         )
 
     @classmethod
+    def curved(cls, lines: Sequence[Floats], periods: Floats, radii: Floats) -> "Axons":
+        """One bundle of axons, each with these nodes in one period."""
+        starts = np.cumsum([0, *map(len, lines)])
+        return cls(np.vstack(lines), starts, periods, radii, np.zeros(len(radii), np.int64))
+
+    @classmethod
     def bundled(cls, bundles: Sequence["Axons"]) -> "Axons":
         """These sets of axons as one, each a bundle of it."""
         return cls(
@@ -84,7 +99,7 @@ class Axons:
         half_turn = np.arctan2(np.linalg.norm(np.cross(vectors, ahead), axis=1), (vectors * ahead).sum(1)) / 2
         rounding = 4 / 3 * radii**3 * (np.tan(half_turn) - half_turn)
         cylinders = np.pi * radii**2 * np.linalg.norm(vectors, axis=1)
-        # In a crease, where the formula fails, a segment must still count for something.
+        # The formula fails at a sharp crease, so a segment keeps at least half its cylinder's volume.
         return np.maximum(cylinders - rounding, cylinders / 2)
 
     @property
@@ -98,37 +113,38 @@ class Axons:
         return np.vstack([nodes, nodes[0] + self.periods[axon]])
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Spheres. In a periodic box their centres lie inside it."""
-
-    centres: Floats
-    radii: Floats
-
-    def __post_init__(self) -> None:
-        for name in ("centres", "radii"):
-            object.__setattr__(self, name, frozen(getattr(self, name)))
-
-    def __len__(self) -> int:
-        return len(self.radii)
-
-    @property
-    def volumes(self) -> Floats:
-        return 4 / 3 * np.pi * self.radii**3
-
-
-@dataclass(frozen=True, eq=False)
-class Shares:
-    """The share of the voxel's water in each axon, each cell, the space between them and the free pool.
-
-    Together they sum to 1.
-    """
-
-    axons: Floats
-    cells: Floats
-    extra: float
-    free_water: float
-
-
 NO_AXONS = Axons.straight(np.empty((0, 3)), np.empty((0, 3)), np.empty(0))
-NO_CELLS = Cells(np.empty((0, 3)), np.empty(0))
+
+
+def isolated_axons(bundle: AxonSpec, rng: np.random.Generator) -> Axons:
+    """A bundle's axons standing alone, as analytic models picture them, all about the origin."""
+    wave, dispersion = bundle.wave, bundle.dispersion
+    planes_differ = wave is not None and wave.shape == "sine"
+    varied = isinstance(bundle.radius, RadiusSpec) or dispersion is not None or planes_differ
+    count = default_count(bundle, ISOLATED_COUNT if varied else 1)
+    # Radius, direction and plane of undulation step through their ranges by unrelated irrational strides,
+    # so that any band of one holds an even sample of the others.
+    index = np.arange(count)
+    radii = np.empty(count)
+    radii[np.argsort((index * math.sqrt(2) + rng.random()) % 1)] = draw_radii(bundle, count, rng)
+    about_z: Floats = np.array([[0, 0, 1.0]])
+    if dispersion:
+        about_z = bingham_directions(dispersion.kappa, dispersion.beta, count, rng.random())
+    directions = np.broadcast_to(about_z @ frame_about(bundle.direction, bundle.psi).T, (count, 3))
+    if wave is None:
+        return Axons.straight(np.zeros((count, 3)), directions * 10 * radii.max(), radii)
+
+    refuse_thick_axons(bundle, radii)
+    refuse_too_many_nodes(count * _NODES_PER_WAVE)
+    along = np.arange(_NODES_PER_WAVE) / _NODES_PER_WAVE
+    planes = np.pi * (index / count if dispersion is None else index * math.sqrt(3))
+    lines, periods = [], []
+    for direction, plane in zip(directions, planes, strict=True):
+        first, second, axis = frame_about(direction, plane).T
+        periods.append(axis * wave.wavelength)
+        lines.append(np.outer(along, periods[-1]) + wave_offsets(wave, 2 * np.pi * along, first, second))
+    return Axons.curved(lines, np.array(periods), radii)
+
+
+def refuse_too_many_nodes(count: float) -> None:
+    limits.refuse_above(count, limits.AXON_NODES, "nodes along axons", "Ask for fewer axons, with 'count'")

@@ -1,0 +1,77 @@
+"""A whole substrate file, and the rules on which of its tables go together."""
+
+from typing import Annotated, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from simval.geometry.spec.populations import AxonSpec, CellSpec, FreeWaterSpec, PopulationSpec, WaterSpec
+from simval.geometry.spec.quantities import Diffusivity, TableSpec
+from simval.settings.running import SEED
+
+Bundles = Annotated[
+    Annotated[AxonSpec, Tag("<table>")]
+    | Annotated[list[AxonSpec], Field(min_length=1, max_length=16), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<table>"),
+]
+
+
+class SubstrateSpec(TableSpec):
+    """A substrate as its TOML file describes it. With no table it is free diffusion.
+
+    >>> SubstrateSpec.model_validate({"axons": {"radius": 2, "fraction": 0.5}}).bundles[0].packing
+    'random'
+    """
+
+    description: str = ""
+    diffusivity: Diffusivity = 2.0
+    seed: int = SEED.field()
+    accept_densest: bool = False
+    axons: Bundles | None = None
+    cells: CellSpec | None = None
+    extra: WaterSpec | None = None
+    free_water: FreeWaterSpec | None = None
+
+    @property
+    def bundles(self) -> list[AxonSpec]:
+        return [self.axons] if isinstance(self.axons, AxonSpec) else self.axons or []
+
+    @property
+    def populations(self) -> list[PopulationSpec]:
+        return [*self.bundles, *([self.cells] if self.cells else [])]
+
+    @property
+    def is_isolated(self) -> bool:
+        return any(table.packing == "isolated" for table in self.populations)
+
+    @property
+    def packed_fraction(self) -> float:
+        """The share of the box that the tables ask to fill; 0 if they are isolated or listed."""
+        return 0.0 if self.is_isolated else sum(table.fraction or 0.0 for table in self.populations)
+
+    def diffusivity_of(self, table: WaterSpec | None) -> float:
+        """A table's own diffusivity, or else the substrate's."""
+        return (table and table.diffusivity) or self.diffusivity
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        tables = self.populations
+        fractions = [table.fraction for table in tables if table.fraction]
+        if self.is_isolated:
+            if any(table.packing != "isolated" for table in tables):
+                raise ValueError(
+                    "isolated and packed objects cannot be mixed. Make all of them one or the other"
+                )
+            if len(tables) == 1 and fractions:
+                raise ValueError("isolated objects are the insides only, and take no 'fraction'. Remove it")
+            if 0 < len(fractions) < len(tables):
+                raise ValueError("give every isolated table a 'fraction' (its relative share), or none")
+        elif len(tables) > 1:
+            both_listed = len(self.bundles) == 1 and all(table.is_listed for table in tables)
+            if not both_listed and any(table.is_listed or table.packing != "random" for table in tables):
+                raise ValueError(
+                    'to share a volume, all tables need packing = "random", '
+                    "or else one [axons] and [cells] must both be listed in files"
+                )
+            if sum(fractions) >= 1:
+                raise ValueError(f"the fractions add up to {sum(fractions):g}, and must stay below 1")
+        return self
