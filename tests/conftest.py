@@ -1,3 +1,6 @@
+import re
+import shlex
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -28,5 +31,38 @@ def cli(capsys):
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def run_examples(cli, tmp_path, monkeypatch):
+    """Runs the Python and console examples of a Markdown text, from top to bottom, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_python(code, names):
+        known = set(names)
+        exec(compile(code, "example", "exec"), names)
+        for name in sorted(set(names) - known):
+            if name.startswith("test_"):
+                names[name]()
+
+    def run_console(code):
+        for line in code.replace("\\\n", " ").splitlines():
+            program, *arguments = shlex.split(line.removeprefix("$ "), comments=True) or [""]
+            if program == "simval":
+                done = cli(*arguments)
+                assert done.code == 0, f"{line}\n{done.out}{done.err}"
+
+    def run(text):
+        names = {}
+        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+            # A block whose first line is "# NAME.ending" is that file.
+            if file := re.match(r"# ([\w-]+\.\w+)\n", code):
+                Path(file[1]).write_text(code, encoding="utf-8")
+            if language == "python":
+                run_python(code, names)
+            elif language == "console":
+                run_console(code)
 
     return run

@@ -4,7 +4,6 @@ import doctest
 import importlib
 import pkgutil
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -16,31 +15,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(simval.__path__, "simval.")]
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+def has_examples(page):
+    return re.search(r"^```(python|console)$", page.read_text(encoding="utf-8"), re.MULTILINE)
 
 
 @pytest.mark.filterwarnings("ignore::simval.errors.SimvalWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in blocks(page):
-        # A block whose first line is "# NAME.ending" is that file.
-        if file := re.match(r"# ([\w-]+\.\w+)\n", code):
-            Path(file[1]).write_text(code, encoding="utf-8")
-        if language == "python":
-            known = set(names)
-            exec(compile(code, page.name, "exec"), names)
-            for name in sorted(set(names) - known):
-                if name.startswith("test_"):
-                    names[name]()
-        elif language == "console":
-            for line in code.replace("\\\n", " ").splitlines():
-                words = shlex.split(line.removeprefix("$ "), comments=True) if "simval " in line[:9] else []
-                if words:
-                    done = cli(*words[1:])
-                    assert done.code == 0, f"{line}\n{done.out}{done.err}"
+@pytest.mark.parametrize("page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, run_examples):
+    run_examples(page.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
