@@ -1,22 +1,23 @@
 """Checks a study against its baseline."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simval.commands.run import run_command
 from simval.errors import InputError
-from simval.io.atomic import refuse_to_replace, staged
+from simval.io.atomic import PathLike, refuse_to_replace, staged
 from simval.io.results.baseline_file import read_baseline, write_baseline
 from simval.io.results.junit import write_junit
 from simval.io.results.records import plain
 from simval.parallel import open_workers
-from simval.report.study_pages import study_page, write_summary
+from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
+from simval.settings.setting import takes
+from simval.settings.study import BASELINE, CHECK, JUNIT, LARGE, UPDATE
 from simval.study.checks.baseline import compare, to_store
 from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import Study, StudySource, load_study
-from simval.study.result import Comparison, StudyResult
+from simval.study.result import Comparison
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,17 @@ class CheckResult:
         return not self.drifted
 
 
+@takes(CHECK)
 def check_study(
     study: StudySource,
-    baseline: str | os.PathLike[str] | None = None,
+    baseline: PathLike | None = BASELINE.default,
     *,
-    update: bool = False,
-    junit: str | os.PathLike[str] | None = None,
-    large: bool = False,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
+    update: bool = UPDATE.default,
+    junit: PathLike | None = JUNIT.default,
+    large: bool = LARGE.default,
+    seed: int | None = NEW_SEED.default,
+    threads: int | None = THREADS.default,
+    scheduler: Any = SCHEDULER.default,
 ) -> CheckResult:
     """Run a study and compare its measures with a baseline, by default the one beside its file.
 
@@ -58,7 +60,7 @@ def check_study(
     refuse_to_replace([path], inputs)
     if junit:
         refuse_to_replace([junit], [*inputs, path])
-    # Reading it first also keeps --update from replacing a file that is no baseline.
+    # Reading it first also keeps an update from replacing a file that is no baseline.
     stored = read_baseline(path) if path.exists() or not update else {}
     with open_workers(threads, scheduler) as workers:
         result = loaded.run(workers)
@@ -68,9 +70,13 @@ def check_study(
         with staged(path.parent, inputs) as stage:
             write_baseline(stage / path.name, plain(result.spec), to_store(result.measures))
             if not baseline and not large:
-                _summarise(result, loaded, run_command(study, large, seed), stage)
+                from simval.report.study_pages import write_summary
+
+                refuse_untested(result.verdicts, loaded.file)
+                stem = stage / _beside(loaded, "summary").name
+                write_summary(result, run_command(study, large, seed), stem)
     if junit:
-        cases = {own.name: None if own.passed else str(own) for own in comparisons}
+        cases = {each.name: None if each.passed else str(each) for each in comparisons}
         with staged(Path(junit).parent, [*inputs, path]) as stage:
             write_junit(stage / Path(junit).name, result.spec.name, cases)
     return outcome
@@ -80,10 +86,3 @@ def _beside(study: Study, name: str) -> Path:
     if study.file is None:
         raise InputError("a study with no file has no baseline beside it", "Name the baseline's file")
     return study.file.with_name(name if study.file.name == "study.toml" else f"{study.file.stem}.{name}")
-
-
-def _summarise(result: StudyResult, study: Study, command: str, stage: Path) -> None:
-    refuse_untested(result.verdicts, study.file)
-    write_summary(
-        study_page(result, command), result.verdicts, command, stage / _beside(study, "summary").name
-    )

@@ -8,52 +8,54 @@ from typing import Any
 from simval import limits
 from simval.errors import InputError
 from simval.geometry.build import check_possible
-from simval.io.atomic import staged
+from simval.io.atomic import PathLike, check_output_folder, staged
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
-from simval.io.signals.phantom_file import Phantom, write_phantom
+from simval.io.signals.phantom_file import write_phantom
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.parallel import open_workers
-from simval.report.validation.phantom import phantom_page
+from simval.settings.phantom import ORIENTATIONS, PHANTOM, REPEATS, SNR, VARY
+from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE
+from simval.settings.running import SCHEDULER, SEED, THREADS
+from simval.settings.setting import takes
+from simval.settings.walk import STEPS, WALKERS
 from simval.study.sweep import expand
-from simval.study.validation.phantom import PhantomSettings, build_phantom
+from simval.study.validation.phantom import PhantomSettings, WalkedPhantom, build_phantom
 from simval.walk.settings import WalkSettings
 
 
+@takes(PHANTOM)
 def make_phantom(
     substrate: SubstrateSource,
     protocol: ProtocolSource,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     *,
-    vary: Mapping[str, Sequence[Any]] | None = None,
-    snr: float = 30.0,
-    repeats: int = 50,
-    orientations: int = 1,
-    walkers: int = 100_000,
-    steps: int | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    scheduler: Any = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
-) -> Phantom:
+    vary: Mapping[str, Sequence[Any]] | None = VARY.default,
+    snr: float = SNR.default,
+    repeats: int = REPEATS.default,
+    orientations: int = ORIENTATIONS.default,
+    walkers: int = WALKERS.default,
+    steps: int | None = STEPS.default,
+    seed: int = SEED.default,
+    threads: int | None = THREADS.default,
+    scheduler: Any = SCHEDULER.default,
+    big_delta: float | None = BIG_DELTA.default,
+    small_delta: float | None = SMALL_DELTA.default,
+    te: float | None = TE.default,
+) -> WalkedPhantom:
     """A volume of walked signals over a grid of substrates, with Rician noise of σ = 1/`snr`.
 
     `vary` gives values for dotted keys of the substrate: the first key runs along i and the others
     along j. The `repeats` run along k and cycle through the `orientations`, of which the first is the
-    substrate's own.
+    substrate's own. The result has `signals` and `noise_free` as [voxels, measurements], the `protocol`,
+    the truth in `layout`, and `findings`. With `out`, write the images, truth/ and report.html there.
 
     >>> phantom = make_phantom({}, "noddi", vary={"diffusivity": [1.0, 2.0]}, repeats=3, walkers=1000)
     >>> phantom.signals.shape
     (6, 81)
     """
-    if not snr > 0:
-        raise InputError(f"an SNR of {snr:g} is not possible", "Give a positive number, or inf", place="snr")
-    if not 1 <= orientations <= repeats:
-        raise InputError(
-            f"{repeats} repeats cannot hold {orientations} orientations",
-            "Give at least one orientation, and a repeat for each",
-        )
+    if orientations > repeats:
+        cause = f"{repeats} repeats cannot hold {orientations} orientations"
+        raise InputError(cause, "Give a repeat for each", place=str(ORIENTATIONS))
     walk = WalkSettings(walkers, steps, seed=seed)
     rows = load_protocol(protocol, big_delta, small_delta, te)
     rows.require_timings("the walk")
@@ -66,11 +68,15 @@ def make_phantom(
     first_values = {repr(next(iter(coordinates.values()), None)) for coordinates, _ in points}
     name = Path(substrate).stem if isinstance(substrate, str | os.PathLike) else "substrate"
     settings = PhantomSettings(name, len(first_values), snr, repeats, orientations, walk)
+    inputs = [*substrate_files(substrate), *protocol_files(protocol)]
+    if out is not None:
+        check_output_folder(out, ("dwi.bval", "dwi.bvec", "dwi.scheme"), inputs)
     with open_workers(threads, scheduler) as workers:
-        if out is None:
-            return build_phantom(points, rows, settings, workers)
-        with staged(out, [*substrate_files(substrate), *protocol_files(protocol)]) as stage:
-            phantom = build_phantom(points, rows, settings, workers)
+        phantom = build_phantom(points, rows, settings, workers)
+    if out is not None:
+        from simval.report.validation.phantom import phantom_page
+
+        with staged(out, inputs) as stage:
             write_phantom(stage, phantom)
             phantom_page(phantom).write(stage)
     return phantom

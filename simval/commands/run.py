@@ -5,10 +5,12 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from simval.io.atomic import refuse_to_replace, staged
+from simval.io.atomic import PathLike, check_output_folder, staged
 from simval.io.results.records import write_csv, write_json
 from simval.parallel import open_workers
-from simval.report.study_pages import study_page
+from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
+from simval.settings.setting import takes
+from simval.settings.study import LARGE, RUN
 from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import StudySource, load_study
 from simval.study.result import StudyResult
@@ -16,19 +18,21 @@ from simval.study.result import StudyResult
 _OUTPUTS = ("report.html", "results.json", "signals.csv", "fits.csv", "ranking.csv", "recovery.csv")
 
 
+@takes(RUN)
 def run_study(
     study: StudySource,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     *,
-    large: bool = False,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
+    large: bool = LARGE.default,
+    seed: int | None = NEW_SEED.default,
+    threads: int | None = THREADS.default,
+    scheduler: Any = SCHEDULER.default,
 ) -> StudyResult:
     """Run a study: a built-in name, a TOML file, or a dictionary with the same keys.
 
     With `out`, write report.html, results.json, the CSV tables and figures/ there. `large` applies the
-    study's [large] table, and `seed` replaces its seed. The result's `tables` hold the rows of each CSV file.
+    study's [large] table, and `seed` replaces its seed. The result's `tables` hold the rows of each CSV file;
+    it also has `findings`, `warnings`, `verdicts` on the study's claims, `measures` and the `record`.
 
     >>> control = {"name": "ball", "model": "Ball", "parameters": {"d_par": 2}}
     >>> result = run_study({"substrates": [control], "protocols": ["noddi"], "models": ["Ball"]})
@@ -36,31 +40,23 @@ def run_study(
     ['recovered']
     """
     loaded = load_study(study, large, seed)
-    if out is None:
-        with open_workers(threads, scheduler) as workers:
-            return loaded.run(workers)
-    inputs = loaded.input_files()
-    refuse_to_replace((Path(out) / name for name in _OUTPUTS), inputs)
-    with staged(out, inputs):
-        pass  # A folder that cannot be written to is refused before the long work, not after.
+    if out is not None:
+        check_output_folder(out, _OUTPUTS, loaded.input_files())
     with open_workers(threads, scheduler) as workers:
         result = loaded.run(workers)
-    refuse_untested(result.verdicts, loaded.file)
-    page = study_page(result, run_command(study, large, seed))
-    measures = [
-        {"quantity": m.quantity, **m.labels, "value": m.value, "error": m.error} for m in result.measures
-    ]
-    record = {
-        "seed": result.spec.seed,
-        "study": result.spec,
-        "findings": page.findings,
-        "claims": result.verdicts,
-    }
-    with staged(out, inputs) as stage:
-        for name, rows in result.tables.items():
-            write_csv(stage / f"{name}.csv", rows)
-        write_json(stage / "results.json", record | result.record | {"measures": measures})
-        page.write(stage)
+    if out is not None:
+        from simval.report.study_pages import study_page
+
+        refuse_untested(result.verdicts, loaded.file)
+        page = study_page(result, run_command(study, large, seed))
+        spec, findings = result.spec, page.findings
+        record = {"seed": spec.seed, "study": spec, "findings": findings, "claims": result.verdicts}
+        measures = [m.selector | {"value": m.value, "error": m.error} for m in result.measures]
+        with staged(out, loaded.input_files()) as stage:
+            for name, rows in result.tables.items():
+                write_csv(stage / f"{name}.csv", rows)
+            write_json(stage / "results.json", record | result.record | {"measures": measures})
+            page.write(stage)
     return result
 
 

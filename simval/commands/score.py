@@ -5,32 +5,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simval.acquisition.frames import to_voxel_axes
 from simval.arrays import Floats
+from simval.axes import unit_vector
 from simval.errors import InputError, suggest, warn
-from simval.io.atomic import staged
+from simval.io.atomic import PathLike, staged
 from simval.io.protocols.fsl import stem_of
 from simval.io.results.records import write_csv
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
-from simval.report.validation.phantom import score_page
+from simval.settings.phantom import MAPS, SCALE, SCANNER_AXES, SCORE, TOOL
+from simval.settings.setting import takes
 from simval.study.scoring import RECOVERY_COLUMNS
-from simval.study.validation.phantom import score_maps
-
-PathLike = str | os.PathLike[str]
-
-_RATIO_THAT_SUGGESTS_A_UNIT = 100
+from simval.study.validation.map_scores import score_maps
 
 
+@takes(SCORE)
 def score_phantom(
     phantom: PathLike | Phantom,
     maps: PathLike | Mapping[str, PathLike],
     out: PathLike | None = None,
     *,
-    scale: Mapping[str, float] | None = None,
-    tool: str = "maps",
-    scanner_axes: bool = False,
+    scale: Mapping[str, float] | None = SCALE.default,
+    tool: str = TOOL.default,
+    scanner_axes: bool = SCANNER_AXES.default,
 ) -> list[dict[str, Any]]:
     """The rows of recovery.csv: bias, sd, RMSE and coverage for each substrate and parameter.
 
@@ -43,30 +40,26 @@ def score_phantom(
     files = _files(maps, truths)
     estimates = {name: _read(path, name, layout) for name, path in files.items()}
     for name, factor in (scale or {}).items():
-        if name not in estimates or not 0 < factor < np.inf:
-            remedy = "Give a positive factor" if name in estimates else suggest(name, estimates)
-            raise InputError(f"'{name}' cannot be scaled by {factor:g}", remedy, place="--scale")
+        if name not in estimates:
+            raise InputError(f"there is no map '{name}' to scale", suggest(name, estimates), place=str(SCALE))
         estimates |= {key: estimates[key] * factor for key in (name, f"{name}_se") if key in estimates}
     if "direction" not in estimates and {"theta", "phi"} <= set(estimates):
-        theta, phi = estimates["theta"], estimates["phi"]
-        estimates["direction"] = np.column_stack(
-            [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-        )
+        estimates["direction"] = unit_vector(estimates["theta"], estimates["phi"])
     if scanner_axes and "direction" in estimates:
         estimates["direction"] = estimates["direction"] @ to_voxel_axes("scanner", layout.grid.affine)
-    rows = score_maps(layout, estimates, tool)
-    if not rows:
-        raise InputError(
-            "no map has the name of one of the phantom's truths",
-            f"Say which file is which with --map NAME=FILE, from {', '.join(truths)}",
-        )
-    cautions = _cautions(estimates, truths)
-    for caution in cautions:
-        warn(caution)
+    result = score_maps(layout, estimates, tool)
+    if not result.scores:
+        remedy = f"Say which file is which with {MAPS}, from {', '.join(truths)}"
+        raise InputError("no map has the name of one of the phantom's truths", remedy)
+    for warning in result.warnings:
+        warn(warning)
+    rows = [scored.row(*RECOVERY_COLUMNS, "median", "n", "held_to", "verdict") for scored in result.scores]
     if out is not None:
+        from simval.report.validation.phantom import score_page
+
         with staged(out, files.values()) as stage:
             write_csv(stage / "recovery.csv", rows, (*RECOVERY_COLUMNS, "n", "verdict", "held_to"))
-            score_page(layout, estimates, rows, cautions).write(stage)
+            score_page(layout, estimates, result).write(stage)
     return rows
 
 
@@ -75,12 +68,11 @@ def _files(maps: PathLike | Mapping[str, PathLike], truths: Mapping[str, Floats]
     if isinstance(maps, Mapping):
         for name in maps:
             if name not in known:
-                raise InputError(
-                    f"the phantom has no truth called '{name}'", suggest(name, truths), place="--map"
-                )
+                cause = f"the phantom has no truth called '{name}'"
+                raise InputError(cause, suggest(name, truths), place=str(MAPS))
         return {name: Path(path) for name, path in maps.items()}
     if not os.path.isdir(maps):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
-        raise InputError("this is not a folder", "Give a folder of maps, or --map NAME=FILE", maps)
+        raise InputError("this is not a folder", f"Give a folder of maps, or name each in {MAPS}", maps)
     found = {stem_of(path).lower(): path for path in sorted(Path(maps).glob("*.nii*"))}
     return {name: found[name] for name in known if name in found}
 
@@ -89,26 +81,6 @@ def _read(path: Path, name: str, layout: PhantomLayout) -> Floats:
     values = read_estimates(path, layout.grid)
     wanted = (3,) if name == "direction" else ()
     if values.shape[1:] != wanted:
-        raise InputError(
-            f"it has {values[0].size} values in a voxel", f"Give {name} as {3 if wanted else 1}", path
-        )
+        remedy = f"Give {name} as {3 if wanted else 1}"
+        raise InputError(f"it has {values[0].size} values in a voxel", remedy, path)
     return values
-
-
-def _cautions(estimates: Mapping[str, Floats], truths: Mapping[str, Floats]) -> list[str]:
-    cautions = []
-    for name in (name for name in estimates if name in truths):
-        values, truth = estimates[name], truths[name]
-        if missing := int((~np.isfinite(values)).reshape(len(values), -1).any(axis=1).sum()):
-            cautions.append(
-                f"{name} has no value in {missing:,} of {len(values):,} voxels, which are not scored."
-            )
-        usable = np.isfinite(values) & (values > 0) & (truth > 0)
-        if name != "direction" and usable.any():
-            ratio = float(np.median(values[usable] / truth[usable]))
-            if max(ratio, 1 / ratio) > _RATIO_THAT_SUGGESTS_A_UNIT:
-                cautions.append(
-                    f"{name} is typically {ratio:.2g} times its truth. If it is not in µm, ms or µm²/ms, "
-                    f"convert it with --scale {name}=FACTOR."
-                )
-    return cautions

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,15 @@ from simval.io.results.records import plain
 from simval.report.approximations.page import approximations_page
 from simval.report.comparison.page import comparison_page
 from simval.report.page.document import Page, Section
-from simval.report.page.quantities import measure_unit, quantity_name
-from simval.report.page.style import house_style, listed, number
+from simval.report.page.style import house_style
 from simval.report.recovery.page import recovery_page
 from simval.report.regression.page import regression_page
 from simval.study.checks.claims import Verdict
+from simval.study.quantities import Units, measure_unit, quantity_name
 from simval.study.result import StudyResult
+from simval.wording import listed, number
 
+# The page of each of `study.kinds.KINDS`, which lie in a layer that knows nothing of reports.
 PAGES: dict[str, Callable[[Any], Page]] = {
     "recovery": recovery_page,
     "approximations": approximations_page,
@@ -35,7 +37,7 @@ def study_page(result: StudyResult, command: str) -> Page:
     page.warnings = list(dict.fromkeys([*result.warnings, *page.warnings]))
     if verdicts:
         claims = Section("Claims against our results")
-        claims.table(_CLAIM_COLUMNS, map(_claim_row, verdicts))
+        claims.table(_CLAIM_COLUMNS, (_claim_row(verdict, result.units) for verdict in verdicts))
         claims.text(
             "A case agrees with a claim, or contradicts it, if it does so by more than two standard errors. "
             "A claim holds if at least half of the cases agree and none contradicts it. A trend compares "
@@ -56,10 +58,10 @@ def study_page(result: StudyResult, command: str) -> Page:
     return page
 
 
-def _claim_row(verdict: Verdict) -> list[str]:
+def _claim_row(verdict: Verdict, units: Units) -> list[str]:
     claim = verdict.claim
     quantity = str(claim.measure["quantity"])
-    unit = measure_unit(quantity, str(claim.measure.get("parameter", "")))
+    unit = measure_unit(quantity, str(claim.measure.get("parameter", "")), units)
     value, other = number(verdict.value), number(verdict.other)
     along = claim.rises_with or claim.falls_with
     comparison = f"from {other} to {value} as {along} rises" if along else f"{value} against {other}"
@@ -72,15 +74,13 @@ def _claim_row(verdict: Verdict) -> list[str]:
     return [claim.source, claim.says, ours, verdict.outcome]
 
 
-def write_summary(page: Page, verdicts: Sequence[Verdict], command: str, stem: Path) -> None:
+def write_summary(result: StudyResult, command: str, stem: Path) -> None:
     """Write the findings to STEM.md, and the key figure to STEM.png."""
-    lines = [
-        f"# {_text(page.title)}",
-        _text(page.subtitle),
-        "\n".join(f"- {_text(f)}" for f in page.findings),
-    ]
-    if verdicts:
-        rows = [_CLAIM_COLUMNS, ["---"] * len(_CLAIM_COLUMNS), *map(_claim_row, verdicts)]
+    page = study_page(result, command)
+    findings = "\n".join(f"- {_text(finding)}" for finding in page.findings)
+    lines = [f"# {_text(page.title)}", _text(page.subtitle), findings]
+    if claims := [_claim_row(verdict, result.units) for verdict in result.verdicts]:
+        rows = [_CLAIM_COLUMNS, ["---"] * len(_CLAIM_COLUMNS), *claims]
         lines.append("\n".join(f"| {' | '.join(map(_text, row))} |" for row in rows))
     if figures := page.figures():
         key = next((block for block in figures if block["name"] == page.key_figure), figures[0])

@@ -1,29 +1,34 @@
 """The kinds of study, and reading a study file of any kind."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simval.errors import InputError, suggest
+from simval.io.atomic import PathLike
 from simval.io.text.toml_file import read_toml_data, validate
 from simval.parallel import Workers
 from simval.places import locate
+from simval.settings.setting import Setting, spelt
+from simval.settings.study import LARGE
 from simval.study.approximations.run import ApproximationsSpec, run_approximations
 from simval.study.checks.claims import judge_claims, tally
 from simval.study.comparison.run import ComparisonSpec, run_comparison
 from simval.study.inputs import named_files
 from simval.study.recovery.run import run_recovery
+from simval.study.recovery.spec import RecoverySpec
 from simval.study.regression.run import RegressionSpec, run_regression
 from simval.study.result import StudyResult
-from simval.study.spec import RecoverySpec, StudySpec
+from simval.study.spec import StudySpec
 from simval.study.sweep import merged
 
-StudySource = str | os.PathLike[str] | Mapping[str, Any]
+StudySource = PathLike | Mapping[str, Any]
 
 
 class Kind(NamedTuple):
+    """What a kind's file may say, and what runs it. Its page is registered in `report.study_pages`."""
+
     spec: type[StudySpec]
     run: Callable[[Any, Path, Workers], StudyResult]
 
@@ -34,6 +39,11 @@ KINDS = {
     "protocol-comparison": Kind(ComparisonSpec, run_comparison),
     "regression": Kind(RegressionSpec, run_regression),
 }
+
+
+def as_key(setting: Setting, value: str) -> str:
+    """A setting as a study file gives it; "" if only the caller can."""
+    return f'{setting.study_key} = "{value}"' if setting.study_key and value else setting.study_key
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Study:
     def input_files(self) -> list[Path]:
         return ([self.file] if self.file else []) + named_files(self.spec, self.folder)
 
+    @spelt(as_key)
     def run(self, workers: Workers) -> StudyResult:
         try:
             result = KINDS[self.spec.kind].run(self.spec, self.folder, workers)
@@ -59,6 +70,7 @@ class Study:
         return replace(result, verdicts=verdicts, findings=[*tally(verdicts), *result.findings])
 
 
+@spelt(as_key)
 def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
     """The study of a built-in name, a file or a dictionary. `large` applies its [large] table."""
     if isinstance(source, Mapping):
@@ -73,7 +85,8 @@ def load_study(source: StudySource, large: bool = False, seed: int | None = None
         raise InputError(f"there is no kind of study called '{kind}'", suggest(kind, KINDS), file, "kind")
     if large:
         if not isinstance(larger, Mapping):
-            raise InputError("this study has no larger setting", "Add a [large] table, or drop --large", file)
+            remedy = f"Add a [large] table, or drop {LARGE}"
+            raise InputError("this study has no larger setting", remedy, file)
         data = merged(data, larger)
     if seed is not None:
         data["seed"] = seed

@@ -66,6 +66,10 @@ def quantity_name(quantity: str) -> str:
     return _NAMES.get(quantity, quantity.replace("_", " "))
 
 
+def criterion_name(criterion: str) -> str:
+    return {"aicc": "AICc", "cv": "cross-validation", "bic": "BIC", "aic": "AIC"}.get(criterion, criterion)
+
+
 def measure_unit(quantity: str, parameter: str, units: Units | None = None) -> str:
     if quantity.startswith("relative_"):
         return "share of truth"
@@ -74,9 +78,8 @@ def measure_unit(quantity: str, parameter: str, units: Units | None = None) -> s
 
 def describe(labels: Iterable[tuple[str, Any]], units: Units | None = None) -> str:
     """Labels as a legend or a title shows them."""
-    return ", ".join(
-        value
-        if isinstance(value, str)
-        else with_unit(f"{_NAMES.get(key, key)} {value:g}", unit_of(key, units))
-        for key, value in labels
-    )
+    return ", ".join(_label(key, value, unit_of(key, units)) for key, value in labels)
+
+
+def _label(key: str, value: Any, unit: str) -> str:
+    return value if isinstance(value, str) else with_unit(f"{_NAMES.get(key, key)} {value:g}", unit)

@@ -1,9 +1,9 @@
 """What every kind of study returns."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from simval.study.spec import StudySpec
 
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from simval.study.checks.claims import Verdict
 
 Row = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 FIND_LABELS = "Run the study without it, and take its labels from the measures in results.json"
 
@@ -31,6 +33,11 @@ class Measure:
     checked: bool = True
 
     @property
+    def selector(self) -> dict[str, Any]:
+        """Its quantity and labels, as `select` takes them."""
+        return {"quantity": self.quantity, **self.labels}
+
+    @property
     def name(self) -> str:
         return f"{self.quantity}: {', '.join(f'{key}={value}' for key, value in self.labels.items())}"
 
@@ -49,10 +56,9 @@ class Comparison:
     def passed(self) -> bool:
         if self.value is None or self.expected is None:
             return False
-        both_unknown = math.isnan(self.value) and math.isnan(self.expected)
-        return (
-            both_unknown or self.value == self.expected or abs(self.value - self.expected) <= self.tolerance
-        )
+        if math.isnan(self.expected):
+            return math.isnan(self.value)
+        return self.value == self.expected or abs(self.value - self.expected) <= self.tolerance
 
     def __str__(self) -> str:
         if self.value is None or self.expected is None:
@@ -88,12 +94,24 @@ class StudyResult:
 
 def select(measures: Iterable[Measure], wanted: Mapping[str, Any]) -> list[Measure]:
     """The measures with this quantity and these labels. A list stands for any of its values."""
+    choices = {key: value if isinstance(value, list) else [value] for key, value in wanted.items()}
 
-    def matches(measure: Measure) -> bool:
-        labels = {"quantity": measure.quantity, **measure.labels}
-        return all(
-            key in labels and labels[key] in (value if isinstance(value, list) else [value])
-            for key, value in wanted.items()
-        )
+    def matches(labels: Row) -> bool:
+        return all(key in labels and labels[key] in values for key, values in choices.items())
 
-    return [measure for measure in measures if matches(measure)]
+    return [measure for measure in measures if matches(measure.selector)]
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """The items that share each key, in the order in which keys are first met."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def series_along(label: str, measures: Iterable[Measure]) -> list[list[Measure]]:
+    """Each set of two or more measures that differ only in this label, in rising order of it."""
+    labelled = (measure for measure in measures if label in measure.labels)
+    lines = grouped(labelled, lambda measure: str({**measure.labels, label: None})).values()
+    return [sorted(line, key=lambda measure: measure.labels[label]) for line in lines if len(line) > 1]

@@ -90,6 +90,11 @@ class Score:
             return "biased"
         return "recovered" if self.rmse <= RMSE_ALLOWED * scale else "imprecise"
 
+    @property
+    def is_of_tissue(self) -> bool:
+        """Whether it was fitted, and says something of the tissue, as the signal's scale does not."""
+        return not self.derived and self.parameter != "s0"
+
     def row(self, *columns: str) -> dict[str, Any]:
         """A row of a table. Columns are named as the attributes of the score or of its case."""
         return {name: getattr(self.case if name in Case._fields else self, name) for name in columns}

@@ -1,11 +1,11 @@
-"""What a study file may say."""
+"""What a study file of any kind may say, and the parts that several kinds share."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from simval import limits
-from simval.selection.settings import AnalysisSettings
+from simval.settings.running import SEED
+from simval.settings.walk import START, STEPS, WALKERS
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -22,7 +22,6 @@ def _names_a_quantity(selector: dict[str, Any]) -> dict[str, Any]:
 
 OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Distinct = AfterValidator(_distinct)
-Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Names = Annotated[list[str], OneOrMany, Field(min_length=1)]
 Selector = Annotated[dict[str, Any], AfterValidator(_names_a_quantity)]
 
@@ -52,16 +51,6 @@ class Claim(Table):
         return self
 
 
-class Plot(Table):
-    """A measure against the label `x`, averaged over the labels that are not named here."""
-
-    measure: Selector
-    x: str
-    lines: Names = ["model"]
-    panels: Names = ["parameter"]
-    caption: str = ""
-
-
 class StudySpec(Table):
     """What every kind of study has."""
 
@@ -69,14 +58,14 @@ class StudySpec(Table):
     title: str = ""
     description: str = ""
     kind: str = "recovery"
-    seed: Seed = 0
+    seed: int = SEED.field()
     claims: list[Claim] = []
 
 
 class WalkSpec(Table):
-    walkers: Annotated[int, Field(strict=True, ge=160, le=limits.WALKERS)] = 100_000
-    steps: Annotated[int, Field(strict=True, ge=4, le=limits.STEPS)] | None = None
-    start: Literal["all", "intra", "extra", "cells"] = "all"
+    walkers: int = WALKERS.field()
+    steps: int | None = STEPS.field()
+    start: str = START.field()
 
 
 class Entry(Table):
@@ -105,20 +94,9 @@ class SubstrateEntry(Entry):
     walk: dict[str, Any] = {}
 
 
-class RecoverySpec(StudySpec):
-    """Substrates × protocols × SNRs × repeats × models. SNR is 1/σ; the signal is 1 at b = 0 and TE = 0."""
+def __getattr__(name: str) -> Any:
+    if name != "RecoverySpec":
+        raise AttributeError(name)
+    from simval.study.recovery.spec import RecoverySpec
 
-    substrates: Annotated[list[SubstrateEntry], OneOrMany, Field(min_length=1)]
-    protocols: Annotated[list[Entry], OneOrMany, Field(min_length=1)]
-    models: Names
-    snr: Annotated[
-        list[Annotated[float, Field(ge=0.5, le=1e6)]], OneOrMany, Distinct, Field(min_length=1)
-    ] = [30]
-    repeats: Annotated[int, Field(strict=True, ge=2)] = 20
-    substrate_seeds: Annotated[list[Seed], OneOrMany, Distinct] = []
-    fixed_tissue: bool = False
-    targets: Names = ["f_intra", "d_par"]
-    radius_truth: Literal["effective", "volume_weighted", "mean"] = "effective"
-    walk: WalkSpec = WalkSpec()
-    analysis: AnalysisSettings = AnalysisSettings()
-    plots: list[Plot] = []
+    return RecoverySpec

@@ -62,7 +62,7 @@ def test_known_errors_get_their_scores(folder, tmp_path):
     for row in rows[::2]:
         assert (row["bias"], row["rmse"], row["coverage"]) == pytest.approx((0.1, 0.02**0.5, 0.5))
     assert max(row["rmse"] for row in rows[1::2]) < 1e-6
-    with pytest.warns(SimvalWarning, match="--scale d_par"):
+    with pytest.warns(SimvalWarning, match="d_par is typically 0.001.* convert it with scale"):
         score_phantom(folder, maps)
 
 
@@ -87,9 +87,10 @@ def test_our_own_fit_is_scored_and_a_tools_name_stays_text(cli, folder, tmp_path
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--snr", "0"], "SNR"),
+        (["--snr", "0"], "snr"),
         (["--repeats", "2", "--orientations", "3"], "orientations"),
-        (["--repeats", "1000000000"], "more than the limit"),
+        (["--repeats", "1000000000"], "repeats"),
+        (["--repeats", "10000000"], "more than the limit"),
         (["--vary", "axons.radios=1,2"], "Did you mean 'radius'"),
         (["--vary", "axons.radius=-1,2"], "radius"),
         (["--vary", "axons.radius"], "KEY=A,B"),
@@ -106,7 +107,7 @@ def test_bad_maps_are_refused(folder, tmp_path):
         ({"d_par": small}, "its shape"),
         ({"direction": folder / "mask.nii.gz"}, "1 values in a voxel"),
         ({"dpar": small}, "Did you mean 'd_par'"),
-        (tmp_path, "--map NAME=FILE"),
+        (tmp_path, "which file is which with maps"),
     ):
         with pytest.raises(InputError, match=cause):
             score_phantom(folder, maps)

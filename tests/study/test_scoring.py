@@ -6,19 +6,22 @@ import pytest
 from simval.errors import InputError
 from simval.geometry.build import build
 from simval.io.substrates.load import load_substrate_spec
+from simval.models.parameter import Parameter
 from simval.models.registry import get_model
 from simval.study.checks.baseline import compare, to_store
 from simval.study.checks.claims import judge_claims, refuse_untested
 from simval.study.ground_truth.true_values import true_values
 from simval.study.recovery.resolution import resolution_measures
-from simval.study.recovery.trends import trends
+from simval.study.recovery.trends import Plot, trends
 from simval.study.result import Measure
-from simval.study.scoring import score_estimates, verdict
-from simval.study.spec import Claim, Plot
+from simval.study.scoring import score
+from simval.study.spec import Claim
+
+SIZE = Parameter("size", 0, 10, "µm")
 
 
 def test_scores_leave_out_failed_fits():
-    scores = score_estimates([1, 2, 6, np.nan], 2, low=[0, 1, 5, 0], high=[1.5, 3, 7, 9])
+    scores = score(SIZE, [1, 2, 6, np.nan], 2, interval=([0, 1, 5, 0], [1.5, 3, 7, 9]))
     wanted = {
         "truth": 2,
         "mean": 3,
@@ -29,8 +32,24 @@ def test_scores_leave_out_failed_fits():
         "median": 2,
         "n": 3,
     }
-    assert scores == pytest.approx(wanted)
-    assert score_estimates([np.nan], 2)["n"] == 0
+    assert scores.row(*wanted) == pytest.approx(wanted)
+    failed = score(SIZE, [np.nan], 2)
+    assert (failed.n, failed.truth, failed.verdict, failed.unit) == (0, 2, "", "µm")
+
+
+def test_the_bias_is_split_between_model_and_noise():
+    scores = score(SIZE, [3, 5], 2, noise_free=[2.5, 2.8, 2.2])
+    assert (scores.model_bias, scores.noise_bias, scores.mc_error) == pytest.approx((0.5, 1.5, 0.3))
+    assert scores.mean_se == pytest.approx(math.hypot(1, 0.3))
+
+
+def test_the_standard_errors_of_a_score_are_its_scatter():
+    samples = 1.5 + np.random.default_rng(0).laplace(size=(400, 1000))
+    scores = [score(SIZE, sample, 1.0) for sample in samples]
+    for name in ("mean", "rmse"):
+        scatter = np.std([getattr(each, name) for each in scores], ddof=1)
+        reported = np.mean([getattr(each, f"{name}_se") for each in scores])
+        assert scatter / reported == pytest.approx(1, abs=3 / np.sqrt(2 * (len(samples) - 1)))
 
 
 @pytest.mark.parametrize(
@@ -38,7 +57,7 @@ def test_scores_leave_out_failed_fits():
 )
 def test_verdicts(mean, sd, word):
     values = mean + sd * np.tile([-1, 1], 50)
-    assert verdict({"parameter": "x", **score_estimates(values, 1.0)}) == word
+    assert score(SIZE, values, 1.0).verdict == word
 
 
 def test_each_radius_truth_is_the_moment_it_names():

@@ -14,27 +14,36 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simval import __version__
-from simval.report.page.style import house_style, number
+from simval.report.page.style import house_style
+from simval.wording import number, percent
 
 _LONGEST_OPEN_TABLE = 20
 
 
 @dataclass(frozen=True)
-class Cell:
-    """A table cell that shows `text` and sorts by `value`."""
+class TableEntry:
+    """A table entry that shows `text` and sorts by `value`."""
 
     text: str
     value: float | None = None
 
 
-def _cell(content: Any) -> Cell:
+Cell = TableEntry
+
+
+def share(fraction: float, signed: bool = False) -> TableEntry:
+    """A table entry that shows a percentage."""
+    return TableEntry(percent(fraction, signed), fraction)
+
+
+def _entry(content: Any) -> TableEntry:
     if isinstance(content, np.generic):
         content = content.item()
-    if isinstance(content, Cell):
+    if isinstance(content, TableEntry):
         return content
     if isinstance(content, Real) and not isinstance(content, bool):
-        return Cell(number(content), float(content))
-    return Cell(number(content), math.nan if content is None else None)
+        return TableEntry(number(content), float(content))
+    return TableEntry(number(content), math.nan if content is None else None)
 
 
 @dataclass
@@ -57,16 +66,16 @@ class Section:
         self.blocks.append({"kind": "bullets", "lines": list(items)})
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
-        """A sortable table of numbers, text or `Cell`s. A long one scrolls on screen."""
-        cells = [[_cell(content) for content in row] for row in rows]
-        numeric = [any(row[i].value is not None for row in cells) for i in range(len(columns))]
+        """A sortable table of numbers, text or `TableEntry`s. A long one scrolls on screen."""
+        entries = [[_entry(content) for content in row] for row in rows]
+        numeric = [any(row[i].value is not None for row in entries) for i in range(len(columns))]
         self.blocks.append(
             {
                 "kind": "table",
                 "columns": list(zip(columns, numeric, strict=True)),
-                "rows": cells,
+                "rows": entries,
                 "caption": caption,
-                "long": len(cells) > _LONGEST_OPEN_TABLE,
+                "long": len(entries) > _LONGEST_OPEN_TABLE,
             }
         )
 

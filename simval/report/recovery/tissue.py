@@ -8,13 +8,16 @@ from matplotlib.figure import Figure
 
 from simval.report.figures.substrate import substrate_figure
 from simval.report.page.document import Page
-from simval.report.page.style import COLOURS, GREY, SEQUENTIAL, literal, number, panels, series
-from simval.study.ground_truth.tissue_signals import Source
-from simval.study.recovery.run import ScoredCell
+from simval.report.page.style import COLOURS, GREY, SEQUENTIAL, literal, panels, series
+from simval.study.ground_truth.tissue_signals import TissueSignals
 from simval.study.recovery.signal_fits import SignalFits, signal_fits
+from simval.study.recovery.summary import ScoredCondition
+from simval.study.result import grouped
+from simval.wording import number
 
 _MOST_PICTURES = 3
 _MOST_SHELLS_BY_ANGLE = 8
+_LEGEND_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": 7}
 _TRUTH_COLUMNS = {
     "f_intra": "f_intra",
     "f_iso": "f_iso",
@@ -27,29 +30,23 @@ _TRUTH_COLUMNS = {
 }
 
 
-def add_substrate_section(page: Page, sources: Sequence[Source]) -> None:
+def add_substrate_section(page: Page, tissues: Sequence[TissueSignals]) -> None:
     section = page.section("Substrates")
-    walked = [(source, source.substrate) for source in sources if source.substrate]
-    pictured = {source.tissue.group: (source, substrate) for source, substrate in reversed(walked)}
-    for source, substrate in list(reversed(pictured.values()))[:_MOST_PICTURES]:
+    walked = [(t.tissue, t.substrate, t.diagnostics) for t in tissues if t.substrate and t.diagnostics]
+    first_of_entries = [members[0] for members in grouped(walked, lambda walk: walk[0].entry_name).values()]
+    for tissue, substrate, _ in first_of_entries[:_MOST_PICTURES]:
         if substrate.layout != "free":
-            name = source.tissue.name
-            section.figure(f"substrate-{name}", substrate_figure(substrate), f"As built: {name}.")
+            picture = substrate_figure(substrate)
+            section.figure(f"substrate-{tissue.name}", picture, f"As built: {tissue.name}.")
     if walked:
-        keys = [key for key in _TRUTH_COLUMNS if any(getattr(own.truth, key) for _, own in walked)]
-        section.table(
-            ["substrate", *(_TRUTH_COLUMNS[key] for key in keys), "walkers", "through a wall"],
-            (
-                [
-                    source.tissue.name,
-                    *(getattr(substrate.truth, key) for key in keys),
-                    *(source.diagnostics[key] for key in ("walkers", "wrong_side")),
-                ]
-                for source, substrate in walked
-            ),
-            "The truth, measured on the geometry that was built.",
-        )
-    if controls := [source.tissue for source in sources if not source.substrate]:
+        keys = [key for key in _TRUTH_COLUMNS if any(getattr(built.truth, key) for _, built, _ in walked)]
+        columns = ["substrate", *(_TRUTH_COLUMNS[key] for key in keys), "walkers", "through a wall"]
+        rows = [
+            [tissue.name, *(getattr(built.truth, key) for key in keys), walk["walkers"], walk["wrong_side"]]
+            for tissue, built, walk in walked
+        ]
+        section.table(columns, rows, "The truth, measured on the geometry that was built.")
+    if controls := [made.tissue for made in tissues if not made.substrate]:
         section.table(
             ["control", "model that made the signal", "parameters"],
             ([tissue.name, tissue.entry.model, _parameters(tissue.source)] for tissue in controls),
@@ -61,23 +58,17 @@ def _parameters(control: Any) -> str:
     return ", ".join(f"{name} {number(value)}" for name, value in control.parameters.items())
 
 
-def add_signal_section(page: Page, cells: Sequence[ScoredCell]) -> None:
+def add_signal_section(page: Page, conditions: Sequence[ScoredCondition]) -> None:
     section = page.section("The signal and the best fits")
-    for scored in cells:
-        names, fits = scored.cell.names, signal_fits(scored)
-        error = scored.cell.ground_truth.stderr.max()
-        walked = (
-            f" The largest Monte Carlo standard error is {number(error, 2)}; grey bars span two."
-            if error
-            else ""
+    for condition in conditions:
+        tissue, scan, fits = condition.experiment.tissue, condition.experiment.scan, signal_fits(condition)
+        caption = (
+            f"In {tissue.name} on {scan.name}. Left: the noise-free signal (points) and the fit to it of "
+            f"{condition.ranking.rows[0].model} (lines). Right: what the best-ranked models miss."
         )
-        section.figure(
-            f"signal-{names['substrate']}-{names['protocol']}",
-            _signal_figure(fits),
-            f"In {names['substrate']} on {names['protocol']}. Left: the noise-free signal (points) and the "
-            f"fit to it of {next(iter(fits.fitted))} (lines). Right: what the best-ranked models "
-            f"miss.{walked}",
-        )
+        if error := fits.stderr.max():
+            caption += f" The largest Monte Carlo standard error is {number(error, 2)}; grey bars span two."
+        section.figure(f"signal-{tissue.name}-{scan.name}", _signal_figure(fits), caption)
 
 
 def _signal_figure(fits: SignalFits) -> Figure:
@@ -90,17 +81,13 @@ def _signal_figure(fits: SignalFits) -> Figure:
         if by_angle:
             for index, shell in enumerate(shells):
                 rows = shell.rows[np.argsort(x[shell.rows])]
-                timing = (
-                    f", Δ {shell.big_delta:.0f}, δ {shell.small_delta:.0f} ms" if shell.big_delta > 0 else ""
-                )
-                label = f"b {shell.b:,.0f} s/mm²{timing}"
-                left.errorbar(
-                    x[rows], fits.signal[rows], fits.stderr[rows], ls="", ms=2.5, label=label, **series(index)
-                )
+                label = f"b {shell.b:,.0f} s/mm²"
+                if shell.big_delta > 0:
+                    label += f", Δ {shell.big_delta:.0f}, δ {shell.small_delta:.0f} ms"
+                style = {"ls": "", "ms": 2.5, **series(index)}
+                left.errorbar(x[rows], fits.signal[rows], fits.stderr[rows], label=label, **style)
                 left.plot(x[rows], best[rows], color=COLOURS[index], linewidth=1)
-            left.legend(
-                loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=7, columnspacing=0.8
-            )
+            left.legend(columnspacing=0.8, **_LEGEND_BELOW)
         else:
             colours = {"c": fits.cosines, "cmap": SEQUENTIAL} if fits.cosines is not None else {}
             points = left.scatter(x, fits.signal, s=9, rasterized=True, **colours)
@@ -117,6 +104,6 @@ def _signal_figure(fits: SignalFits) -> Figure:
         for index, (name, fitted) in enumerate(fits.fitted.items()):
             style = {"ls": "", "ms": 2, "rasterized": True, "zorder": 9 - index, **series(index)}
             right.plot(x, fitted - fits.signal, label=literal(name), **style)
-        right.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=7, markerscale=2)
+        right.legend(markerscale=2, **_LEGEND_BELOW)
         right.set(xlabel=xlabel, ylabel="fit − signal (1 at b = 0, TE = 0)")
     return figure

@@ -34,8 +34,8 @@ def compare(measures: Sequence[Measure], baseline: Mapping[str, Stored]) -> list
             comparisons.append(Comparison(name, measure.value, None))
             continue
         expected, error = baseline[name]
-        joint = math.hypot(*(own for own in (error, measure.error) if math.isfinite(own)))
-        chance = joint and errors_allowed(by_chance, 2 * measure.freedom) * joint
+        joint = math.hypot(*(side for side in (error, measure.error) if math.isfinite(side)))
+        chance = errors_allowed(by_chance, 2 * measure.freedom) * joint if joint else 0.0
         rounding = _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * (abs(expected) if math.isfinite(expected) else 0)
         comparisons.append(Comparison(name, measure.value, expected, chance + rounding))
     return comparisons

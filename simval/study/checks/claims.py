@@ -1,8 +1,8 @@
 """Puts published claims to the test against a study's measures."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 
 from simval.arrays import median
 from simval.errors import InputError
-from simval.study.result import FIND_LABELS, Measure, select
+from simval.study.result import FIND_LABELS, Measure, select, series_along
 from simval.study.spec import Claim
 from simval.wording import listed
 
@@ -52,9 +52,7 @@ def refuse_untested(verdicts: Sequence[Verdict], file: Path | None) -> None:
     """Raise if a claim has no cases, which is a mistake in the study that no report should carry."""
     for number, verdict in enumerate(verdicts, 1):
         if not verdict.cases:
-            raise InputError(
-                "no measure of the study fits this claim", FIND_LABELS, file, f"claims[{number}]"
-            )
+            raise InputError("no measure fits this claim", FIND_LABELS, file, f"claims[{number}]")
 
 
 def tally(verdicts: Sequence[Verdict]) -> list[str]:
@@ -65,22 +63,15 @@ def tally(verdicts: Sequence[Verdict]) -> list[str]:
 
 
 def _pairs(claim: Claim, measures: Sequence[Measure]) -> list[tuple[Measure, Measure]]:
+    """The two sides of each case: the measure that the claim is about, and what it is set against."""
     chosen = select(measures, claim.measure)
     if along := claim.rises_with or claim.falls_with:
-        series = defaultdict(list)
-        for measure in chosen:
-            if along in measure.labels and math.isfinite(measure.value):
-                series[str({**measure.labels, along: None})].append(measure)
-        ordered = [sorted(line, key=lambda measure: measure.labels[along]) for line in series.values()]
-        return [(line[-1], line[0]) for line in ordered if len(line) > 1]
+        known = (measure for measure in chosen if math.isfinite(measure.value))
+        return [(line[-1], line[0]) for line in series_along(along, known)]
     other = claim.below if claim.above is None else claim.above
-    if not isinstance(other, Mapping):
+    if not isinstance(other, dict):
         return [(measure, Measure(measure.quantity, {}, other or 0.0)) for measure in chosen]
-    return [(measure, partner) for measure in chosen for partner in select(measures, _like(measure, other))]
-
-
-def _like(measure: Measure, changes: Mapping[str, Any]) -> dict[str, Any]:
-    return {"quantity": measure.quantity, **measure.labels, **changes}
+    return [(first, second) for first in chosen for second in select(measures, first.selector | other)]
 
 
 def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
@@ -100,6 +91,8 @@ def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
 
 
 def _confined_labels(some: Sequence[Measure], every: Sequence[Measure]) -> dict[str, list[Any]]:
+    """The labels in which `some` measures take only part of the values of `every` one, with that part."""
+
     def values(measures: Sequence[Measure], key: str) -> list[Any]:
         return list({str(m.labels.get(key)): m.labels.get(key) for m in measures}.values())
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -20,19 +21,16 @@ _TRUTH = TypeAdapter(Truth)
 
 def build_substrates(specs: Sequence[SubstrateSpec], workers: Workers = SERIAL) -> list[Substrate]:
     keys = [cache.content_key("geometry/build.py", spec) for spec in specs]
-    entries = {key: cache.fetch(key) for key in keys}
-    missing = {key: spec for key, spec in zip(keys, specs, strict=True) if entries[key] is None}
-    built = {}
+    spec_of = dict(zip(keys, specs, strict=True))
+    substrates = {key: _restored(spec_of[key], *found) for key in spec_of if (found := cache.fetch(key))}
+    missing = {key: spec for key, spec in spec_of.items() if key not in substrates}
     for key, substrate in zip(missing, workers.map(build, list(missing.values()), "Packing"), strict=True):
-        cache.store(key, *_entry(substrate))
-        built[key] = substrate
-    return [
-        _restored(spec, entry) if (entry := entries[key]) else built[key]
-        for key, spec in zip(keys, specs, strict=True)
-    ]
+        cache.store(key, *_as_cached(substrate))
+        substrates[key] = substrate
+    return [substrates[key] for key in keys]
 
 
-def _entry(substrate: Substrate) -> cache.Entry:
+def _as_cached(substrate: Substrate) -> cache.Cached:
     record = {
         "layout": substrate.layout,
         "truth": dataclasses.asdict(substrate.truth),
@@ -45,8 +43,7 @@ def _entry(substrate: Substrate) -> cache.Entry:
     return record, arrays
 
 
-def _restored(spec: SubstrateSpec, entry: cache.Entry) -> Substrate:
-    record, arrays = entry
+def _restored(spec: SubstrateSpec, record: dict[str, Any], arrays: dict[str, Any]) -> Substrate:
     axons, cells, shares = (
         {key.removeprefix(part): value for key, value in arrays.items() if key.startswith(part)}
         for part in ("axons.", "cells.", "shares.")
@@ -57,14 +54,13 @@ def _restored(spec: SubstrateSpec, entry: cache.Entry) -> Substrate:
         frame=frozen(arrays["frame"]),
         axons=Axons(**axons),
         cells=Cells(**cells),
-        shares=Shares(
-            frozen(shares["axons"]),
-            frozen(shares["cells"]),
-            float(shares["extra"]),
-            float(shares["free_water"]),
-        ),
+        shares=Shares(**{name: _number_or_array(values) for name, values in shares.items()}),
         bundle_media=tuple(Medium(**medium) for medium in record["bundle_media"]),
         **{name: Medium(**record[name]) for name in _MEDIA},
         spec=spec,
         truth=_TRUTH.validate_python(record["truth"]),
     )
+
+
+def _number_or_array(values: Any) -> Any:
+    return frozen(values) if values.ndim else float(values)

@@ -20,19 +20,30 @@ from simval.parallel import Workers
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.tissues import Control, Scan, Tissue
 from simval.study.ground_truth.true_values import TrueValue, true_values
-from simval.study.ground_truth.walks import GroundTruth, walk_substrate
+from simval.study.ground_truth.walks import GroundTruth, WalkDiagnostics, walk_substrate
+from simval.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    """A tissue made real: a signal for each scan, by its name, and the true axes [bundles, 3]."""
+class TissueSignals:
+    """A tissue's signal on each scan, by the scan's name, and its true axes [bundles, 3].
+
+    Only a walked tissue has the rest. `hindered` is the diffusivity across axons that each scan sees.
+    """
 
     tissue: Tissue
     signals: dict[str, GroundTruth]
     axes: Floats
     substrate: Substrate | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
+    diagnostics: WalkDiagnostics | None = None
     hindered: dict[str, TrueValue] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        if not (self.diagnostics and self.diagnostics["wrong_side"]):
+            return []
+        strays = counted(self.diagnostics["wrong_side"], "walker")
+        return [f"{self.tissue.name}: {strays} ended on the wrong side of a wall."]
 
     def truth_for(self, model: Model, scan: Scan, radius: str) -> dict[str, TrueValue]:
         if self.substrate is None:
@@ -49,7 +60,9 @@ def named_seed(seed: int, *names: object) -> int:
     return int(np.random.SeedSequence([seed, *words]).generate_state(1, np.uint64)[0] >> 1)
 
 
-def make_sources(scans_of: dict[Tissue, list[Scan]], seed: int, workers: Workers) -> Iterator[Source]:
+def make_tissue_signals(
+    scans_of: dict[Tissue, list[Scan]], seed: int, workers: Workers
+) -> Iterator[TissueSignals]:
     """Walk each substrate once, for all of its scans."""
     walked = {tissue: tissue.source for tissue in scans_of if isinstance(tissue.source, SubstrateSpec)}
     substrates = dict(zip(walked, build_substrates(list(walked.values()), workers), strict=True))
@@ -60,12 +73,12 @@ def make_sources(scans_of: dict[Tissue, list[Scan]], seed: int, workers: Workers
             yield _from_walk(tissue, substrates[tissue], scans, named_seed(seed, tissue.name), workers)
 
 
-def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Source:
+def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> TissueSignals:
     signals = {}
     for scan in scans:
         signal = control.model.signal(scan.protocol, control.parameters)
         signals[scan.name] = GroundTruth(signal, np.zeros_like(signal), np.empty((0, len(signal))))
-    return Source(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
+    return TissueSignals(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
 
 
 def _control_truth(control: Any, fitted: Model) -> dict[str, TrueValue]:
@@ -81,7 +94,7 @@ def _control_truth(control: Any, fitted: Model) -> dict[str, TrueValue]:
 
 def _from_walk(
     tissue: Tissue, substrate: Substrate, scans: Sequence[Scan], seed: int, workers: Workers
-) -> Source:
+) -> TissueSignals:
     protocols = [scan.protocol for scan in scans]
     walked = walk_substrate(substrate, protocols, **tissue.walk.model_dump(), seed=seed, workers=workers)
     signals = {scan.name: signal for scan, signal in zip(scans, walked.signals, strict=True)}
@@ -91,7 +104,7 @@ def _from_walk(
         if "extra" in signal.compartments and len(substrate.truth.bundles) == 1
     }
     axes = np.array([bundle.direction for bundle in substrate.truth.bundles], float).reshape(-1, 3)
-    return Source(tissue, signals, axes, substrate, walked.diagnostics, hindered)
+    return TissueSignals(tissue, signals, axes, substrate, walked.diagnostics, hindered)
 
 
 def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floats) -> TrueValue:
@@ -100,3 +113,7 @@ def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floa
     zeppelin = get_model("Zeppelin").fix(s0=1.0)
     (fit,) = fit_models([zeppelin], protocol, unrelaxed[None], 0.01, FitSettings(noise="gaussian"))
     return TrueValue(float(fit.named()["d_perp"][0]), "a zeppelin fitted to the extra-axonal walkers alone")
+
+
+Source = TissueSignals
+make_sources = make_tissue_signals

@@ -1,7 +1,9 @@
 """Turns the entries of a study into the tissues and scans that they stand for."""
 
+import typing
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,20 +18,33 @@ from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import model_taking
 from simval.places import locate
-from simval.study.spec import Entry, RecoverySpec, SubstrateEntry, Table, WalkSpec
+from simval.study.spec import Entry, SubstrateEntry, Table, WalkSpec
 from simval.study.sweep import expand, merged, point_name
 
 
+class ListsEntries(typing.Protocol):
+    """The spec of any kind of study that lists substrates and protocols."""
+
+    @property
+    def substrates(self) -> list[SubstrateEntry]: ...
+    @property
+    def protocols(self) -> list[Entry]: ...
+    @property
+    def walk(self) -> WalkSpec: ...
+    @property
+    def fixed_tissue(self) -> bool: ...
+
+
 @dataclass(frozen=True, eq=False)
-class Point:
+class SweepPoint:
     """One point of an entry's sweep."""
 
-    group: str
+    entry_name: str
     coordinates: dict[str, Any]
 
     @property
     def name(self) -> str:
-        return point_name(self.group, self.coordinates)
+        return point_name(self.entry_name, self.coordinates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,54 +56,71 @@ class Control:
 
 
 @dataclass(frozen=True, eq=False)
-class Tissue(Point):
+class Tissue(SweepPoint):
+    """What gives a signal: a substrate to walk, or a control."""
+
     entry: SubstrateEntry
     source: SubstrateSpec | Control
     walk: WalkSpec
 
+    @property
+    def relaxes(self) -> bool:
+        """Whether its signal decays with the echo time."""
+        if isinstance(self.source, Control):
+            return any(name.startswith("t2") for name in self.source.parameters)
+        pools = (*self.source.populations, self.source.extra, self.source.free_water)
+        return any(pool and pool.t2 for pool in pools)
+
 
 @dataclass(frozen=True, eq=False)
-class Scan(Point):
+class Scan(SweepPoint):
+    """A protocol of a study."""
+
     entry: Entry
     protocol: Protocol
 
 
-P = TypeVar("P", bound=Point)
-E = TypeVar("E", bound=Entry)
+Point = TypeVar("Point", bound=SweepPoint)
+Listed = TypeVar("Listed", bound=Entry)
 
 
-def tissue_state(spec: RecoverySpec) -> Any:
+def tissue_state(spec: ListsEntries) -> Any:
     return "fixed" if spec.fixed_tissue else "in-vivo"
 
 
-def resolve_tissues(spec: RecoverySpec, folder: Path) -> list[Tissue]:
-    """Every tissue, checked but not yet built. Files are looked for in `folder`."""
-    return _resolve("substrate", spec.substrates, lambda entry, name: _tissues(entry, name, spec, folder))
+def resolve_tissues(spec: ListsEntries, folder: Path, seeds: Sequence[int] = ()) -> list[Tissue]:
+    """Every tissue, checked but not yet built, once for each of the `seeds`. Files are in `folder`."""
+    return _resolve("substrate", spec.substrates, partial(_tissues, spec, folder, seeds))
 
 
-def resolve_scans(spec: RecoverySpec, folder: Path) -> list[Scan]:
-    return _resolve("protocol", spec.protocols, lambda entry, name: _scans(entry, name, folder))
+def resolve_scans(spec: ListsEntries, folder: Path) -> list[Scan]:
+    return _resolve("protocol", spec.protocols, partial(_scans, folder))
 
 
-def _resolve(kind: str, entries: Sequence[E], points_of: Callable[[E, str], list[P]]) -> list[P]:
-    points: list[P] = []
+def _resolve(
+    kind: str, entries: Sequence[Listed], points_of: Callable[[Listed, str], list[Point]]
+) -> list[Point]:
+    points: list[Point] = []
     for number, entry in enumerate(entries, 1):
         name = entry.name or (Path(entry.base).stem if entry.base else f"{kind} {number}")
         try:
-            if any(point.group == name for point in points):
-                raise InputError(f"two {kind}s are called '{name}'", "Give each its own name")
+            if any(point.entry_name == name for point in points):
+                raise InputError(f"two {kind}s are called '{name}'", "Give each its described name")
             points += points_of(entry, name)
         except InputError as error:
             raise error.within(place=f"{kind}s[{number}]") from None
     return points
 
 
-def _tissues(entry: SubstrateEntry, name: str, spec: RecoverySpec, folder: Path) -> list[Tissue]:
+def _tissues(
+    spec: ListsEntries, folder: Path, seeds: Sequence[int], entry: SubstrateEntry, name: str
+) -> list[Tissue]:
     walk = validate(merged(spec.walk.model_dump(), entry.walk), WalkSpec)
-    own = entry.model_extra or {}
+    described = entry.model_extra or {}
     if entry.model is not None:
-        if own or entry.base:
-            raise InputError(f"'{next(iter(own), 'base')}' does not go with a model", "Remove one of them")
+        if described or entry.base:
+            key = next(iter(described), "base")
+            raise InputError(f"'{key}' does not go with a model", "Remove one of them")
         return [
             Tissue(name, coordinates, entry, _control(entry.model, values, spec), walk)
             for coordinates, values in expand(entry.parameters, entry.sweep)
@@ -97,33 +129,32 @@ def _tissues(entry: SubstrateEntry, name: str, spec: RecoverySpec, folder: Path)
         raise InputError("'parameters' needs a 'model'", "Name the model that makes the signal")
     _refuse_misspelt(entry, SubstrateSpec.model_fields)
     base = load_substrate_spec(entry.base, folder).model_dump(exclude_none=True) if entry.base else {}
-    sweep = entry.sweep | ({"seed": spec.substrate_seeds} if spec.substrate_seeds else {})
+    sweep = entry.sweep | ({"seed": seeds} if seeds else {})
     tissues = []
-    for coordinates, settings in expand(merged(base, own), sweep):
+    for coordinates, settings in expand(merged(base, described), sweep):
         source = load_substrate_spec(settings, folder)
         check_possible(source)
         tissues.append(Tissue(name, coordinates, entry, source, walk))
     return tissues
 
 
-def _control(name: str, parameters: dict[str, float], spec: RecoverySpec) -> Control:
+def _control(name: str, parameters: dict[str, float], spec: ListsEntries) -> Control:
     model = model_taking(name, parameters, tissue_state(spec))
-    values = model.vector(parameters)
-    return Control(model, dict(zip(model.names, values.tolist(), strict=True)))
+    return Control(model, dict(zip(model.names, model.vector(parameters).tolist(), strict=True)))
 
 
-def _scans(entry: Entry, name: str, folder: Path) -> list[Scan]:
+def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
     _refuse_misspelt(entry, ProtocolSpec.model_fields)
-    own = entry.model_extra or {}
+    described = entry.model_extra or {}
     if entry.base and locate("protocol", entry.base, folder).suffix.lower() != ".toml":
         return [
             Scan(name, coordinates, entry, _timed_rows(entry.base, timings, folder))
-            for coordinates, timings in expand(own, entry.sweep)
+            for coordinates, timings in expand(described, entry.sweep)
         ]
     base = load_protocol_spec(entry.base, folder).model_dump(exclude_none=True) if entry.base else {}
     return [
         Scan(name, coordinates, entry, load_protocol(settings))
-        for coordinates, settings in expand(merged(base, own), entry.sweep)
+        for coordinates, settings in expand(merged(base, described), entry.sweep)
     ]
 
 

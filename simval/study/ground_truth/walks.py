@@ -1,9 +1,10 @@
 """Ground-truth signals from cached walks, in independent batches that show the Monte Carlo error."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from simval.arrays import Floats
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.parallel import SERIAL, Workers
+from simval.settings.running import SEED
+from simval.settings.walk import START, STEPS, WALKERS
 from simval.study.ground_truth import cache
 from simval.study.ground_truth.substrates import build_substrates
 from simval.walk.settings import WalkSettings
@@ -34,62 +37,68 @@ class GroundTruth:
     compartments: dict[str, Floats] = field(default_factory=dict)
 
 
+class WalkDiagnostics(TypedDict):
+    """Totals over the batches, and all that the first batch's walk reported, as results.json has them."""
+
+    batches: int
+    walkers: int
+    walker_steps: int
+    wrong_side: int
+    first_batch: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class WalkedTissue:
     substrate: Substrate
     signals: list[GroundTruth]
-    diagnostics: dict[str, Any]
+    diagnostics: WalkDiagnostics
 
 
 def walk_substrate(
     source: SubstrateSpec | Substrate,
     protocols: Sequence[Protocol],
-    walkers: int = 100_000,
-    steps: int | None = None,
-    start: str = "all",
-    seed: int = 0,
+    walkers: int = WALKERS.default,
+    steps: int | None = STEPS.default,
+    start: str = START.default,
+    seed: int = SEED.default,
     workers: Workers = SERIAL,
     batches: int = BATCHES,
 ) -> WalkedTissue:
-    """Walk once for all the protocols. Each batch is cached as it ends, so a rerun does only the rest."""
+    """Walk once for all the protocols. Each batch is cached as it ends, so a rerun does only the rest.
+
+    Batches are of one size, so `walkers` is rounded up, and each has the two that a standard error needs.
+    """
     substrate = source if isinstance(source, Substrate) else build_substrates([source])[0]
-    settings = [
-        WalkSettings(-(-walkers // batches), steps, start, int(own_seed))
-        for own_seed in np.random.SeedSequence(seed).generate_state(batches, np.uint64)
-    ]
-    shared = (
-        cache.content_key("geometry/build.py", substrate.spec),
-        cache.content_key("walk/simulate.py", [replace(protocol, name="") for protocol in protocols]),
-    )
-    keys = [cache.content_key("study/ground_truth/cache.py", shared, batch) for batch in settings]
-    entries = {key: entry for key in keys if (entry := cache.fetch(key))}
-    missing = {key: batch for key, batch in zip(keys, settings, strict=True) if key not in entries}
-    split = batches == 1 or settings[0].walkers >= _WALKERS_WORTH_SPLITTING
+    size = max(2, math.ceil(walkers / batches))
+    seeds = np.random.SeedSequence(seed).generate_state(batches, np.uint64).tolist()
+    settings = [WalkSettings(size, steps, start, batch_seed) for batch_seed in seeds]
+    packing = cache.content_key("geometry/build.py", substrate.spec)
+    unnamed = [replace(protocol, name="") for protocol in protocols]
+    scanned = cache.content_key("walk/simulate.py", packing, unnamed)
+    keys = [cache.content_key("walk/simulate.py", scanned, batch) for batch in settings]
+    cached = {key: found for key in keys if (found := cache.fetch(key))}
+    missing = {key: batch for key, batch in zip(keys, settings, strict=True) if key not in cached}
+    # Workers share the walkers of a large batch, and take small batches whole.
+    split = batches == 1 or size >= _WALKERS_WORTH_SPLITTING
     across, within = (SERIAL, workers) if split else (workers, SERIAL)
     walked = across.map(partial(_walk, substrate, protocols, within), list(missing.values()), "Walking")
-    for key, entry in zip(missing, walked, strict=True):
-        cache.store(key, *entry)
-        entries[key] = entry
-    records, arrays = zip(*(entries[key] for key in keys), strict=True)
-    diagnostics = {
-        "batches": batches,
-        **{
-            name: sum(record[name] for record in records)
-            for name in ("walkers", "walker_steps", "wrong_side")
-        },
-        "first_batch": records[0],
-    }
+    for key, found in zip(missing, walked, strict=True):
+        cache.store(key, *found)
+        cached[key] = found
+    records, arrays = zip(*(cached[key] for key in keys), strict=True)
+    totals = {name: sum(r[name] for r in records) for name in ("walkers", "walker_steps", "wrong_side")}
+    diagnostics = cast(WalkDiagnostics, {"batches": batches, **totals, "first_batch": records[0]})
     return WalkedTissue(substrate, [_pooled(arrays, index) for index in range(len(protocols))], diagnostics)
 
 
 def _walk(
     substrate: Substrate, protocols: Sequence[Protocol], workers: Workers, settings: WalkSettings
-) -> cache.Entry:
+) -> cache.Cached:
     result = simulate_signals(substrate, protocols, settings, workers)
     arrays = {
         f"{index}.{name}": values
-        for index, own in enumerate(result.signals)
-        for name, values in {"signal": own.signal, "stderr": own.stderr, **own.compartments}.items()
+        for index, walked in enumerate(result.signals)
+        for name, values in {"signal": walked.signal, "stderr": walked.stderr, **walked.compartments}.items()
     }
     return result.diagnostics, arrays
 
@@ -102,6 +111,6 @@ def _pooled(batches: Sequence[dict[str, Any]], protocol: int) -> GroundTruth:
         if key.startswith(prefix)
     }
     signals, stderr = stacks.pop("signal"), np.linalg.norm(stacks.pop("stderr"), axis=0) / count
-    # Scaled so, a batch's departure from the mean has the variance of the mean's own error.
+    # Scaled so, a batch's departure from the mean has the variance of the mean's walked error.
     errors = (signals - signals.mean(0)) / np.sqrt(count - 1) if count > 1 else signals[:0]
     return GroundTruth(signals.mean(0), stderr, errors, {name: s.mean(0) for name, s in stacks.items()})

@@ -1,4 +1,4 @@
-"""Holds every parameter of every model in a cell to its truth, and splits its error by cause."""
+"""Holds every parameter of every model in a condition to its truth, and splits its error by cause."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,43 +7,52 @@ import numpy as np
 
 from simval.arrays import Floats
 from simval.fitting.diagnostics.cone import axis_errors, cone_of_axes, matched_axes
+from simval.models.parameter import Parameter
 from simval.selection.analysis import Analysis
-from simval.study.ground_truth.true_values import TrueValue
 from simval.study.ground_truth.walks import BATCHES
-from simval.study.recovery.conditions import Cell
-from simval.study.result import Measure, Row
-from simval.study.scoring import score_estimates, verdict
+from simval.study.quantities import unit_of
+from simval.study.recovery.conditions import Condition
+from simval.study.result import Measure
+from simval.study.scoring import DIRECTION, Case, Score, score
 
-_DIRECTION = TrueValue(0.0, "the angle from the true axis to the fitted one, averaged over bundles")
-_NO_TRUTH = TrueValue(math.nan, "")
+_DIRECTION_MEANS = "the angle from the true axis to the fitted one, averaged over bundles"
 _CONE_RESAMPLES = 100
 
 
-def score_parameters(cell: Cell, radius_truth: str) -> list[Row]:
-    """A row for each model's parameters and derived values. One angle stands for those of its axes."""
-    rows = []
-    for index, model in enumerate(cell.models):
-        truth = cell.source.truth_for(model, cell.pairing.scan, radius_truth)
+def score_parameters(condition: Condition, radius_truth: str) -> Iterator[Score]:
+    """Each model's parameters, and its derived values that have a truth. `direction` stands for angles."""
+    true_axes = condition.tissue_signals.axes
+    for index, model in enumerate(condition.models):
+        case = Case(**condition.names, model=model.name)
+        truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, radius_truth)
         angles = {name for name in model.names if name.startswith(("theta", "phi", "alpha", "psi"))}
-        for name, clean in cell.noise_free.estimates[index].values.items():
-            is_free = name in model.names
-            if name in angles or name in model.fixed or not (is_free or name in truth):
+        for name, noise_free in condition.noise_free.estimates[index].values.items():
+            derived = name not in model.names
+            if name in angles or name in model.fixed or (derived and name not in truths):
                 continue
-            values, low, high = (_column(cell, index, part, name) for part in ("values", "low", "high"))
-            held_to = truth.get(name, _NO_TRUTH)
-            scores = score_estimates(values, held_to.value, low, high)
-            rows.append(_row(cell, index, name, scores, held_to, clean) | {"derived": not is_free})
-        if angles and len(cell.source.axes) and (axes := _axes(cell.repeats, index)).shape[1]:
-            noisy, clean = (
-                axis_errors(a, cell.source.axes).mean(1) for a in (axes, _axes([cell.noise_free], index))
+            values, low, high = (_column(condition, index, part, name) for part in ("values", "low", "high"))
+            truth, held_to = truths.get(name, (math.nan, ""))
+            quantity = Parameter(
+                name, 0, 1, "µm" if name.startswith(("radius", "diameter")) else unit_of(name)
             )
-            scores = score_estimates(noisy, 0.0)
-            rows.append(_row(cell, index, "direction", scores, _DIRECTION, clean) | {"derived": False})
-    return rows
+            yield score(
+                quantity,
+                values,
+                truth,
+                held_to,
+                case,
+                interval=(low, high),
+                noise_free=noise_free,
+                derived=derived,
+            )
+        if angles and len(true_axes) and (axes := _axes(condition.repeats, index)).shape[1]:
+            noisy = axis_errors(axes, true_axes).mean(1)
+            noise_free = axis_errors(_axes([condition.noise_free], index), true_axes).mean(1)
+            yield score(DIRECTION, noisy, 0.0, _DIRECTION_MEANS, case, noise_free=noise_free)
 
 
-def _column(cell: Cell, model: int, part: str, name: str) -> Floats:
-    return cell.gather(lambda chunk: getattr(chunk.estimates[model], part)[name])
+def _column(condition: Condition, model: int, part: str, name: str) -> Floats:
+    return condition.gather(lambda chunk: getattr(chunk.estimates[model], part)[name])
 
 
 def _axes(analyses: Sequence[Analysis], index: int) -> Floats:
@@ -51,54 +60,38 @@ def _axes(analyses: Sequence[Analysis], index: int) -> Floats:
     return model.axes(np.concatenate([chunk.estimates[index].vectors(model) for chunk in analyses]))
 
 
-def _row(cell: Cell, model: int, name: str, scores: dict[str, float], truth: TrueValue, clean: Floats) -> Row:
-    row = {**cell.names, "model": cell.models[model].name, "parameter": name, **scores}
-    return row | {
-        "model_bias": float(clean[0] - truth.value),
-        "noise_bias": float(scores["mean"] - clean[0]),
-        "mc_error": float(np.sqrt(np.mean((clean[1:] - clean[0]) ** 2))) if len(clean) > 1 else 0.0,
-        "verdict": verdict(row),
-        "held_to": truth.meaning,
-    }
-
-
-def parameter_measures(cell: Cell, rows: Sequence[Row]) -> Iterator[Measure]:
-    for row in rows:
-        if not (row["verdict"] and row["n"] > 1):
+def parameter_measures(condition: Condition, scores: Sequence[Score]) -> Iterator[Measure]:
+    """The mean of each scored parameter and its errors, with standard errors that assume a normal law."""
+    for scored in scores:
+        if not (scored.verdict and scored.n > 1):
             continue
-        labels = {**cell.labels, "model": row["model"], "parameter": row["parameter"]}
-        truth, sd, count, walk = row["truth"], row["sd"], row["n"], row["mc_error"]
-        noise = sd / math.sqrt(count)
-        error = math.hypot(noise, walk)
-        # Welch's degrees of freedom for the sum of the two variances.
-        spread = noise**4 / (count - 1) + walk**4 / (BATCHES - 1)
-        yield Measure(
-            "mean", labels, row["mean"], error, error**4 / spread if spread else math.inf, not row["derived"]
-        )
-        rmse_error = math.hypot(row["bias"] * error, sd * noise / math.sqrt(2)) / (row["rmse"] or 1)
-        others = {
-            "bias": (row["bias"], error),
-            "model_bias": (row["model_bias"], walk),
-            "sd": (sd, noise / math.sqrt(2)),
-            "rmse": (row["rmse"], rmse_error),
-        }
-        for quantity, (value, own_error) in others.items():
-            yield Measure(quantity, labels, value, own_error, checked=False)
+        labels = {**condition.labels, "model": scored.case.model, "parameter": scored.parameter}
+        truth, sd, mean_se = scored.truth, scored.sd, scored.mean_se
+        noise_se = sd / math.sqrt(scored.n)
+        # Welch's degrees of freedom for the sum of the variances from the noise and from the walk.
+        divisor = noise_se**4 / (scored.n - 1) + scored.mc_error**4 / (BATCHES - 1)
+        freedom = mean_se**4 / divisor if divisor else math.inf
+        yield Measure("mean", labels, scored.mean, mean_se, freedom, checked=not scored.derived)
+        rmse_se = math.hypot(scored.bias * mean_se, sd * noise_se / math.sqrt(2)) / (scored.rmse or 1)
+        sd_se = noise_se / math.sqrt(2)
+        errors = {"bias": mean_se, "model_bias": scored.mc_error, "sd": sd_se, "rmse": rmse_se}
+        for quantity, error in errors.items():
+            value = getattr(scored, quantity)
+            yield Measure(quantity, labels, value, error, checked=False)
             if truth:
-                yield Measure(f"relative_{quantity}", labels, value / truth, own_error / truth, checked=False)
+                yield Measure(f"relative_{quantity}", labels, value / truth, error / truth, checked=False)
 
 
-def cone_measures(cell: Cell) -> Iterator[Measure]:
+def cone_measures(condition: Condition) -> Iterator[Measure]:
     """The 95% cone of uncertainty of each model's axes over the repeats, averaged over bundles."""
-    if not len(cell.source.axes):
-        return
-    for index, model in enumerate(cell.models):
-        if not (fitted := _axes(cell.repeats, index)).shape[1]:
-            continue
-        axes = matched_axes(fitted, cell.source.axes)
-        resamples = np.random.default_rng(0).integers(len(axes), size=(_CONE_RESAMPLES, len(axes)))
-        error = float(np.std([_cone(axes[chosen]) for chosen in resamples], ddof=1))
-        yield Measure("cone", {**cell.labels, "model": model.name}, _cone(axes), error, checked=False)
+    true_axes = condition.tissue_signals.axes
+    for index, model in enumerate(condition.models):
+        if len(true_axes) and (fitted := _axes(condition.repeats, index)).shape[1]:
+            axes = matched_axes(fitted, true_axes)
+            resamples = np.random.default_rng(0).integers(len(axes), size=(_CONE_RESAMPLES, len(axes)))
+            error = float(np.std([_cone(axes[chosen]) for chosen in resamples], ddof=1))
+            labels = {**condition.labels, "model": model.name}
+            yield Measure("cone", labels, _cone(axes), error, checked=False)
 
 
 def _cone(axes: Floats) -> float:

@@ -1,9 +1,10 @@
-"""Scores a cell's ranking: who wins, and whether the criteria favour the accurate models."""
+"""Scores a condition's ranking: who wins, and whether the criteria favour the accurate models."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -12,10 +13,11 @@ from simval.arrays import Bools, Floats
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.models.model import Model
 from simval.selection.analysis import Analysis
-from simval.study.recovery.conditions import Cell
+from simval.study.recovery.conditions import Condition
 from simval.study.recovery.matching import DISPERSED_PARTS, matching_model
+from simval.study.recovery.spec import RecoverySpec
 from simval.study.result import Measure, Row
-from simval.study.spec import RecoverySpec
+from simval.study.scoring import Score
 
 # A lead of 10 in BIC is very strong evidence on the scale of Kass and Raftery (1995).
 DECISIVE_LEAD = 10
@@ -29,73 +31,84 @@ _FAMILIES: dict[str, Callable[[Model], bool]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """A row for each model, best first by mean score, and what they add up to.
+@dataclass(frozen=True)
+class RankedModel:
+    """One model over a condition's repeats. `behind_best` is its mean score less each repeat's best.
 
-    A row's `error` is the root mean square, over the study's targets, of RMSE / truth. `correlations` gives
-    Spearman's ρ between each criterion and that error.
+    `error` is the root mean square, over the study's targets, of RMSE / truth.
     """
 
-    rows: list[Row]
+    model: str
+    n_params: int
+    win_rate: float
+    mean_rank: float
+    behind_best: float
+    chi2_per_row: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The models, best first by mean score, and the name of the one that matches the tissue, if any.
+
+    `correlations` gives Spearman's ρ between each criterion and the models' errors.
+    """
+
+    rows: list[RankedModel]
     matching: str | None
-    most_accurate: Row | None
+    most_accurate: RankedModel | None
     correlations: dict[str, float]
 
-    def row(self, model: str | None) -> Row | None:
-        return next((row for row in self.rows if row["model"] == model), None)
+    def win_rate(self, model: str | None) -> float:
+        return next((row.win_rate for row in self.rows if row.model == model), 0.0)
 
 
-def score_ranking(cell: Cell, recovery: Sequence[Row], spec: RecoverySpec) -> Ranking:
-    places = cell.gather(lambda chunk: chunk.scores.rank)
-    scores = cell.gather(lambda chunk: chunk.scores.score)
-    behind = np.nan_to_num(scores - np.fmin.reduce(scores, axis=1, keepdims=True), nan=np.inf, posinf=np.inf)
-    errors = np.array([_target_error(cell, model, recovery, spec) for model in cell.models])
-    rows: list[Row] = [
-        {
-            "model": model.name,
-            "n_params": model.n_params,
-            "win_rate": float(np.mean(places[:, index] == 1)),
-            "mean_rank": float(np.where(places[:, index] > 0, places[:, index], len(errors)).mean()),
-            "behind_best": float(behind[:, index].mean()),
-            "chi2_per_row": float(cell.gather(partial(_chi2_per_row, index)).mean()),
-            "error": float(errors[index]),
-        }
-        for index, model in enumerate(cell.models)
+def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoverySpec) -> Ranking:
+    models, places = condition.models, condition.gather(lambda chunk: chunk.scores.rank)
+    behind = np.nan_to_num(_behind_best(condition), nan=np.inf, posinf=np.inf)
+    errors = np.array([_target_error(condition, model, scores, spec) for model in models])
+    rows = [
+        RankedModel(
+            model.name,
+            model.n_params,
+            win_rate=float(np.mean(places[:, index] == 1)),
+            # A failed fit has the place 0, and counts as last.
+            mean_rank=float(np.where(places[:, index] > 0, places[:, index], len(models)).mean()),
+            behind_best=float(behind[:, index].mean()),
+            chi2_per_row=float(condition.gather(partial(_chi2_per_row, index)).mean()),
+            error=float(errors[index]),
+        )
+        for index, model in enumerate(models)
     ]
-    rows.sort(key=lambda row: (row["behind_best"], row["n_params"]))
-    scored = [row for row in rows if math.isfinite(row["error"])]
-    return Ranking(
-        rows,
-        matching_model(cell.source, cell.models),
-        min(scored, key=lambda row: row["error"], default=None),
-        {name: _correlation(values, errors) for name, values in _criteria(cell).items()},
-    )
+    rows.sort(key=lambda row: (row.behind_best, row.n_params))
+    accurate = min((row for row in rows if math.isfinite(row.error)), key=lambda row: row.error, default=None)
+    correlations = {name: _correlation(values, errors) for name, values in _criteria(condition).items()}
+    return Ranking(rows, matching_model(condition.tissue_signals, models), accurate, correlations)
+
+
+def _behind_best(condition: Condition) -> Floats:
+    scores = condition.gather(lambda chunk: chunk.scores.score)
+    return scores - np.fmin.reduce(scores, axis=1, keepdims=True)
 
 
 def _chi2_per_row(model: int, chunk: Analysis) -> Floats:
     return chunk.fits[model].chi2 / np.maximum(chunk.fits[model].n_rows, 1)
 
 
-def _target_error(cell: Cell, model: Model, recovery: Sequence[Row], spec: RecoverySpec) -> float:
-    truth = cell.source.truth_for(model, cell.pairing.scan, spec.radius_truth)
-    rmse = {row["parameter"]: row["rmse"] for row in recovery if row["model"] == model.name}
+def _target_error(condition: Condition, model: Model, scores: Sequence[Score], spec: RecoverySpec) -> float:
+    truth = condition.tissue_signals.truth_for(model, condition.experiment.scan, spec.radius_truth)
+    rmse = {scored.parameter: scored.rmse for scored in scores if scored.case.model == model.name}
     rmse |= {name: abs(value - truth[name].value) for name, value in model.fixed.items() if name in truth}
-    shares = [
-        rmse.get(name, math.nan) / truth[name].value
-        for name in spec.targets
-        if name in truth and truth[name].value
-    ]
+    targets = [name for name in spec.targets if name in truth and truth[name].value]
+    shares = [rmse.get(name, math.nan) / truth[name].value for name in targets]
     return float(np.sqrt(np.mean(np.square(shares)))) if shares else math.nan
 
 
-def _criteria(cell: Cell) -> dict[str, Floats]:
+def _criteria(condition: Condition) -> dict[str, Floats]:
     """Each criterion's score for each model: its mean over repeats, or its value in the first."""
-    scores = [chunk.scores for chunk in cell.repeats]
-    criteria = {
-        name: np.concatenate([getattr(s, name) for s in scores]).mean(0) for name in ("bic", "aic", "aicc")
-    }
-    if detail := cell.detail:
+    always = ("bic", "aic", "aicc")
+    criteria = {name: condition.gather(attrgetter(f"scores.{name}")).mean(0) for name in always}
+    if detail := condition.detail:
         if detail.cross_validation:
             criteria["cv"] = detail.cross_validation.score[0]
         if detail.bootstrap:
@@ -112,37 +125,36 @@ def _correlation(first: Floats, second: Floats) -> float:
     return float(spearmanr(first[both], second[both]).statistic)
 
 
-def ranking_measures(cell: Cell, ranking: Ranking) -> Iterator[Measure]:
-    models, labels = cell.models, cell.labels
+def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure]:
+    models, labels = condition.models, condition.labels
     if len(models) < 2:
         return
-    places = cell.gather(lambda chunk: chunk.scores.rank)
+    places = condition.gather(lambda chunk: chunk.scores.rank)
     won = places == 1
     for index, model in enumerate(models):
-        own = {**labels, "model": model.name}
-        yield _rate("win_rate", own, won[:, index], checked=True)
-        yield _rate("last_rate", own, places[:, index] == places.max(axis=1))
-        yield _mean("rank", own, places[:, index])
+        of_model = {**labels, "model": model.name}
+        yield _rate("win_rate", of_model, won[:, index], checked=True)
+        yield _rate("last_rate", of_model, places[:, index] == places.max(axis=1))
+        yield _mean("rank", of_model, places[:, index])
         if model.name == ranking.matching:
             yield _rate("matching_win_rate", labels, won[:, index])
-        if cell.detail and cell.detail.minima:
-            yield _rate("success_rate", own, cell.detail.minima.excess[0, index] < SAME_MINIMUM)
+        if condition.detail and condition.detail.minima:
+            yield _rate("success_rate", of_model, condition.detail.minima.excess[0, index] < SAME_MINIMUM)
     for family, belongs in _FAMILIES.items():
         members = [belongs(model) for model in models]
         if any(members) and not all(members):
             yield _rate("family_win_rate", {**labels, "family": family}, won[:, members].any(axis=1))
-    scores = cell.gather(lambda chunk: chunk.scores.score)
-    close = scores - np.fmin.reduce(scores, axis=1, keepdims=True) < DECISIVE_LEAD
+    close = _behind_best(condition) < DECISIVE_LEAD
     yield _mean("rivals", labels, close.sum(axis=1) - 1)
     pairs = zip(places[::2], places[1::2], strict=False)
     if len(models) > 2 and len(places) > 3:
         yield _mean("repeatability", labels, np.array([np.corrcoef(*pair)[0, 1] for pair in pairs]))
-    criteria = _criteria(cell)
+    criteria = _criteria(condition)
     for name, values in criteria.items():
-        own = {**labels, "criterion": name}
-        yield _rho("error_correlation", own, ranking.correlations[name], len(models))
+        of_criterion = {**labels, "criterion": name}
+        yield _rho("error_correlation", of_criterion, ranking.correlations[name], len(models))
         if name != "bic":
-            yield _rho("agreement_with_bic", own, _correlation(values, criteria["bic"]), len(models))
+            yield _rho("agreement_with_bic", of_criterion, _correlation(values, criteria["bic"]), len(models))
 
 
 def _rate(quantity: str, labels: Row, hits: Bools, checked: bool = False) -> Measure:

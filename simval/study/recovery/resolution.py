@@ -1,13 +1,12 @@
 """The smallest radius that a model recovers, in a study that sweeps the radius."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simval.arrays import Floats
-from simval.study.result import Measure, select
+from simval.study.result import Measure, select, series_along
 
 RESOLVED_ERROR = 0.2
 
@@ -18,14 +17,10 @@ def resolution_measures(measures: Sequence[Measure]) -> Iterator[Measure]:
     It is interpolated on logarithmic axes. It is the smallest radius swept if that one is resolved, and NaN
     if none is.
     """
-    series = defaultdict(list)
-    for measure in select(measures, {"quantity": "relative_rmse", "parameter": "radius"}):
-        if isinstance(measure.labels.get("radius"), int | float):
-            series[str({**measure.labels, "radius": None})].append(measure)
-    for line in series.values():
-        if len(line) < 2:
-            continue
-        radii, values, errors = np.array(sorted((m.labels["radius"], m.value, m.error) for m in line)).T
+    chosen = select(measures, {"quantity": "relative_rmse", "parameter": "radius"})
+    swept = (measure for measure in chosen if isinstance(measure.labels.get("radius"), int | float))
+    for line in series_along("radius", swept):
+        radii, values, errors = np.array([(m.labels["radius"], m.value, m.error) for m in line]).T
         smallest = _crossing(radii, values)
         shifts = [abs(_crossing(radii, values + sign * errors) - smallest) for sign in (-1, 1)]
         labels = {key: value for key, value in line[0].labels.items() if key != "radius"}

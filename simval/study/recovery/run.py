@@ -1,10 +1,9 @@
 """The recovery study: make ground truth, add noise, fit, rank, and score against the truth."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,144 +11,115 @@ from simval.io.results.fit_tables import fit_rows, ranking_rows
 from simval.io.signals.signal_table import signal_rows
 from simval.parallel import Workers
 from simval.selection.analysis import Analysis
-from simval.study.ground_truth.tissue_signals import Source, make_sources
-from simval.study.ground_truth.tissues import Control, Scan, Tissue
-from simval.study.recovery.conditions import Cell, fit_cells
-from simval.study.recovery.pairings import Pairing, plan_study
+from simval.study.ground_truth.tissue_signals import TissueSignals, make_tissue_signals
+from simval.study.ground_truth.tissues import Control
+from simval.study.ground_truth.walks import GroundTruth
+from simval.study.recovery.conditions import Condition, fit_conditions
+from simval.study.recovery.experiments import Experiment, list_experiments
+from simval.study.recovery.findings import findings
 from simval.study.recovery.parameter_scores import cone_measures, parameter_measures, score_parameters
-from simval.study.recovery.ranking_scores import Ranking, ranking_measures, score_ranking
+from simval.study.recovery.ranking_scores import ranking_measures, score_ranking
 from simval.study.recovery.resolution import resolution_measures
+from simval.study.recovery.spec import RecoverySpec
+from simval.study.recovery.summary import ScoredCondition, all_scores, best_first
 from simval.study.recovery.trends import Trend, default_plots, trends
-from simval.study.result import Measure, Row, StudyResult
-from simval.study.spec import RecoverySpec
+from simval.study.result import Measure, Row, StudyResult, grouped
+from simval.study.scoring import RECOVERY_COLUMNS
 
-
-@dataclass(frozen=True, eq=False)
-class ScoredCell:
-    cell: Cell
-    recovery: list[Row]
-    ranking: Ranking
+_COLUMNS = (*RECOVERY_COLUMNS, "median", "n", "model_bias", "noise_bias", "mc_error", "verdict", "held_to")
 
 
 @dataclass(frozen=True, eq=False)
 class RecoveryResult(StudyResult):
+    """Each of the `conditions` has its fits, its `scores` and its `ranking`."""
+
     spec: RecoverySpec
-    sources: list[Source]
-    cells: list[ScoredCell]
+    tissues: list[TissueSignals]
+    conditions: list[ScoredCondition]
     trends: list[Trend]
-    cautions: list[str]
 
 
 def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> RecoveryResult:
     """Run a study whose files are named relative to `folder`."""
-    pairings = plan_study(spec, folder)
-    scans_of: dict[Tissue, list[Scan]] = {}
-    for pairing in pairings:
-        scans_of.setdefault(pairing.tissue, []).append(pairing.scan)
-    sources = list(make_sources(scans_of, spec.seed, workers))
-    scored, measures = [], list(_signal_measures(pairings, sources))
-    for cell in fit_cells(pairings, sources, spec, workers):
-        recovery = score_parameters(cell, spec.radius_truth)
-        ranking = score_ranking(cell, recovery, spec)
-        scored.append(ScoredCell(cell, recovery, ranking))
-        measures += [
-            *parameter_measures(cell, recovery),
-            *cone_measures(cell),
-            *ranking_measures(cell, ranking),
-        ]
+    experiments = list_experiments(spec, folder)
+    by_tissue = grouped(experiments, lambda experiment: experiment.tissue)
+    scans_of = {tissue: [experiment.scan for experiment in members] for tissue, members in by_tissue.items()}
+    tissues = list(make_tissue_signals(scans_of, spec.seed, workers))
+    signals_of = {experiment: made for made in tissues for experiment in by_tissue[made.tissue]}
+    conditions = [_scored(condition, spec) for condition in fit_conditions(signals_of, spec, workers)]
+    truths = {condition.experiment: condition.ground_truth for condition in conditions}
+
+    measures = [_mean_signal(experiment, truth) for experiment, truth in truths.items()]
+    for condition in conditions:
+        measures += parameter_measures(condition, condition.scores)
+        measures += cone_measures(condition)
+        measures += ranking_measures(condition, condition.ranking)
     measures += list(resolution_measures(measures))
     tables: dict[str, Iterable[Row]] = {
-        "signals": list(_signal_rows(pairings, sources)),
-        "fits": _CellRows(scored, fit_rows),
-        "ranking": _CellRows(scored, ranking_rows),
-        "recovery": [row for own in scored for row in own.recovery],
+        "signals": list(_signal_rows(truths)),
+        "fits": _LazyRows(conditions, fit_rows),
+        "ranking": _LazyRows(conditions, ranking_rows),
+        "recovery": [scored.row(*_COLUMNS, "derived") for scored in all_scores(conditions)],
     }
-    plots = spec.plots or default_plots(_swept(pairings, spec), spec.targets, best_first(scored), measures)
-    record = _record(pairings, sources, scored)
-    return RecoveryResult(
-        spec,
-        measures,
-        tables,
-        record,
-        sources,
-        scored,
-        trends(plots, measures),
-        list(_cautions(sources, scored)),
-    )
+    record = {
+        "substrates": {made.tissue.name: _described(made) for made in tissues},
+        "protocols": {e.scan.name: vars(e.scan.protocol) | {"name": e.scan.name} for e in experiments},
+        "rankings": [condition.names | asdict(condition.ranking) for condition in conditions],
+    }
+    swept, ranked = _swept(experiments, spec), best_first(conditions)
+    drawn = trends(spec.plots or default_plots(swept, spec.targets, ranked, measures), measures)
+    units = {scored.parameter: scored.unit for scored in all_scores(conditions)}
+    found = list(findings(conditions, drawn, spec.targets, units))
+    result = RecoveryResult(spec, measures, tables, record, tissues, conditions, drawn, units=units)
+    return replace(result, findings=found, warnings=list(_warnings(tissues, conditions)))
 
 
-def best_first(cells: Iterable[ScoredCell]) -> list[str]:
-    """The models of these cells, by their mean rank."""
-    places: dict[str, list[float]] = {}
-    for scored in cells:
-        for row in scored.ranking.rows:
-            places.setdefault(row["model"], []).append(row["mean_rank"])
-    return sorted(places, key=lambda name: float(np.mean(places[name])))
+def _scored(condition: Condition, spec: RecoverySpec) -> ScoredCondition:
+    scores = list(score_parameters(condition, spec.radius_truth))
+    return ScoredCondition(**vars(condition), scores=scores, ranking=score_ranking(condition, scores, spec))
 
 
 @dataclass(frozen=True)
-class _CellRows:
+class _LazyRows:
     """The rows of a large table, made afresh on each pass in place of being held."""
 
-    cells: Sequence[ScoredCell]
+    conditions: Sequence[Condition]
     rows_of: Callable[[Analysis], Iterable[Row]]
 
     def __iter__(self) -> Iterator[Row]:
-        for scored in self.cells:
-            for chunk in scored.cell.repeats:
-                yield from (scored.cell.names | row for row in self.rows_of(chunk))
+        for condition in self.conditions:
+            for chunk in condition.repeats:
+                yield from (condition.names | row for row in self.rows_of(chunk))
 
 
-def _cautions(sources: Sequence[Source], cells: Sequence[ScoredCell]) -> Iterator[str]:
-    for source in sources:
-        if strays := source.diagnostics.get("wrong_side"):
-            yield f"{source.tissue.name}: {strays} walkers ended on the wrong side of a wall."
-    places = np.concatenate([own.cell.gather(lambda chunk: chunk.scores.rank).ravel() for own in cells])
+def _warnings(tissues: Sequence[TissueSignals], conditions: Sequence[Condition]) -> Iterator[str]:
+    yield from (warning for tissue in tissues for warning in tissue.warnings)
+    places = np.concatenate([chunk.scores.rank.ravel() for each in conditions for chunk in each.repeats])
     if failed := int((places == 0).sum()):
         yield f"{failed:,} of {len(places):,} fits failed and are left out; fits.csv gives each one's status."
 
 
-def _swept(pairings: Sequence[Pairing], spec: RecoverySpec) -> list[str]:
-    keys = [key for p in pairings for key in (*p.tissue.coordinates, *p.scan.coordinates) if key != "seed"]
+def _swept(experiments: Sequence[Experiment], spec: RecoverySpec) -> list[str]:
+    keys = [key for e in experiments for key in (*e.tissue.coordinates, *e.scan.coordinates) if key != "seed"]
     return [*dict.fromkeys(keys), *(["snr"] if len(spec.snr) > 2 else [])]
 
 
-def _signal_rows(pairings: Sequence[Pairing], sources: Sequence[Source]) -> Iterator[Row]:
-    signals = {source.tissue: source.signals for source in sources}
-    for pairing in pairings:
-        truth = signals[pairing.tissue][pairing.scan.name]
+def _signal_rows(truths: Mapping[Experiment, GroundTruth]) -> Iterator[Row]:
+    for experiment, truth in truths.items():
         parts = {f"signal_{name}": values for name, values in truth.compartments.items()}
-        names = {"substrate": pairing.tissue.name, "protocol": pairing.scan.name}
         columns = {"signal": truth.signal, "stderr": truth.stderr, **parts}
-        yield from (names | row for row in signal_rows(pairing.scan.protocol, columns))
+        yield from (experiment.names | row for row in signal_rows(experiment.scan.protocol, columns))
 
 
-def _signal_measures(pairings: Sequence[Pairing], sources: Sequence[Source]) -> Iterator[Measure]:
-    signals = {source.tissue: source.signals for source in sources}
-    for pairing in pairings:
-        truth = signals[pairing.tissue][pairing.scan.name]
-        draws = truth.errors.mean(axis=1)
-        error, freedom = (
-            (float(np.sqrt(np.mean(draws**2))), len(draws) - 1) if len(draws) else (0.0, math.inf)
-        )
-        yield Measure("mean_signal", pairing.labels, float(truth.signal.mean()), error, freedom)
+def _mean_signal(experiment: Experiment, truth: GroundTruth) -> Measure:
+    mean, draws = float(truth.signal.mean()), truth.errors.mean(axis=1)
+    if not len(draws):
+        return Measure("mean_signal", experiment.labels, mean)
+    return Measure("mean_signal", experiment.labels, mean, math.sqrt(np.mean(draws**2)), len(draws) - 1)
 
 
-def _record(pairings: Sequence[Pairing], sources: Sequence[Source], cells: Sequence[ScoredCell]) -> Row:
-    protocols = {pairing.scan.name: pairing.scan.protocol for pairing in pairings}
-    return {
-        "substrates": {source.tissue.name: _described(source) for source in sources},
-        "protocols": {name: vars(protocol) | {"name": name} for name, protocol in protocols.items()},
-        "rankings": [own.cell.names | vars(own.ranking) for own in cells],
-    }
-
-
-def _described(source: Source) -> dict[str, Any]:
-    given = source.tissue.source
-    if isinstance(given, Control):
-        return {"model": given.model.name, "parameters": given.parameters | dict(given.model.fixed)}
-    return {
-        "substrate": given,
-        "truth": source.substrate and source.substrate.truth,
-        "walk": source.diagnostics,
-    }
+def _described(made: TissueSignals) -> Row:
+    source = made.tissue.source
+    if isinstance(source, Control):
+        return {"model": source.model.name, "parameters": source.parameters | dict(source.model.fixed)}
+    return {"substrate": source, "truth": made.substrate and made.substrate.truth, "walk": made.diagnostics}

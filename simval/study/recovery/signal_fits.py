@@ -1,4 +1,4 @@
-"""A cell's ground truth beside the noise-free fits of its best-ranked models."""
+"""A condition's ground truth beside the noise-free fits of its best-ranked models."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.study.recovery.run import ScoredCell
+from simval.study.recovery.summary import ScoredCondition
 
 _MODELS_SHOWN = 3
 
@@ -22,16 +22,13 @@ class SignalFits:
     fitted: dict[str, Floats]
 
 
-def signal_fits(scored: ScoredCell) -> SignalFits:
-    analysis, truth, axes = scored.cell.noise_free, scored.cell.ground_truth, scored.cell.source.axes
+def signal_fits(condition: ScoredCondition) -> SignalFits:
+    analysis, truth, axes = condition.noise_free, condition.ground_truth, condition.tissue_signals.axes
     fits = {fit.model.name: fit for fit in analysis.fits}
     # Undoes any normalising that came before the fit.
-    scale = np.divide(
-        truth.signal, analysis.signals[0], np.ones(len(truth.signal)), where=analysis.signals[0] > 0
-    )
-    fitted = {
-        name: scale * fits[name].model.signal(analysis.protocol, fits[name].values[0])
-        for name in (row["model"] for row in scored.ranking.rows[:_MODELS_SHOWN])
-    }
+    normalised = analysis.signals[0]
+    scale = np.divide(truth.signal, normalised, np.ones(len(normalised)), where=normalised > 0)
+    best = [fits[row.model] for row in condition.ranking.rows[:_MODELS_SHOWN]]
+    fitted = {fit.model.name: scale * fit.model.signal(analysis.protocol, fit.values[0]) for fit in best}
     cosines = np.abs(analysis.protocol.directions @ axes[0]) if len(axes) == 1 else None
     return SignalFits(analysis.protocol, truth.signal, truth.stderr, cosines, fitted)

@@ -1,41 +1,54 @@
 """Gathers measures into the lines of a study's trend plots."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from simval.errors import InputError
-from simval.study.result import Measure, select
-from simval.study.spec import Plot
+from simval.study.result import FIND_LABELS, Measure, grouped, select
+from simval.study.spec import Names, Selector, Table
 
-Key = tuple[tuple[str, Any], ...]
-Line = list[tuple[Any, float, float]]
+Labels = tuple[tuple[str, Any], ...]
 
 _MODELS_IN_A_PLOT = 4
 
 
+class Plot(Table):
+    """A measure against the label `x`, averaged over the labels that are not named here."""
+
+    measure: Selector
+    x: str
+    lines: Names = Field(default=["model"])
+    panels: Names = Field(default=["parameter"])
+    caption: str = ""
+
+
+class Point(NamedTuple):
+    x: Any
+    value: float
+    error: float
+
+
 @dataclass(frozen=True)
 class Trend:
-    """For each panel and each line in it, the points (x, value, standard error)."""
+    """The points of each line of each panel. Panels and lines go by the labels that set them apart."""
 
     plot: Plot
-    panels: dict[Key, dict[Key, Line]]
+    panels: dict[Labels, dict[Labels, list[Point]]]
     averaged_over: list[str]
 
-    def extremes(self) -> list[tuple[float, Key]]:
-        """The lowest and the highest point, each with the labels in which points differ."""
-        points = [
-            (value, (*panel * (len(self.panels) > 1), *key * (len(lines) > 1), (self.plot.x, x)))
-            for panel, lines in self.panels.items()
-            for key, line in lines.items()
-            for x, value, _ in line
-            if math.isfinite(value)
-        ]
-        return [end(points, key=lambda point: point[0]) for end in (min, max)] if points else []
+    def known_points(self) -> Iterator[tuple[float, Labels]]:
+        """Each value that is known, with the labels in which points differ."""
+        for panel, lines in self.panels.items():
+            for line, points in lines.items():
+                labels = (panel if len(self.panels) > 1 else ()) + (line if len(lines) > 1 else ())
+                for x, value, _ in points:
+                    if math.isfinite(value):
+                        yield value, (*labels, (self.plot.x, x))
 
 
 def trends(plots: Sequence[Plot], measures: Sequence[Measure]) -> list[Trend]:
@@ -43,8 +56,7 @@ def trends(plots: Sequence[Plot], measures: Sequence[Measure]) -> list[Trend]:
     for number, plot in enumerate(plots, 1):
         chosen = [measure for measure in select(measures, plot.measure) if plot.x in measure.labels]
         if not chosen:
-            remedy = "Run the study without it, and take its labels from the measures in results.json"
-            raise InputError("no measure of the study fits this plot", remedy, place=f"plots[{number}]")
+            raise InputError("no measure of the study fits this plot", FIND_LABELS, place=f"plots[{number}]")
         found.append(_trend(plot, chosen))
     return found
 
@@ -62,7 +74,7 @@ def default_plots(
     ]
 
 
-def _key(labels: Mapping[str, Any], names: Sequence[str]) -> Key:
+def _labels(labels: Mapping[str, Any], names: Sequence[str]) -> Labels:
     return tuple((name, _hashable(labels[name])) for name in names if name in labels)
 
 
@@ -71,17 +83,17 @@ def _hashable(value: Any) -> Any:
 
 
 def _trend(plot: Plot, measures: Sequence[Measure]) -> Trend:
-    points: dict[tuple[Key, Key, Any], list[Measure]] = defaultdict(list)
-    for measure in measures:
+    def position(measure: Measure) -> tuple[Labels, Labels, Any]:
         labels = measure.labels
-        points[_key(labels, plot.panels), _key(labels, plot.lines), _hashable(labels[plot.x])].append(measure)
-    panels: dict[Key, dict[Key, Line]] = {}
+        return _labels(labels, plot.panels), _labels(labels, plot.lines), _hashable(labels[plot.x])
+
+    panels: dict[Labels, dict[Labels, list[Point]]] = {}
     averaged: dict[str, None] = {}
-    for (panel, line, x), group in points.items():
+    for (panel, line, x), group in grouped(measures, position).items():
         values = [measure.value for measure in group]
         error = math.hypot(*(measure.error for measure in group)) / len(group)
         if len(group) > 1:
             error = max(error, float(np.std(values, ddof=1)) / math.sqrt(len(group)))
         averaged |= {key: None for m in group for key, v in m.labels.items() if v != group[0].labels.get(key)}
-        panels.setdefault(panel, {}).setdefault(line, []).append((x, float(np.mean(values)), error))
+        panels.setdefault(panel, {}).setdefault(line, []).append(Point(x, float(np.mean(values)), error))
     return Trend(plot, panels, list(averaged))

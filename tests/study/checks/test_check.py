@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 
 import simval
 from simval.acquisition import protocol as protocol_module
-from simval.models import evaluation as plan
+from simval.models import evaluation
 from simval.models.model import Model
+from simval.study.kinds import load_study
 from simval.testing import assert_matches_truth
 
 
@@ -69,7 +71,7 @@ def big_delta_as_diffusion_time(monkeypatch):
 
 
 def gamma_radii_by_number(monkeypatch):
-    monkeypatch.setattr(plan, "RADIUS_WEIGHT_POWER", 0.0)
+    monkeypatch.setattr(evaluation, "RADIUS_WEIGHT_POWER", 0.0)
 
 
 def gyromagnetic_ratio_off_in_the_models(monkeypatch):
@@ -77,15 +79,15 @@ def gyromagnetic_ratio_off_in_the_models(monkeypatch):
 
 
 def sphere_roots_for_the_cylinder(monkeypatch):
-    sphere = plan.restriction_modes(3)
-    real = plan.restriction_modes
+    sphere = evaluation.restriction_modes(3)
+    real = evaluation.restriction_modes
 
     def swapped(dimension):
         roots = sphere[0]
-        own = real(dimension)
-        return np.array([roots, own[1] * (own[0] - dimension + 1) / (roots - dimension + 1)])
+        modes = real(dimension)
+        return np.array([roots, modes[1] * (modes[0] - dimension + 1) / (roots - dimension + 1)])
 
-    monkeypatch.setattr(plan, "restriction_modes", swapped)
+    monkeypatch.setattr(evaluation, "restriction_modes", swapped)
 
 
 @pytest.mark.parametrize(
@@ -103,17 +105,32 @@ def test_a_planted_fault_fails_against_the_truth_and_against_the_baseline(
 ):
     plant(monkeypatch)
     drifted = simval.check_study("regression").drifted
-    assert any(own.name.startswith(f"{case}, row") for own in drifted)
-    assert any(own.name.startswith(f"model_signal: case={case},") for own in drifted)
+    assert any(each.name.startswith(f"{case}, row") for each in drifted)
+    assert any(each.name.startswith(f"model_signal: case={case},") for each in drifted)
     assert cli("check", "regression", "--update", "--baseline", tmp_path / "new.json").code == 1
     assert not (tmp_path / "new.json").exists()
 
 
-def test_a_wrong_gyromagnetic_ratio_that_all_sources_share_is_caught_by_the_baseline(monkeypatch, cli):
-    monkeypatch.setattr(protocol_module, "GAMMA", protocol_module.GAMMA * 1.02)
+def test_a_wrong_gyromagnetic_ratio_that_all_sources_share_is_caught_by_the_baseline(
+    monkeypatch, cli, walk_cache
+):
+    """The models, the walk and the exact solution then agree, so only the stored values can tell."""
+    load_study("regression")  # Imports every source.
+    right = protocol_module.GAMMA
+    users = [
+        name
+        for name, module in sys.modules.items()
+        if name.startswith("simval.") and vars(module).get("GAMMA") is right
+    ]
+    assert {name.split(".")[1] for name in users} >= {"acquisition", "walk", "exact"}
+    for name in users:
+        monkeypatch.setattr(sys.modules[name], "GAMMA", 1.02 * right)
+    assert all(gate.passed for gate in simval.run_study("regression").gates())
     done = cli("check", "regression")
     assert done.code == 1
-    assert "model_signal: case=Ball" in done.out
+    assert "model_signal: case=Ball," in done.out
+    assert "ground_truth: case=Cylinder," in done.out
+    assert "ground_truth: case=Stick," in done.out
 
 
 def stick(protocol, d_par, theta, phi):

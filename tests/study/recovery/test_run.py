@@ -1,18 +1,23 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import simval
-from simval.places import builtin_files
-from simval.study.ground_truth import walks
-from simval.study.kinds import load_study
-from simval.study.recovery.pairings import plan_study
-from simval.study.spec import RecoverySpec
+from simval import jit, limits
+from simval.io.substrates.load import load_substrate_spec
+from simval.places import PACKAGE, builtin_files
+from simval.report.study_pages import PAGES
+from simval.study.ground_truth import cache, walks
+from simval.study.kinds import KINDS, load_study
+from simval.study.recovery.experiments import list_experiments
+from simval.study.recovery.spec import RecoverySpec
 
 TABLES = ("signals.csv", "fits.csv", "ranking.csv", "recovery.csv", "results.json")
 
@@ -31,6 +36,7 @@ def test_a_study_recovers_the_fraction_and_writes_every_file(cli, small_study, t
     )
     fractions = [row for row in recovery if (row["model"], row["parameter"]) == ("ZeppelinStick", "f_intra")]
     assert [float(row["truth"]) for row in fractions] == pytest.approx([0.4, 0.6])
+    # The axons are no sticks, so this allows for the model's bias as well as for chance.
     assert [float(row["mean"]) for row in fractions] == pytest.approx([0.4, 0.6], abs=0.08)
     assert (
         len(rows_of(tmp_path / "out" / "fits.csv"))
@@ -53,10 +59,10 @@ def test_a_control_has_no_model_bias_and_its_own_model_wins():
         "repeats": 200,
     }
     result = simval.run_study(study | {"snr": 50, "analysis": {"noise": "rician"}})
-    own = {row["parameter"]: row for row in result.tables["recovery"] if row["model"] == "ZeppelinStick"}
+    rows = {row["parameter"]: row for row in result.tables["recovery"] if row["model"] == "ZeppelinStick"}
     for name in ("f_intra", "d_par", "d_perp"):
-        assert abs(own[name]["model_bias"]) < 1e-4
-        assert own[name]["coverage"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
+        assert abs(rows[name]["model_bias"]) < 1e-4
+        assert rows[name]["coverage"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
     assert [m.value for m in result.measures if m.quantity == "matching_win_rate"] == [1.0]
 
 
@@ -102,6 +108,31 @@ def test_only_missing_or_damaged_walks_are_done_again(small_study, walk_cache, m
     assert len(walked) == 4 * walks.BATCHES + 3
 
 
+@pytest.mark.parametrize("name", ["cache.py", "substrates.py", "walks.py"])
+def test_an_edit_to_the_code_that_stores_walks_has_them_done_again(name, tmp_path, walk_cache, monkeypatch):
+    copies = [Path(shutil.copy(file, tmp_path)) for file in cache._STORING_CODE]
+    monkeypatch.setattr(cache, "_STORING_CODE", copies)
+
+    def files_after_a_walk():
+        walks.walk_substrate(load_substrate_spec({}), [simval.load_protocol("noddi")], 100, batches=1)
+        return len(list(walk_cache.iterdir()))
+
+    assert files_after_a_walk() == files_after_a_walk() == 2
+    with (tmp_path / name).open("a") as handle:
+        handle.write("# edited\n")
+    assert files_after_a_walk() == 4
+
+
+def test_the_key_of_a_walk_reads_no_code_of_the_higher_layers(walk_cache, monkeypatch):
+    read, real = set(), Path.read_bytes
+    jit.source_digest.cache_clear()
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read.add(path) or real(path))
+    walks.walk_substrate(load_substrate_spec({}), [simval.load_protocol("noddi")], 100, batches=1)
+    packages = {path.relative_to(PACKAGE).parts[0] for path in read if path.is_relative_to(PACKAGE)}
+    assert {"walk", "geometry", "study"} <= packages
+    assert not packages & {"models", "fitting", "selection", "io", "report", "commands", "cli"}
+
+
 def test_a_killed_study_keeps_earlier_results_and_resumes_to_the_same_bits(small_study, tmp_path, walk_cache):
     simval.run_study(small_study, tmp_path / "out", seed=1)
     earlier = {name: (tmp_path / "out" / name).read_bytes() for name in TABLES}
@@ -125,7 +156,7 @@ simval.run_study({str(small_study)!r}, {str(tmp_path / "out")!r})
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
 
-def test_study_cells_on_a_cluster_give_the_same_bits(small_study, walk_cache):
+def test_a_study_on_a_cluster_gives_the_same_bits(small_study, walk_cache):
     distributed = pytest.importorskip("distributed")
     local = simval.run_study(small_study)
     for entry in walk_cache.iterdir():
@@ -150,7 +181,11 @@ def test_study_cells_on_a_cluster_give_the_same_bits(small_study, walk_cache):
         ("sweep.", "sweeps.", "Did you mean 'sweep'"),
         ("axons.fraction", "axons.fractoin", "Did you mean 'fraction'"),
         ("0.6]", "0.95]", "0.9069"),
-        ("repeats = 8", "repeats = 800_000_000", "limit"),
+        ("repeats = 8", "repeats = 800_000_000", "repeats: 800000000 cannot be used"),
+        ("repeats = 8", f"repeats = {limits.STUDY_FITS}", "limit"),
+        ("walk.walkers = 4000", "walk.walkers = 1", "walk.walkers: 1 cannot be used"),
+        ("snr = [30]", "snr = [30, 0]", "0 cannot be used"),
+        ("snr = [30]", "snr = []", "at least 1"),
         ("snr = [30]", "snr = [30, 30]", "twice"),
         ("seed = 3", 'kind = "regresion"', "Did you mean 'regression'"),
         ("seed = 3", 'targets = ["f_intr"]', "Did you mean 'f_intra'"),
@@ -166,6 +201,49 @@ def test_a_bad_study_exits_2_with_the_cause(cli, small_study, tmp_path, old, new
     assert not (tmp_path / "out").exists()
 
 
+def test_a_study_is_advised_to_add_a_key_and_its_caller_to_drop_a_flag(cli, small_study, tmp_path):
+    simval.convert_protocol("noddi", tmp_path / "lab.bval")
+    small_study.write_text(small_study.read_text().replace('"noddi"', '"lab.bval"'))
+    advice = cli("run", small_study, "--out", tmp_path / "out").err
+    assert "big_delta" in advice
+    assert "--" not in advice
+    assert "drop --large" in cli("run", small_study, "--large").err
+    with pytest.raises(simval.InputError, match="drop large"):
+        simval.run_study(small_study, large=True)
+
+
+@pytest.mark.parametrize("walkers", [2, 17])
+def test_a_study_takes_as_few_walkers_as_a_walk_does(walkers):
+    tissue = {
+        "axons": {"packing": "hexagonal", "radius": 3.0, "fraction": 0.5},
+        "free_water": {"fraction": 0.1},
+    }
+    study = {"substrates": tissue, "protocols": "noddi", "models": "DT", "walk": {"walkers": walkers}}
+    assert np.isfinite([row["signal"] for row in simval.run_study(study).tables["signals"]]).all()
+
+
+def test_findings_come_with_the_result_and_nothing_is_drawn(small_study, tmp_path):
+    claim = '[[claims]]\nsource = ""\nsays = ""\nmeasure.quantity = "mean_signal"\nabove = 0\n'
+    small_study.write_text(small_study.read_text() + claim)
+    script = f"""
+import json, sys, simval
+findings = simval.run_study({str(small_study)!r}).findings
+phantom = simval.make_phantom({{}}, "noddi", repeats=2, walkers=100)
+assert phantom.findings and simval.score_phantom(phantom, {str(tmp_path / "phantom" / "truth")!r})
+assert "matplotlib" not in sys.modules
+print(json.dumps(findings))
+"""
+    simval.make_phantom({}, "noddi", tmp_path / "phantom", repeats=2, walkers=100)
+    result = simval.run_study(small_study, tmp_path / "out")
+    assert result.findings[0] == "Of the claims tested below, 1 holds."
+    assert json.loads((tmp_path / "out" / "results.json").read_text())["findings"] == result.findings
+    assert json.loads(subprocess.check_output([sys.executable, "-c", script])) == result.findings
+
+
+def test_every_kind_of_study_has_a_page():
+    assert KINDS.keys() == PAGES.keys()
+
+
 def test_an_input_is_never_replaced(cli, small_study, tmp_path):
     simval.convert_protocol("noddi", tmp_path / "signals.csv")
     before = (tmp_path / "signals.csv").read_bytes()
@@ -179,5 +257,5 @@ def test_an_input_is_never_replaced(cli, small_study, tmp_path):
 def test_every_named_study_is_valid_and_has_its_baseline_and_summary(name, large):
     study = load_study(name, large)
     if isinstance(study.spec, RecoverySpec):
-        assert plan_study(study.spec, study.folder)
+        assert list_experiments(study.spec, study.folder)
     assert {"baseline.json", "summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}

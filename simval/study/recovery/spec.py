@@ -1,0 +1,31 @@
+"""What the file of a recovery study may say."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from simval.selection.settings import AnalysisSettings
+from simval.settings.running import SEED
+from simval.settings.study import RADIUS_TRUTH, REPEATS, SNR
+from simval.study.recovery.trends import Plot
+from simval.study.spec import Distinct, Entry, Names, OneOrMany, StudySpec, SubstrateEntry, WalkSpec
+
+Snr = Annotated[float, BeforeValidator(SNR.check)]
+Seed = Annotated[int, BeforeValidator(SEED.check)]
+
+
+class RecoverySpec(StudySpec):
+    """Substrates × protocols × SNRs × repeats × models. SNR is 1/σ; the signal is 1 at b = 0 and TE = 0."""
+
+    substrates: Annotated[list[SubstrateEntry], OneOrMany, Field(min_length=1)]
+    protocols: Annotated[list[Entry], OneOrMany, Field(min_length=1)]
+    models: Names
+    snr: Annotated[list[Snr], OneOrMany, Distinct] = Field(default=[SNR.default], min_length=1)
+    repeats: int = REPEATS.field()
+    substrate_seeds: Annotated[list[Seed], OneOrMany, Distinct] = Field(default=[])
+    fixed_tissue: bool = False
+    targets: Names = Field(default=["f_intra", "d_par"])
+    radius_truth: str = RADIUS_TRUTH.field()
+    walk: WalkSpec = WalkSpec()
+    analysis: AnalysisSettings = AnalysisSettings()
+    plots: list[Plot] = Field(default=[])
