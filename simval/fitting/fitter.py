@@ -59,17 +59,8 @@ class Fitter:
     ) -> list[ModelFit]:
         """Fit signals[voxels, rows]: afresh, or by descent from `starts` alone if they are given."""
         settings = self.settings if starts is None else replace(self.settings, starts=0)
-        return (fit_staged if self.staged_t2 else fit_models)(
-            self.models,
-            self.protocol,
-            signals,
-            sigma,
-            settings,
-            workers,
-            weights=weights,
-            starts=starts,
-            label=label,
-        )
+        fit = partial(fit_staged if self.staged_t2 else fit_models, self.models, self.protocol)
+        return fit(signals, sigma, settings, workers, weights=weights, starts=starts, label=label)
 
     def refit(
         self, voxel: Voxel, counts: Floats, workers: Workers, label: str, starts: Sequence[Floats] | None

@@ -8,12 +8,12 @@ from scipy import special
 
 from simval.arrays import Floats
 from simval.jit import bare_kernel
-from simval.models.kernels.evaluator import Plan, evaluate
-from simval.models.kernels.simd import LANES, load, spread, sqrt, store, total
+from simval.models.kernels.evaluator import FlatModel, evaluate
+from simval.models.kernels.simd import WIDTH, load, spread, sqrt, store, total
 
 GAUSSIAN, OFFSET_GAUSSIAN, RICIAN = range(3)
 
-# A voxel's data, in the plan's row order: y, weight / σ², σ², and in the first column of CONSTANT the part
+# A voxel's data, in the layout's row order: y, weight / σ², σ², and in the first column of CONSTANT the part
 # of ln L that no model can change. Missing rows and padding have no weight.
 MEASURED, PRECISION, VARIANCE, CONSTANT = range(4)
 
@@ -25,7 +25,7 @@ _HALFWAY = 4.0
 
 
 class Problem(NamedTuple):
-    model: Plan
+    model: FlatModel
     noise: int
     residuals: Floats
 
@@ -55,13 +55,8 @@ def _rician(out: Floats, data: Floats, residuals: Floats) -> float:
         inverse = 1 / (z + _HALFWAY)
         place = z * inverse * _KNOTS
         knot = min(int(place), _KNOTS - 1)
-        t, c0, c1, c2, c3 = (
-            place - knot,
-            _SPLINE[knot, 0],
-            _SPLINE[knot, 1],
-            _SPLINE[knot, 2],
-            _SPLINE[knot, 3],
-        )
+        t = place - knot
+        c0, c1, c2, c3 = _SPLINE[knot, 0], _SPLINE[knot, 1], _SPLINE[knot, 2], _SPLINE[knot, 3]
         log_bessel = c0 + t * (c1 + t * (c2 + t * c3)) - 0.5 * math.log(1 + z)
         bessel_ratio = 1 + (c1 + t * (2 * c2 + 3 * t * c3)) * _KNOTS * _HALFWAY * inverse**2 - 0.5 / (1 + z)
         cost += precision * ((measured - abs(signal)) ** 2 - 2 * data[VARIANCE, i] * log_bessel)
@@ -78,7 +73,7 @@ def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats) -
     if noise == RICIAN:
         return _rician(out, data, residuals)
     cost = spread(0.0)
-    for i in range(0, out.shape[1], LANES):
+    for i in range(0, out.shape[1], WIDTH):
         expected, gain = load(out, out.shape[0] - 1, i), spread(1.0)
         if noise == OFFSET_GAUSSIAN:
             raised = sqrt(expected * expected + load(data, VARIANCE, i))
@@ -103,7 +98,7 @@ def normal_equations(out: Floats, residuals: Floats, gradient: Floats, informati
     """Half the misfit's gradient, and the Fisher information, after `misfit` at the same values."""
     for j in range(len(gradient)):
         slope = spread(0.0)
-        for i in range(0, out.shape[1], LANES):
+        for i in range(0, out.shape[1], WIDTH):
             slope += load(out, j, i) * load(residuals, SLOPE, i)
             store(residuals, SCRATCH, i, load(out, j, i) * load(residuals, CURVATURE, i))
         gradient[j] = total(slope)
@@ -111,7 +106,7 @@ def normal_equations(out: Floats, residuals: Floats, gradient: Floats, informati
         for k in range(0, j + 1, 2):
             other = min(k + 1, j)
             first, second = spread(0.0), spread(0.0)
-            for i in range(0, out.shape[1], LANES):
+            for i in range(0, out.shape[1], WIDTH):
                 first += load(residuals, SCRATCH, i) * load(out, k, i)
                 second += load(residuals, SCRATCH, i) * load(out, other, i)
             information[j, k] = information[k, j] = total(first)

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting import likelihood
-from simval.fitting.least_squares.levenberg_marquardt import Minima, Search, descend, no_minima, workspace
+from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search, descend, no_fits, workspace
 from simval.fitting.least_squares.moves import rules_of
-from simval.fitting.settings import NOISE_MODELS
 from simval.models.evaluation import Evaluation
 from simval.models.model import Model
+from simval.settings.analysis import NOISE_MODELS
 
 # The Rician density is zero at y = 0, for every model alike. Its constant factor uses at least this y/σ.
 _LEAST_MAGNITUDE = 1e-3
@@ -23,14 +23,14 @@ def usable_weights(signals: Floats, sigma: ArrayLike, weights: ArrayLike | None)
 
 
 class Objective:
-    """Holds work space, so each thread makes its own. Call kernels on `.plan` inside `with objective:`."""
+    """Holds work space, so each thread makes its own. Call kernels on `.problem` inside `with objective:`."""
 
     def __init__(self, model: Model, protocol: Protocol, noise: str) -> None:
         self.model = model
         self._evaluation = Evaluation(model, protocol)
         self.layout = self._evaluation.layout
         residuals = np.zeros((3, self.layout.rows.shape[1]))
-        self.plan = likelihood.Problem(self._evaluation.plan, NOISE_MODELS.index(noise), residuals)
+        self.problem = likelihood.Problem(self._evaluation.flat, NOISE_MODELS.index(noise), residuals)
 
     def __enter__(self) -> "Objective":
         return self
@@ -44,7 +44,7 @@ class Objective:
         weights = usable_weights(signals, sigma, weights)
         used = weights > 0
         signals, variance = np.where(used, signals, 0), np.where(used, np.square(sigma, dtype=float), 1)
-        if self.plan.noise == likelihood.RICIAN:
+        if self.problem.noise == likelihood.RICIAN:
             signals = np.maximum(signals, 0)
             constant = np.log(np.maximum(signals, _LEAST_MAGNITUDE * np.sqrt(variance)) / variance)
         else:
@@ -61,20 +61,20 @@ class Objective:
         """The Fisher information [voxel, parameter, parameter] at values [voxel, parameter]."""
         return self.examine(data, np.asarray(values), by_arc=False).information
 
-    def examine(self, data: Floats, values: Floats, by_arc: bool = True) -> Minima:
+    def examine(self, data: Floats, values: Floats, by_arc: bool = True) -> BestFits:
         """The misfit and the information at values [voxel, parameter], with no descent."""
         return self.minimise(data, values[:, None], Search(most_evaluations=1), by_arc=by_arc)
 
     def minimise(
-        self, data: Floats, starts: Floats, search: Search, minima: Minima | None = None, by_arc: bool = True
-    ) -> Minima:
-        """The best of `minima` and of descents from starts [voxel, start, parameter]; NaN if none."""
-        minima = minima or no_minima(len(data), self.model.n_params)
+        self, data: Floats, starts: Floats, search: Search, best: BestFits | None = None, by_arc: bool = True
+    ) -> BestFits:
+        """The better of `best` and of descents from starts [voxel, start, parameter]; NaN if none."""
+        best = best or no_fits(len(data), self.model.n_params)
         rules = rules_of(self.model)
-        tilted = np.zeros_like(self.plan.model.tilted)
+        tilted = np.zeros_like(self.problem.model.tilted)
         tilted[rules.axes[:, 1]] = by_arc
-        problem = self.plan._replace(model=self.plan.model._replace(tilted=tilted))
+        problem = self.problem._replace(model=self.problem.model._replace(tilted=tilted))
         work = workspace(self.model.n_params, len(rules.matrix))
         with self:
-            descend(problem, rules, work, data, np.array(starts, float, order="C"), search, minima)
-        return minima
+            descend(problem, rules, work, data, np.array(starts, float, order="C"), search, best)
+        return best

@@ -6,6 +6,7 @@ import numpy as np
 
 from simval.acquisition.protocol import GAMMA, Protocol
 from simval.arrays import Floats
+from simval.models.common_parameters import F_INTRA, F_INTRA2, NOISE_FLOOR
 from simval.models.model import Model
 
 _POINTS = 49
@@ -48,7 +49,7 @@ def propagator(model: Model, values: Floats, protocol: Protocol) -> Propagator:
     size = np.linalg.norm(q, axis=-1)
     G = size.ravel() / (GAMMA * small_delta)
     grid = Protocol.from_pgse(q.reshape(-1, 3), G, big_delta, small_delta, protocol.TE[row])
-    signal = model.signal(grid, _with(model, values, noise_floor=0)).reshape(size.shape)
+    signal = model.signal(grid, _with(model, values, {NOISE_FLOOR.name: 0})).reshape(size.shape)
     windowed = signal / signal[0, 0, 0] * np.exp(-0.5 * (size * spacing) ** 2)
     density = np.fft.fftshift(np.fft.irfftn(windowed, (_POINTS,) * 3, axes=(0, 1, 2))) / spacing**3
     return Propagator(density, float(spacing))
@@ -58,14 +59,14 @@ def propagators_by_part(model: Model, values: Floats, protocol: Protocol) -> dic
     """Those of CHARMED's hindered part, of its restricted part, and of the two together."""
     parts = {}
     named = dict(zip(model.names, values, strict=True))
-    if named.get("f_intra", 0) > 0 and "f_intra2" not in model.fixed:
-        second = named.get("f_intra2", 0) / named["f_intra"]
-        parts["hindered"] = _with(model, values, f_intra=0, f_intra2=0)
-        parts["restricted"] = _with(model, values, f_intra=1, f_intra2=second)
+    axons, second = F_INTRA.name, F_INTRA2.name
+    if named.get(axons, 0) > 0 and second not in model.fixed:
+        parts["hindered"] = _with(model, values, {axons: 0, second: 0})
+        parts["restricted"] = _with(model, values, {axons: 1, second: named.get(second, 0) / named[axons]})
     return {name: propagator(model, part, protocol) for name, part in (parts | {"whole": values}).items()}
 
 
-def _with(model: Model, values: Floats, **changes: float) -> Floats:
+def _with(model: Model, values: Floats, changes: dict[str, float]) -> Floats:
     return np.array(
         [changes.get(name, value) for name, value in zip(model.names, values, strict=True)], float
     )

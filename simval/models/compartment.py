@@ -1,49 +1,126 @@
-"""One term of a model's signal, as data."""
+"""What a compartment declares about itself."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
-from simval.models import codes
+import numpy as np
 
-# A sum of parameters, as (name, factor) pairs. The name "" stands for the number 1.
-Sum = tuple[tuple[str, float], ...]
+from simval.arrays import Floats
+from simval.models.common_parameters import radial_diffusivity
+from simval.models.kernels.interface import Kernel
+from simval.models.parameter import Derived, Parameter
 
-ROLES = ("d_par", "across", "first", "second", "theta", "phi", "turn", "t2")
+Pool = Literal["extra", "intra", "iso"]
+
+# Not fitted: the compartment's first parameter, times its share of the water in it and in the axons.
+TORTUOUS_D_PERP = radial_diffusivity("d_perp")
+
+# The parts of model names, which simval.models.compartments fills in.
+COMPARTMENTS: dict[str, "Compartment"] = {}
 
 
-class Parts(NamedTuple):
-    """The names of a model's parts, as in the grammar; "" where there is none."""
+class Turn(NamedTuple):
+    """The angle by which a compartment is turned about its axis.
 
-    extra: str = ""
-    intra: str = ""
-    third: str = ""
+    Each pair is a greater and a lesser parameter, where "" is 0. The turn means nothing while the
+    `ellipticity` pair is equal, and the axis is not singled out while the `elongation` pair is.
+    """
+
+    angle: Parameter
+    ellipticity: tuple[str, str]
+    elongation: tuple[str, str]
+
+
+class SizeLimit(NamedTuple):
+    """Fits keep the mean size (`shape` + `offset`) · `scale` at or below `largest`."""
+
+    shape: str
+    offset: float
+    scale: str
+    largest: float
+
+
+class Share(NamedTuple):
+    """A compartment's share of the voxel: the fraction `whole`, or else 1, less some others."""
+
+    whole: Parameter | None = None
+    less: tuple[Parameter, ...] = ()
+
+    def value(self, values: Mapping[str, Any]) -> Any:
+        whole = values[self.whole.name] if self.whole else 1
+        return np.maximum(whole - sum(values[fraction.name] for fraction in self.less), 0)
 
 
 @dataclass(frozen=True)
 class Compartment:
-    """A shape, a law for its radial diffusivity, and the name of the parameter that fills each role.
+    """One term of a model's signal. docs/architecture.md shows how to add one.
 
-    `across` is the radial diffusivity or the radius. `first` and `second` are kappa and beta, the gamma
-    law's shape and scale, or a tensor's third diffusivity. `pool` is "intra", "extra" or "iso".
+    - `pool` is the water that it stands for: "extra" between axons, "intra" inside them, or "iso".
+    - `parameters` are what its `kernel` is given, in that order. One that acts in several ways may be listed
+      for each, and its derivatives are summed. `axis` is the polar angle and azimuth of its axis, if any.
+    - `orderings` are pairs of a lesser and a greater parameter.
+    - `nests` names the compartments that it imitates when its further parameters are at their neutral values.
+    - `needs` is what a protocol must give besides b and directions: "pulses" (Δ and δ), or "TE".
+    - `table` makes, once for a protocol, an array that the kernel can read and write.
+    - `traits` group models in studies: "anisotropic", "dispersed", "sized", "spherical", "free water".
+    - `fraction` and `own_t2` replace those of its pool. `beside` holds its form next to another compartment.
+    - With two `populations`, it stands in a model twice, on two axes.
+
+    A model sets `share` and `t2`, and may put other parameters in the place of these. The declaration goes on
+    calling them by their first names, the `roles`.
     """
 
-    shape: int
-    radial: int = codes.NONE
-    d_par: str = ""
-    across: str = ""
-    first: str = ""
-    second: str = ""
-    theta: str = ""
-    phi: str = ""
-    turn: str = ""
-    t2: str = ""
-    pool: str = "intra"
-    share: Sum = (("", 1.0),)
+    name: str
+    description: str
+    pool: Pool
+    parameters: tuple[Parameter, ...]
+    kernel: Kernel
+    axis: tuple[Parameter, ...] = ()
+    turn: Turn | None = None
+    orderings: tuple[tuple[str, str], ...] = ()
+    size_limit: SizeLimit | None = None
+    nests: tuple[str, ...] = ()
+    needs: tuple[Literal["pulses", "TE"], ...] = ()
+    table: Callable[[Floats], Floats] | None = None
+    derived: tuple[Derived, ...] = ()
+    traits: tuple[str, ...] = ()
+    fraction: Parameter | None = None
+    own_t2: Parameter | None = None
+    beside: tuple[tuple[str, "Compartment"], ...] = ()
+    populations: Literal[1, 2] = 1
+    share: Share = Share()  # noqa: RUF009 (a tuple)
+    t2: Parameter | None = None
+    roles: tuple[str, ...] = ()
+
+    def __hash__(self) -> int:
+        # Models are looked up at every evaluation, and hashing a whole declaration takes longer than one.
+        return hash((self.name, self.pool))
+
+    def using(self, **by_role: Parameter) -> "Compartment":
+        """The compartment with other parameters in these roles."""
+        roles = self._roles()
+        return replace(self, parameters=tuple(map(by_role.get, roles, self.parameters)), roles=roles)
+
+    def name_of(self, role: str) -> str:
+        """The model's name for the parameter in this role."""
+        names = (parameter.name for parameter in self.parameters)
+        return dict(zip(self._roles(), names, strict=True)).get(role, role)
 
     @property
-    def parameter_names(self) -> set[str]:
-        return ({getattr(self, role) for role in ROLES} | {name for name, _ in self.share}) - {""}
+    def fitted(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter != TORTUOUS_D_PERP]
 
-    @property
-    def needs_pulses(self) -> bool:
-        return self.radial >= codes.CYLINDER or self.shape in (codes.GAMMA_RADII, codes.FIXED_RADII)
+    def values_by_role(self, values: Mapping[str, Any], axon_share: Any) -> dict[str, Any]:
+        """From a model's values by name, and the axons' share of the voxel."""
+        by_role = {}
+        for role, parameter in zip(self._roles(), self.parameters, strict=True):
+            if parameter == TORTUOUS_D_PERP:
+                axial, share = values[self.parameters[0].name], self.share.value(values)
+                by_role[role] = axial * share / np.maximum(axon_share + share, 1e-300)
+            else:
+                by_role[role] = values[parameter.name]
+        return by_role
+
+    def _roles(self) -> tuple[str, ...]:
+        return self.roles or tuple(parameter.name for parameter in self.parameters)

@@ -5,10 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simval.models import codes
 from simval.models.compartment import Compartment
-
-_FRACTIONS = ("f_intra", "f_iso", "f_dot")
 
 
 class Ordering(NamedTuple):
@@ -21,15 +18,17 @@ class Ordering(NamedTuple):
         return f"{' + '.join(self.lesser)} ≤ {self.greater or 1}"
 
 
-def orderings_of(compartments: Iterable[Compartment], names: Sequence[str]) -> tuple[Ordering, ...]:
-    """Every ordering, each after those that limit its greater side."""
-    fractions = tuple(name for name in _FRACTIONS if name in names)
-    found = [Ordering(fractions, "")] if len(fractions) > 1 else []
+def orderings_of(compartments: Iterable[Compartment]) -> tuple[Ordering, ...]:
+    """Those that keep every share positive, and the compartments'. Each follows those on its greater side."""
+    found = []
     for part in compartments:
-        if part.radial == codes.FREE and part.d_par and part.across != "d_perp_intra":
-            found.append(Ordering((part.across,), part.d_par))
-    pairs = (("f_intra2", "f_intra"), ("d_perp2", "d_perp"), ("d_perp_intra", "d_perp"), ("beta", "kappa"))
-    return (*found, *(Ordering((a,), b) for a, b in pairs if a in names and b in names))
+        whole, less = part.share
+        if len(less) > 1 or (whole and less):
+            found.append(Ordering(tuple(fraction.name for fraction in less), whole.name if whole else ""))
+        found += [
+            Ordering((part.name_of(lesser),), part.name_of(greater)) for lesser, greater in part.orderings
+        ]
+    return tuple(found)
 
 
 def move_inside(

@@ -11,21 +11,15 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.jit import bare_kernel
-from simval.models import codes
-from simval.models.compartment import ROLES, Compartment
-from simval.models.kernels import restriction
-from simval.models.kernels.dispersion import CONTOUR_ROWS
-from simval.models.kernels.evaluator import Plan, evaluate
+from simval.models.common_parameters import NOISE_FLOOR, S0
+from simval.models.compartment import TORTUOUS_D_PERP, Compartment
+from simval.models.kernels.dispersion import empty_contour
+from simval.models.kernels.evaluator import ABSENT, COMPARTMENT, TORTUOUS, FlatModel, evaluate
+from simval.models.kernels.interface import BY_FIRST, MOST_PARAMETERS, Work
 from simval.models.kernels.layout import lay_out
-from simval.models.kernels.restriction import restriction_modes
-from simval.models.kernels.simd import LANES
 from simval.models.parameter import Parameter
 from simval.models.user_function import PULSE_ARGUMENTS, UserCall, arguments_of
 
-# An axon gives signal in proportion to its area.
-RADIUS_WEIGHT_POWER = 2.0
-
-_RECORD = np.dtype([(field, np.intp) for field in ("shape", "radial", *ROLES)], align=True)
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int32)
 
 
@@ -43,75 +37,85 @@ class Description:
         """Whether the compartments are weighted by T2."""
         return any(part.t2 for part in self.compartments)
 
+    def needs(self, what: str) -> bool:
+        """Whether a compartment needs the protocol's "pulses", or its "TE"."""
+        return any(what in part.needs for part in self.compartments)
+
     def check_protocol(self, protocol: Protocol) -> None:
-        """Refuse a protocol that lacks a timing which the model needs, naming the option that gives it."""
+        """Refuse a protocol that lacks a timing which the model needs, naming the setting that gives it."""
         asked = set(arguments_of(self.function)) if self.function else set()
-        if any(part.needs_pulses for part in self.compartments) or asked.intersection(PULSE_ARGUMENTS):
+        if self.needs("pulses") or asked.intersection(PULSE_ARGUMENTS):
             protocol.require_timings(self.name)
-        if "TE" in asked:
-            protocol.require_echo_times(self.name)
-        elif self.relaxes:
+        if self.relaxes:
             protocol.require_echo_times(f"{self.name} with T2")
-        elif any(part.shape == codes.FIXED_RADII for part in self.compartments):
-            weighted = protocol.b > 0
-            if np.isnan(protocol.TE[weighted]).any():
-                protocol.require_echo_times(self.name)
+        if "TE" in asked or (self.needs("TE") and np.isnan(protocol.TE[protocol.b > 0]).any()):
+            protocol.require_echo_times(self.name)
 
 
 @lru_cache(maxsize=256)
-def _tables(model: Description) -> tuple[Any, Floats, Floats, dict[str, int]]:
+def _flattened(model: Description) -> tuple[Any, Floats, list[Parameter]]:
+    """The evaluator's records and shares, and the parameters in the order of their places."""
     ordered = sorted(model.declared, key=lambda parameter: parameter.fixed is not None)
-    places = {parameter.name: place for place, parameter in enumerate(ordered)} | {"": -1}
-    records = [(c.shape, c.radial, *(places[getattr(c, role)] for role in ROLES)) for c in model.compartments]
-    shares = np.zeros((len(records) + 1, len(places)))
-    for row, part in zip(shares[:-1], model.compartments, strict=True):
-        for name, factor in part.share:
-            row[places[name]] += factor
-        if part.pool == "intra" and part.theta:
-            shares[-1] += row
-    values = np.array([parameter.fixed or 0.0 for parameter in ordered] + [0.0])
-    return np.array(records, dtype=_RECORD), shares, values, places
+    names = [parameter.name for parameter in ordered]
+
+    def place(parameter: Parameter | None) -> int:
+        if parameter is None:
+            return ABSENT
+        return TORTUOUS if parameter == TORTUOUS_D_PERP else names.index(parameter.name)
+
+    records = np.zeros(len(model.compartments), COMPARTMENT)
+    shares = np.zeros((len(records) + 1, len(ordered) + 1))
+    for index, part in enumerate(model.compartments):
+        count = len(part.parameters)
+        others = (*(part.axis or (None, None)), part.turn.angle if part.turn else None, part.t2)
+        places = [*map(place, part.parameters), *[ABSENT] * (MOST_PARAMETERS - count)]
+        records[index] = (part.kernel.address, count, *map(place, others), places)
+        shares[index, place(part.share.whole)] = 1
+        shares[index, list(map(place, part.share.less))] = -1
+        if part.pool == "intra" and part.axis:
+            shares[-1] += shares[index]
+    return records, shares, ordered
+
+
+def _tables(model: Description, timings: Floats) -> Floats:
+    """The table of each compartment, padded with zeros to one shape."""
+    tables = {index: part.table(timings) for index, part in enumerate(model.compartments) if part.table}
+    shape = np.max([(0, 0), *(table.shape for table in tables.values())], axis=0)
+    padded = np.zeros((len(model.compartments), *shape))
+    for index, table in tables.items():
+        padded[index, : table.shape[0], : table.shape[1]] = table
+    return padded
 
 
 class Evaluation:
-    """A Plan, and what keeps it alive. Call kernels on `.plan` inside `with evaluation:`, which raises
+    """A FlatModel, and what keeps it alive. Call kernels on `.flat` inside `with evaluation:`, which raises
     whatever a user's function raised while the kernel ran."""
 
     def __init__(self, model: Description, protocol: Protocol) -> None:
         model.check_protocol(protocol)
-        records, shares, values, places = _tables(model)
-        shapes = {part.shape for part in model.compartments}
-        by_echo = codes.FIXED_RADII in shapes or model.relaxes
-        self.layout = layout = lay_out(protocol, any(c.needs_pulses for c in model.compartments), by_echo)
-        free = sum(parameter.fixed is None for parameter in model.declared)
-        values, out = values.copy(), np.zeros((free + 1, layout.rows.shape[1]))
+        records, shares, ordered = _flattened(model)
+        self.layout = layout = lay_out(protocol, model.needs("pulses"), model.needs("TE") or model.relaxes)
+        free, columns = sum(parameter.fixed is None for parameter in ordered), layout.rows.shape[1]
+        values, out = np.array([p.fixed or 0.0 for p in ordered] + [0.0]), np.zeros((free + 1, columns))
         self._user: UserCall | None = None
         address = 0
         if model.function is not None:
-            ordered = sorted(model.declared, key=lambda parameter: places[parameter.name])
             self._user = UserCall(model.name, model.function, ordered, protocol, values, out, layout.places)
             self._callback = _CALLBACK(self._user)
             address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        cylinder_modes = restriction_modes(2)
-        radii, radius_table = _radius_tables(shapes, layout.timings, cylinder_modes)
-        self.plan = Plan(
+        names = [parameter.name for parameter in ordered]
+        arguments, factors = np.zeros((2, MOST_PARAMETERS))
+        partials, timings = np.zeros((BY_FIRST + MOST_PARAMETERS, columns)), layout.timings.copy()
+        self.flat = FlatModel(
             compartments=records,
             shares=shares,
-            s0=places["s0"],
-            noise_floor=places.get("noise_floor", -1),
+            s0=names.index(S0.name),
+            noise_floor=names.index(NOISE_FLOOR.name) if NOISE_FLOOR.name in names else ABSENT,
             callback=address,
             values=values,
             tilted=np.zeros(len(values), dtype=bool),
-            rows=layout.rows,
-            blocks=layout.blocks,
-            timings=layout.timings.copy(),
-            cylinder_modes=cylinder_modes,
-            sphere_modes=restriction_modes(3),
-            radius_weight_power=float(RADIUS_WEIGHT_POWER),
-            radii=radii,
-            radius_table=radius_table,
-            contour=np.zeros((CONTOUR_ROWS, LANES)),
-            raw=np.zeros((codes.RAW_ROWS, out.shape[1])),
+            tables=_tables(model, timings),
+            work=Work(layout.rows, layout.timing_of, timings, arguments, partials, factors, empty_contour()),
             out=out,
         )
 
@@ -124,32 +128,19 @@ class Evaluation:
 
     def run(self, values: Floats, derivatives: bool) -> Floats:
         """Signals [set, row, 1] or Jacobians [set, row, parameter] for values [set, parameter]."""
-        result = np.empty((len(values), len(self.layout.places), values.shape[1] if derivatives else 1))
+        places = self.layout.places
+        result = np.empty((len(values), len(places), values.shape[1] if derivatives else 1))
         with self:
-            _evaluate_sets(
-                self.plan, np.array(values, float, order="C"), self.layout.places, derivatives, result
-            )
+            _evaluate_sets(self.flat, np.array(values, float, order="C"), places, derivatives, result)
         return result
 
 
 @bare_kernel
-def _evaluate_sets(plan: Plan, values: Floats, places: Ints, derivatives: bool, result: Floats) -> None:
-    out = plan.out
+def _evaluate_sets(model: FlatModel, values: Floats, places: Ints, derivatives: bool, result: Floats) -> None:
+    out = model.out
     offset = 0 if derivatives else out.shape[0] - 1
     for index in range(len(values)):
-        evaluate(plan, values[index], derivatives)
+        evaluate(model, values[index], derivatives)
         for row in range(len(places)):
             for column in range(result.shape[2]):
                 result[index, row, column] = out[offset + column, places[row]]
-
-
-def _radius_tables(shapes: set[int], timings: Floats, modes: Floats) -> tuple[Floats, Floats]:
-    if codes.GAMMA_RADII in shapes:
-        table = np.empty((timings.shape[1], len(restriction.LOG_SIZES)))
-        restriction.fill_gamma_table(modes, timings, table)
-        return np.zeros((3, table.shape[1])), table
-    if codes.FIXED_RADII in shapes:
-        radius, power = restriction.CHARMED_RADII, restriction.CHARMED_SHAPE - 1 + RADIUS_WEIGHT_POWER
-        weights = radius**power * np.exp(-radius / restriction.CHARMED_SCALE)
-        return np.outer([1, 0, 0], weights / weights.sum()), restriction.neuman_table(timings)
-    return np.zeros((3, 0)), np.zeros((0, 0))

@@ -1,7 +1,8 @@
 """A tissue model: its parameters, its constraints and its signal."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,22 +14,28 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.axes import unit_vector
 from simval.errors import InputError, suggest
-from simval.models.compartment import Parts
+from simval.models.common_parameters import D_PAR, MAIN_AXIS, NOISE_FLOOR, S0, SECOND_AXIS, T2, T2_OF_POOL
+from simval.models.compartment import Compartment, SizeLimit
 from simval.models.constraints import Ordering, move_inside, orderings_of
-from simval.models.derived import DERIVED_UNITS, derive
 from simval.models.evaluation import Description, Evaluation
 from simval.models.orientation import Axis, to_upper_hemisphere
-from simval.models.parameter import PARAMETERS, Parameter
+from simval.models.parameter import KINDS, Derived, Parameter
 
 Values = Mapping[str, float] | ArrayLike
 
 _ROUNDING = 1e-12
-_POPULATION_PAIRS = (
-    ("theta", "theta2"),
-    ("phi", "phi2"),
-    ("d_par", "d_par_second"),
-    ("d_perp", "d_perp_second"),
-)
+
+
+def _extra_axonal_share(values: Mapping[str, Any]) -> Any:
+    return values["share"]
+
+
+F_EXTRA = Derived("f_extra", _extra_axonal_share, kind="fraction", truth="f_extra", restates="f_intra")
+
+
+def _in_name_order(compartments: Iterable[Compartment]) -> list[Compartment]:
+    """With the extra-axonal ones first, as in a model's name."""
+    return sorted(compartments, key=lambda part: part.pool != "extra")
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,10 +52,32 @@ class Model(Description):
     array([0.1353])
     """
 
-    parts: Parts = Parts()  # noqa: RUF009 (a tuple)
     log_linear: bool = False
-    # Fits keep the gamma law's volume-weighted mean radius, (gamma_shape + 2) · gamma_scale, below this.
-    largest_mean_radius: float = math.inf
+    size_limit: SizeLimit | None = None
+
+    @classmethod
+    def of(cls, name: str, compartments: Sequence[Compartment], *others: Parameter) -> "Model":
+        """The model with every parameter that its compartments and their shares name, and `others`."""
+        ordered = _in_name_order(compartments)
+        fitted = [parameter for part in ordered for parameter in part.fitted]
+        axes = list(dict.fromkeys(part.axis for part in compartments if part.axis))
+        listed = [
+            S0,
+            *(
+                fraction
+                for part in compartments
+                for fraction in (part.share.whole, *part.share.less)
+                if fraction
+            ),
+            *sorted(fitted, key=lambda parameter: parameter != D_PAR),
+            *(angle for axis in axes[:1] for angle in axis),
+            *(part.turn.angle for part in ordered if part.turn),
+            *(angle for axis in axes[1:] for angle in axis),
+            *others,
+        ]
+        declared = sorted(dict.fromkeys(listed), key=lambda parameter: KINDS.index(parameter.kind))
+        size_limit = next((part.size_limit for part in compartments if part.size_limit), None)
+        return cls(name, tuple(declared), tuple(compartments), size_limit=size_limit)
 
     def __repr__(self) -> str:
         listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
@@ -75,9 +104,61 @@ class Model(Description):
     def fixed(self) -> dict[str, float]:
         return {p.name: p.fixed for p in self.declared if p.fixed is not None}
 
+    @property
+    def pools(self) -> set[str]:
+        """Which of "extra", "intra" and "iso" it has a compartment for. A user's model has none."""
+        return {part.pool for part in self.compartments}
+
+    def compartment_in(self, pool: str) -> str:
+        """The name of its first compartment in this pool, or ""."""
+        return next((part.name for part in self.compartments if part.pool == pool), "")
+
+    @property
+    def parts(self) -> Any:
+        from types import SimpleNamespace
+
+        extra, intra, third = (self.compartment_in(pool) for pool in ("extra", "intra", "iso"))
+        return SimpleNamespace(extra=extra, intra=intra, third=third)
+
+    def has_trait(self, trait: str) -> bool:
+        return any(trait in part.traits for part in self.compartments)
+
+    @cached_property
+    def fractions(self) -> tuple[Parameter, ...]:
+        """The fractions that are shares of the voxel side by side, so that they sum to at most 1."""
+        return next((part.share.less for part in self.compartments if not part.share.whole), ())
+
+    def axon_share(self, values: Mapping[str, Any]) -> Any:
+        """The share of the voxel in compartments for axons, given the values by name."""
+        return sum(
+            part.share.value(values) for part in self.compartments if part.pool == "intra" and part.axis
+        )
+
+    @cached_property
+    def _derivations(self) -> list[tuple[Derived, Compartment]]:
+        """The derived values, each with its compartment. One that two would give is left out."""
+        ordered = _in_name_order(self.compartments)
+        found = [(F_EXTRA, ordered[0])] if self.pools >= {"intra", "extra"} else []
+        known = ("", *(derived.name for derived, _ in found))
+        found += [(derived, part) for part in ordered for derived in part.derived if derived.needs in known]
+        counts = Counter(derived.name for derived, _ in found)
+        return [(derived, part) for derived, part in found if counts[derived.name] == 1]
+
+    @property
+    def derived_quantities(self) -> tuple[Derived, ...]:
+        return tuple(derived for derived, _ in self._derivations)
+
+    @cached_property
+    def quantities(self) -> dict[str, Parameter | Derived]:
+        """The declaration of every free, fixed and derived value, by name."""
+        return {p.name: p for p in self.declared} | {d.name: d for d in self.derived_quantities}
+
+    def quantity(self, name: str) -> Parameter | Derived:
+        return self.quantities[name]
+
     def unit(self, name: str) -> str:
         """The unit of a free, fixed or derived value; "" if it has none."""
-        return self._declared(name).unit if name in self.declared_names else DERIVED_UNITS.get(name, "")
+        return self.quantities[name].unit if name in self.quantities else ""
 
     def signal(self, protocol: Protocol, values: Values) -> Floats:
         """The signal [..., row]."""
@@ -102,7 +183,7 @@ class Model(Description):
                 raise InputError(
                     f"{self.name} holds {name} at {value:g}", f"Change it with .fix({name}={given[name]:g})"
                 )
-        defaults = {"s0": 1.0} | {p.name: 0.0 for p in self.declared if p.periodic or p.name == "noise_floor"}
+        defaults = {S0.name: 1.0} | {p.name: 0.0 for p in self.declared if p.periodic or p.kind == "noise"}
         given = defaults | given
         if missing := [name for name in self.names if name not in given]:
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}", "Give each as NAME=VALUE")
@@ -127,30 +208,43 @@ class Model(Description):
 
     def derived(self, values: Values) -> dict[str, Any]:
         """FA, MD, NDI, ODI, the diameter index and the gamma law's mean radii, as they apply."""
-        return derive(self.parts, self.compartments, self.named(values))
+        named, found = self.named(values), dict[str, Any]()
+        axon_share = self.axon_share(named)
+        for derived, part in self._derivations:
+            by_role = part.values_by_role(named, axon_share) | {"share": part.share.value(named)}
+            found[derived.name] = derived.rule(named | found | by_role)
+        return found
 
     def axes(self, values: Values) -> Floats:
         """The unit vector of each fibre population: [..., population, 3]."""
         named = self.named(values)
-        vectors = [unit_vector(named[a.theta], named[a.phi]) for a in self.angles if a.theta != "theta_extra"]
-        return np.stack(vectors, axis=-2) if vectors else np.zeros((*np.shape(named["s0"]), 0, 3))
+        of_axons = {part.axis[0].name for part in self.compartments if part.pool == "intra" and part.axis}
+        fibres = [axis for axis in self.angles if axis.theta in of_axons] or self.angles
+        vectors = [unit_vector(named[axis.theta], named[axis.phi]) for axis in fibres]
+        return np.stack(vectors, axis=-2) if vectors else np.zeros((*np.shape(named[S0.name]), 0, 3))
 
     @cached_property
     def angles(self) -> tuple[Axis, ...]:
         """The names of the angles of each axis."""
-        pairs = [(f"theta{end}", f"phi{end}") for end in ("", "2", "_extra")]
-        return tuple(
-            Axis(theta, phi, tuple(c.turn for c in self.compartments if c.turn and c.theta == theta))
-            for theta, phi in pairs
-            if theta in self.declared_names and phi in self.declared_names
-        )
+        if not self.compartments:
+            name_of = {parameter.truth: parameter.name for parameter in self.declared}
+            pairs = [[name_of.get(angle.truth, "") for angle in axis] for axis in (MAIN_AXIS, SECOND_AXIS)]
+            return tuple(Axis(theta, phi, ()) for theta, phi in pairs if theta and phi)
+        turns: dict[tuple[Parameter, ...], list[str]] = {
+            part.axis: [] for part in self.compartments if part.axis
+        }
+        for part in self.compartments:
+            if part.turn:
+                turns[part.axis].append(part.turn.angle.name)
+        return tuple(Axis(theta.name, phi.name, tuple(names)) for (theta, phi), names in turns.items())
 
     def canonical(self, values: Values) -> Floats:
         """The same signal with axes in the upper hemisphere and populations by falling fraction, as far as
         fixed and bounded parameters allow."""
         named = self.named(values)
         if self.has_twin_populations:
-            larger = np.asarray(2 * named[self._second_share] > named.get("f_intra", 1.0))
+            first, second = (part.share.value(named) for part in self._twins)
+            larger = np.asarray(second > first)
             named = self.named(np.where(larger[..., None], self.swap_populations(values), self.stack(named)))
         periodic = {parameter.name: parameter for parameter in self.parameters if parameter.periodic}
         for axis in self.angles:
@@ -158,43 +252,45 @@ class Model(Description):
                 to_upper_hemisphere(named, axis)
         for name, angle in periodic.items():
             wrapped = angle.lower + np.mod(named[name] - angle.lower, angle.upper - angle.lower)
-            if not name.startswith("theta"):
+            if name not in (axis.theta for axis in self.angles):
                 named[name] = np.where(
                     (angle.lower <= named[name]) & (named[name] < angle.upper), named[name], wrapped
                 )
-        if not self.compartments and periodic.keys() >= {"theta", "phi"} == periodic.keys():
+        if not self.compartments and self.angles and periodic.keys() == set(self.angles[0].names):
             to_upper_hemisphere(named, self.angles[0])
         return self.stack(named)
 
     @cached_property
+    def _twins(self) -> list[Compartment]:
+        """The compartments on the first two axes, if they are alike and no other one follows those axes."""
+        thetas = [axis.theta for axis in self.angles[:2]]
+        parts = [part for part in self.compartments if part.axis and part.axis[0].name in thetas]
+        return parts if len(parts) == len(thetas) == 2 and parts[0].name == parts[1].name else []
+
+    def _twin_parameters(self) -> list[tuple[Parameter, Parameter]]:
+        first, second = ((*part.axis, *part.fitted) for part in self._twins)
+        return [(a, b) for a, b in zip(first, second, strict=True) if a != b]
+
+    @cached_property
     def has_twin_populations(self) -> bool:
-        """Whether the populations on the two axes can trade places and leave the signal as it is."""
-        # Sticks cannot when an extra-axonal tensor follows the first one.
-        if (
-            sum(part.theta == "theta" for part in self.compartments) != 1
-            or "theta2" not in self.declared_names
-        ):
+        """Whether two populations can trade places and leave the signal, and the bounds, as they are."""
+        if not self._twins:
             return False
-        pairs = [pair for pair in _POPULATION_PAIRS if pair[1] in self.declared_names]
-        traded = {self._second_share}.union(*pairs)
-        return all(p == PARAMETERS[p.name] for p in self.declared if p.name in traded)
+        traded = [self._twins[1].share.whole, *(p for pair in self._twin_parameters() for p in pair)]
+        return all(parameter in self.declared for parameter in traded)
 
     def swap_populations(self, values: Values) -> Floats:
         """The values with twin populations in each other's place."""
-        named = self.named(values)
-        named[self._second_share] = named.get("f_intra", 1.0) - named[self._second_share]
-        for a, b in _POPULATION_PAIRS:
-            if b in named:
-                named[a], named[b] = named[b], named[a]
+        named, (first, second) = self.named(values), self._twins
+        assert second.share.whole
+        named[second.share.whole.name] = first.share.value(named)
+        for a, b in self._twin_parameters():
+            named[a.name], named[b.name] = named[b.name], named[a.name]
         return self.stack(named)
-
-    @property
-    def _second_share(self) -> str:
-        return "f_second" if "f_second" in self.declared_names else "f_intra2"
 
     @cached_property
     def orderings(self) -> tuple[Ordering, ...]:
-        return orderings_of(self.compartments, self.declared_names) if self.compartments else ()
+        return orderings_of(_in_name_order(self.compartments))
 
     @cached_property
     def ordering_rows(self) -> tuple[Floats, Floats]:
@@ -227,10 +323,9 @@ class Model(Description):
     def feasible(self, values: ArrayLike) -> Floats:
         """Nearby values that keep every constraint."""
         named = move_inside(self.named(values), self.ranges, self.orderings)
-        if self.largest_mean_radius < math.inf:
-            named["gamma_scale"] = np.minimum(
-                named["gamma_scale"], self.largest_mean_radius / (named["gamma_shape"] + 2)
-            )
+        if self.size_limit:
+            shape, offset, scale, largest = self.size_limit
+            named[scale] = np.minimum(named[scale], largest / (named[shape] + offset))
         return self.stack(named)
 
     def fix(self, values: Mapping[str, float] | None = None, /, **named: float) -> "Model":
@@ -247,13 +342,10 @@ class Model(Description):
         for name, (lower, upper) in {**(ranges or {}), **named}.items():
             old = self._declared(name)
             new = replace(old, lower=float(lower), upper=float(upper), periodic=False, fixed=None)
-            if self.compartments and not PARAMETERS[name].periodic:
-                usual = PARAMETERS[name]
-                if (
-                    new.lower < 0
-                    or new.upper <= max(usual.lower, 1e-8)
-                    or (usual.upper == 1 and new.upper > 1)
-                ):
+            usual = self._usual(name)
+            if self.compartments and not usual.periodic:
+                too_high = usual.kind in ("fraction", "noise") and new.upper > 1
+                if new.lower < min(usual.lower, 0) or new.upper <= max(usual.lower, 1e-8) or too_high:
                     raise InputError(
                         f"{name} cannot range from {new.describe_range()}",
                         f"Its usual range is {usual.describe_range()}",
@@ -273,15 +365,24 @@ class Model(Description):
                 f"T2 cannot be added to {self.name}, whose compartments are not known",
                 "Normalise the data for each echo time, or use protocol.TE in the model's function",
             )
-        pools = {part.pool for part in self.compartments}
-        own = pools if separate and pools >= {"intra", "extra"} else {"iso"} if len(pools) > 1 else set()
+        apart = {"iso"} if len(self.pools) > 1 else set()
+        if separate and self.pools >= {"intra", "extra"}:
+            apart = self.pools
         compartments = tuple(
-            replace(c, t2=f"t2_{c.pool}" if c.pool in own else "t2") for c in self.compartments
+            replace(part, t2=(part.own_t2 or T2_OF_POOL[part.pool]) if part.pool in apart else T2)
+            for part in self.compartments
         )
+        times = {part.t2.name: part.t2 for part in compartments if part.t2}
         kept = {parameter.name: parameter for parameter in self.declared}
-        times = [kept.get(name, p) for name, p in PARAMETERS.items() if name in {c.t2 for c in compartments}]
-        others = [parameter for parameter in self.declared if not parameter.name.startswith("t2")]
-        return replace(self, compartments=compartments, declared=(*others, *times))
+        listed = (kept.get(t2.name, times[t2.name]) for t2 in (T2, *T2_OF_POOL.values()) if t2.name in times)
+        others = (parameter for parameter in self.declared if parameter.kind != "relaxation")
+        return replace(self, compartments=compartments, declared=(*others, *listed))
+
+    def _usual(self, name: str) -> Parameter:
+        """The parameter as its compartment declares it, before any fixing or bounding."""
+        times = (part.t2 for part in self.compartments if part.t2)
+        usual = Model.of("", self.compartments, NOISE_FLOOR, *times).declared
+        return next((parameter for parameter in usual if parameter.name == name), self._declared(name))
 
     def _with(self, changed: Mapping[str, Parameter]) -> "Model":
         if self.log_linear and changed:
@@ -289,8 +390,8 @@ class Model(Description):
                 f"{self.name} is fitted with no constraints", "Use DT to fix or bound parameters"
             )
         model = replace(self, declared=tuple(changed.get(p.name, p) for p in self.declared))
-        if changed.keys() & {"gamma_shape", "gamma_scale"}:
-            model = replace(model, largest_mean_radius=math.inf)
+        if self.size_limit and changed.keys() & {self.size_limit.shape, self.size_limit.scale}:
+            model = replace(model, size_limit=None)
         model._check_orderings(model.named(model.feasible([p.start for p in model.parameters])))
         return model
 

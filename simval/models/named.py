@@ -1,69 +1,80 @@
 """The models that the literature knows by a name of their own."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
-from simval.models import codes
-from simval.models.compartment import Parts
-from simval.models.grammar import EXTRA, THIRD, assemble, compose, two_populations
+from simval.models import common_parameters as common
+from simval.models.assembly import combine
+from simval.models.compartment import Compartment
+from simval.models.compartments.extra import tensor, tortuous, zeppelin
+from simval.models.compartments.intra import (
+    cylinder,
+    gdr_cylinders,
+    neuman_cylinders,
+    watson,
+    watson_cylinders,
+)
+from simval.models.compartments.isotropic import csf, dot
 from simval.models.model import Model
+from simval.models.parameter import Starts, value_of
 
-# d_par, for the models that hold it, in µm²/ms.
-TISSUE_DIFFUSIVITY = {"in-vivo": 1.7, "fixed": 0.6}
-HOLD_DIFFUSIVITY = ("NODDI", "NODDIDot", "MMWMD", "MMWMDDot", "DispersedActiveAx", "DispersedActiveAxDot")
+# Water trapped in fixed tissue, which relaxes as the tissue does.
+_TRAPPED = replace(dot.COMPARTMENT, pool="intra", fraction=dot.F_DOT, traits=())
 
 
-def _white_matter(intra: str, extra: str, dot: bool = False) -> Model:
-    """NODDI and ActiveAx. If the axons are dispersed, the extra-axonal tensor is averaged over them."""
-    parts = Parts(extra, intra, "CSF")
-    axons, outside, *rest = compose(parts).compartments
-    if axons.shape == codes.DISPERSED:
-        outside = replace(outside, shape=codes.AVERAGED, first="kappa")
-    if dot:
-        outside = replace(outside, share=(*outside.share, ("f_dot", -1.0)))
-        # Trapped water relaxes as tissue does.
-        rest.append(replace(THIRD["Dot"], pool="intra", share=(("f_dot", 1.0),)))
-    return assemble("", parts, (axons, outside, *rest))
+def _white_matter(name: str, outside: Compartment, axons: Compartment, with_dot: bool = True) -> list[Model]:
+    """NODDI or one of the ActiveAx models, and the same with a dot."""
+    parts = [outside, axons, csf.COMPARTMENT]
+    return [combine(name, parts), *([combine(f"{name}Dot", [*parts, _TRAPPED])] if with_dot else [])]
 
 
 def _bizeppelin() -> Model:
-    axons, outside = compose(Parts("Zeppelin", "Stick")).compartments
-    axons = replace(axons, radial=codes.FREE, across="d_perp_intra")
-    return assemble("", Parts("Zeppelin", "Zeppelin"), (axons, outside))
+    starts = Starts((0.2,), (0.0, 0.8), value_of("d_perp"))
+    d_perp_intra = common.radial_diffusivity("d_perp_intra", start=0.1, starts=starts, neutral=0.0)
+    axons = replace(zeppelin.COMPARTMENT, pool="intra", parameters=(common.D_PAR, d_perp_intra), derived=())
+    return combine(
+        "Bizeppelin", [zeppelin.COMPARTMENT, replace(axons, orderings=(("d_perp_intra", "d_perp"),))]
+    )
 
 
 def _dual_tensor() -> Model:
-    first = replace(EXTRA["Zeppelin"], pool="extra", share=(("", 1.0), ("f_second", -1.0)))
-    second = replace(first, d_par="d_par_second", across="d_perp_second", share=(("f_second", 1.0),))
-    return assemble("", Parts("TwoZeppelins"), (first, replace(second, theta="theta2", phi="phi2")))
+    axial = Starts((1.0, 0.7, 1.3), (0.3, 2.0), value_of("d_par"))
+    radial = Starts((0.3, 0.5), (0.01, 0.98), value_of("d_par_second"))
+    second = zeppelin.COMPARTMENT.using(
+        d_par=common.axial_diffusivity("d_par_second", starts=axial),
+        d_perp=common.radial_diffusivity("d_perp_second", starts=radial),
+    )
+    second = replace(second, axis=common.SECOND_AXIS, fraction=common.fraction("f_second", start=0.4))
+    return combine("DualTensor", [zeppelin.COMPARTMENT, second])
 
 
-def _charmed(populations: int) -> Model:
-    axons, outside = compose(Parts("Tensor", "Stick"), diff=True).compartments
-    axons = replace(axons, shape=codes.FIXED_RADII)
-    outside = replace(outside, theta="theta_extra", phi="phi_extra")
-    restricted = two_populations(axons) if populations == 2 else [axons]
-    parts = Parts("Tensor", "TwoNeumanCylinders" if populations == 2 else "NeumanCylinders")
-    return assemble("", parts, (*restricted, outside), "noise_floor")
+def _charmed() -> list[Model]:
+    theta = common.angle("theta_extra", extra_starts=3, neutral=value_of("theta"))
+    hindered = replace(tensor.COMPARTMENT, axis=(theta, common.azimuth("phi_extra", neutral=value_of("phi"))))
+    one = neuman_cylinders.COMPARTMENT
+    two = replace(one, name="TwoNeumanCylinders", nests=(one.name,), populations=2)
+    return [
+        combine(f"CHARMED{axons.populations}", [hindered, axons], common.NOISE_FLOOR, diff=True)
+        for axons in (one, two)
+    ]
 
 
-NAMED_MODELS: dict[str, Callable[[], Model]] = {
-    "DT": partial(compose, Parts("Tensor")),
-    "LinearDT": lambda: replace(compose(Parts("Tensor")), log_linear=True),
-    "Bizeppelin": _bizeppelin,
-    "NODDI": partial(_white_matter, "Watson", "Tortuous"),
-    "NODDIDot": partial(_white_matter, "Watson", "Tortuous", dot=True),
-    "NODDI+": partial(_white_matter, "Watson", "Zeppelin"),
-    "MMWMD": partial(_white_matter, "Cylinder", "Tortuous"),
-    "MMWMDDot": partial(_white_matter, "Cylinder", "Tortuous", dot=True),
-    "MMWMD+": partial(_white_matter, "Cylinder", "Zeppelin"),
-    "MMWMD+Dot": partial(_white_matter, "Cylinder", "Zeppelin", dot=True),
-    "DispersedActiveAx": partial(_white_matter, "WatsonCylinders", "Tortuous"),
-    "DispersedActiveAxDot": partial(_white_matter, "WatsonCylinders", "Tortuous", dot=True),
-    "AxCaliber": partial(compose, Parts("Tensor", "GDRCylinders")),
-    "CHARMED1": partial(_charmed, 1),
-    "CHARMED2": partial(_charmed, 2),
-    "DualTensor": _dual_tensor,
-}
+_NODDI = _white_matter("NODDI", tortuous.AVERAGED, watson.COMPARTMENT)
+_MMWMD = _white_matter("MMWMD", tortuous.COMPARTMENT, cylinder.COMPARTMENT)
+_DISPERSED_ACTIVEAX = _white_matter("DispersedActiveAx", tortuous.AVERAGED, watson_cylinders.COMPARTMENT)
+_MODELS = (
+    combine("DT", [tensor.COMPARTMENT]),
+    replace(combine("LinearDT", [tensor.COMPARTMENT]), log_linear=True),
+    _bizeppelin(),
+    *_NODDI,
+    *_white_matter("NODDI+", zeppelin.AVERAGED, watson.COMPARTMENT, with_dot=False),
+    *_MMWMD,
+    *_white_matter("MMWMD+", zeppelin.COMPARTMENT, cylinder.COMPARTMENT),
+    *_DISPERSED_ACTIVEAX,
+    combine("AxCaliber", [tensor.COMPARTMENT, gdr_cylinders.COMPARTMENT]),
+    *_charmed(),
+    _dual_tensor(),
+)
+NAMED_MODELS = {model.name: model for model in _MODELS}
 ALIASES = {"ActiveAx": "MMWMD", "ActiveAxDot": "MMWMDDot"}
+# These hold d_par at the value that is usual in living or in fixed tissue.
+HOLD_DIFFUSIVITY = tuple(model.name for model in (*_NODDI, *_MMWMD, *_DISPERSED_ACTIVEAX))

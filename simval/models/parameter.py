@@ -1,21 +1,62 @@
-"""Parameters: what one is, and the range and unit of each built-in one."""
+"""What a parameter is, and a value that is derived from parameters."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal, NamedTuple, get_args
 
-from simval.errors import InputError
+from simval.errors import InputError, suggest
+
+# In the order in which a built-in model lists its parameters.
+Kind = Literal[
+    "signal", "fraction", "diffusivity", "size", "concentration", "other", "angle", "noise", "relaxation"
+]
+KINDS = get_args(Kind)
+DIFFUSIVITY_UNIT = "µm²/ms"
+
+# A value that follows from others, which it is given by name.
+Rule = Callable[[Mapping[str, Any]], Any]
+
+
+def value_of(*names: str) -> Rule:
+    """The rule that takes the first of these values that there is."""
+    return partial(_first_known, names)
+
+
+def _first_known(names: tuple[str, ...], values: Mapping[str, Any]) -> Any:
+    return next(values[name] for name in names if name in values)
+
+
+class Starts(NamedTuple):
+    """A parameter's values in the first starts of a fit, in turn, and the range of those in later ones.
+
+    With `times`, they are multiples of another value: a parameter that is listed earlier, `tissue_share`
+    (what isotropic compartments leave), or `tensor_d_par` and `tensor_t2` from a fitted tensor. Let
+    `planned` differ in length between parameters, so that combinations do not soon repeat.
+    """
+
+    planned: tuple[float, ...]
+    drawn: tuple[float, float]
+    times: Rule | None = None
+    logarithmic: bool = False
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A model's parameter and the range in which it is fitted.
+    """A model's parameter: what it is, and the range in which it is fitted.
 
-    `start` is a typical value, by default the middle of the range. `scale` is a change that counts as
-    large, by default half the range. A `periodic` parameter is an angle that may leave its range, which
-    is then one period. `power` marks a size that spans decades: the fitter steps along
-    (value + scale)^power, or its logarithm for 0. `fixed` holds the parameter at a value.
+    `truth` names the property of the tissue that it estimates; `simval list` shows the names. `kind` is
+    "fraction", "diffusivity", "size", "concentration", "angle", "relaxation" or "other". `start` is a typical
+    value, by default the middle of the range. `scale` is a change that counts as large, by default half the
+    range. A `periodic` parameter is an angle that may leave its range, which is then one period. `power`
+    marks a size that spans decades: the fitter steps along (value + scale)^power, or its logarithm for 0.
+    `fixed` holds the parameter at a value.
 
-    >>> Parameter("d", 0, 3, unit="µm²/ms").start
+    The rest serve built-in compartments. `extra_starts` are added to a fit for the minima that the parameter
+    brings, and at its `neutral` value a model imitates one that lacks it.
+
+    >>> Parameter("d", 0, 3, unit="µm²/ms", truth="d_par").start
     1.5
     """
 
@@ -28,6 +69,11 @@ class Parameter:
     periodic: bool = False
     power: int | None = None
     fixed: float | None = None
+    kind: Kind = "other"
+    truth: str = ""
+    starts: Starts | None = field(default=None, compare=False, repr=False)
+    extra_starts: int = field(default=0, repr=False)
+    neutral: float | Rule | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.lower < self.upper:
@@ -37,6 +83,10 @@ class Parameter:
             )
         if self.power not in (None, -1, 0, 1, 2):
             raise InputError(f"{self.name} has the power {self.power}", "Give -1, 0, 1, 2 or None")
+        if self.kind not in KINDS:
+            raise InputError(f"{self.name} is of the kind '{self.kind}'", suggest(str(self.kind), KINDS))
+        if self.periodic or self.unit == "rad":
+            object.__setattr__(self, "kind", "angle")
         if math.isnan(self.start):
             object.__setattr__(self, "start", (self.lower + self.upper) / 2)
         if math.isnan(self.scale):
@@ -55,7 +105,7 @@ class Parameter:
         if not math.isfinite(number) or not (self.periodic or self.lower <= number <= self.upper):
             raise InputError(f"{self.name} = {number:g} is out of range", f"Give {self.describe_range()}")
         # No tissue is this slow, but every diffusivity in m²/s is.
-        if self.unit == _DIFFUSIVITY and 0 < number < 1e-8:
+        if self.unit == DIFFUSIVITY_UNIT and 0 < number < 1e-8:
             raise InputError(f"{self.name} = {number:g} looks like m²/s", f"Give it in {self.unit}")
         return number
 
@@ -63,61 +113,17 @@ class Parameter:
         return f"{self.lower:g} to {self.upper:g} {self.unit}".strip()
 
 
-_DIFFUSIVITY = "µm²/ms"
+@dataclass(frozen=True)
+class Derived:
+    """A value that follows from a model's parameters, in the models that have what it `needs`.
 
+    It `restates` a parameter if it is only that one on another scale.
+    """
 
-def _fraction(name: str, start: float) -> Parameter:
-    return Parameter(name, 0, 1, start=start, scale=0.5)
-
-
-def _diffusivity(name: str, lower: float, start: float, fixed: float | None = None) -> Parameter:
-    return Parameter(name, lower, 4, _DIFFUSIVITY, start, scale=1, fixed=fixed)
-
-
-def _angle(name: str, lower: float = 0.0) -> Parameter:
-    return Parameter(name, lower, math.pi, "rad", start=0, scale=1, periodic=True)
-
-
-def _t2(name: str, start: float) -> Parameter:
-    return Parameter(name, 1, 5000, "ms", start, scale=10, power=-1)
-
-
-# In the order in which a model lists its parameters.
-PARAMETERS = {
-    parameter.name: parameter
-    for parameter in (
-        Parameter("s0", 0, math.inf, start=1, scale=1e-30, power=1),
-        _fraction("f_intra", 0.5),
-        _fraction("f_intra2", 0.2),
-        _fraction("f_second", 0.4),
-        _fraction("f_iso", 0.1),
-        _fraction("f_dot", 0.05),
-        _diffusivity("d_par", 0.001, 1.7),
-        _diffusivity("d_extra", 0.001, 1.7),
-        _diffusivity("d_perp", 0, 0.7),
-        _diffusivity("d_perp2", 0, 0.5),
-        _diffusivity("d_perp_intra", 0, 0.1),
-        _diffusivity("d_par_second", 0.001, 1.7),
-        _diffusivity("d_perp_second", 0, 0.7),
-        _diffusivity("d_iso", 0.001, 3, fixed=3.0),
-        Parameter("radius", 0.1, 20.1, "µm", start=3, scale=1, power=2),
-        Parameter("gamma_shape", 0.05, 20, start=3, scale=2, power=0),
-        Parameter("gamma_scale", 0.01, 20, "µm", start=0.6, scale=1e-12, power=0),
-        Parameter("sphere_radius", 0.1, 40.1, "µm", start=5, scale=1, power=2),
-        Parameter("kappa", 0, 128, start=10, scale=4, power=-1),
-        Parameter("beta", 0, 128, start=3, scale=8, power=1),
-        _angle("theta"),
-        _angle("phi", -math.pi),
-        _angle("alpha"),
-        _angle("psi"),
-        _angle("theta2"),
-        _angle("phi2", -math.pi),
-        _angle("theta_extra"),
-        _angle("phi_extra", -math.pi),
-        Parameter("noise_floor", 0, 1, start=0.02, scale=1e-6, power=2),
-        _t2("t2", 70),
-        _t2("t2_intra", 80),
-        _t2("t2_extra", 60),
-        _t2("t2_iso", 1000),
-    )
-}
+    name: str
+    rule: Rule
+    unit: str = ""
+    kind: Kind = "other"
+    truth: str = ""
+    needs: str = ""
+    restates: str = ""

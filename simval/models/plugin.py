@@ -9,7 +9,7 @@ from simval.models.user_function import blame
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run the file. It is code, with all the user's rights: nothing calls this but an explicit --plugin."""
+    """Run the file. It is code, with all the user's rights: only a user's explicit request may call this."""
     file = Path(path)
     if file.suffix != ".py" or not file.is_file():
         raise InputError("there is no such Python file", "Give the path of a .py file", file)

@@ -1,83 +1,79 @@
-"""Finds models and sets of models by name, and takes in users' own."""
+"""Finds models and sets of models by name, and takes in users' given."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from itertools import product
+from functools import cache
 from typing import Any
 
 from simval.errors import InputError, suggest
-from simval.models.compartment import Parts
-from simval.models.grammar import EXTRA, INTRA, THIRD, compose
+from simval.models.assembly import combine
+from simval.models.common_parameters import D_PAR, S0, T2, T2_OF_POOL
+from simval.models.compartment import COMPARTMENTS
 from simval.models.model import Model
-from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS, TISSUE_DIFFUSIVITY
-from simval.models.parameter import PARAMETERS, Parameter
+from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS
+from simval.models.parameter import Derived, Parameter
+from simval.models.sets import all_combinations, compartments_in
+from simval.models.sets import model_set as model_set
+from simval.models.sets import set_names as set_names
 from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
+from simval.settings.models import PLUGIN, TISSUE, TISSUE_DIFFUSIVITY
 
-
-def _combine(*choices: Iterable[str]) -> tuple[str, ...]:
-    return tuple("".join(parts) for parts in product(*choices))
-
-
-_TAXONOMY_EXTRA = ("Ball", "Zeppelin", "Tensor")
-_TAXONOMY_THIRD = ("", "Dot", "Sphere", "Astrosticks", "Astrocylinders")
-
-MODEL_SETS: dict[str, tuple[str, ...]] = {
-    "panagiotaki": (
-        *_combine(_TAXONOMY_EXTRA, ("Stick", "Cylinder", "GDRCylinders"), _TAXONOMY_THIRD),
-        *("DT", "Bizeppelin"),
-    ),
-    "ferizi2013": (*_combine(_TAXONOMY_EXTRA, ("Stick", "Cylinder"), _TAXONOMY_THIRD), "DT", "Bizeppelin"),
-    "dispersion": (
-        *_combine(EXTRA, ("TwoSticks", "Watson", "Bingham"), ("", "Dot", "CSF")),
-        *("ZeppelinStickDot", "TensorCylinderCSF"),
-    ),
-    "connectom": (
-        *_combine(("Ball", "Tensor"), ("Stick", "TwoSticks", "Cylinder", "Bingham"), ["CSF"], ("", "-diff")),
-        *("NODDI", "NODDI+", "MMWMD", "MMWMD+"),
-    ),
-}
-MODEL_SETS["all"] = tuple(
-    dict.fromkeys([*_combine(EXTRA, INTRA, ("", *THIRD)), *MODEL_SETS["connectom"], *NAMED_MODELS])
-)
-
-_T2_NAMES = {"t2", "t2_intra", "t2_extra", "t2_iso"}
+# Papers use these letters for other things too.
+_AMBIGUOUS_NAMES = ("alpha", "beta", "kappa", "psi", "d_perp", "d_perp2")
 _registered: dict[str, Model] = {}
 _COLUMNS = ("voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic")
-_RESERVED = {"s0", *_COLUMNS, *PROTOCOL_ARGUMENTS}
+_RESERVED = {S0.name, *_COLUMNS, *PROTOCOL_ARGUMENTS}
 
 
 def _key(name: str) -> str:
     return re.sub(r"[-._\s]", "", name).lower()
 
 
-def _build_named(name: str) -> Model:
-    return replace(NAMED_MODELS[name](), name=name)
+def _builtin_names() -> list[str]:
+    return [*all_combinations(diff=True), *COMPARTMENTS, *NAMED_MODELS, *ALIASES]
+
+
+def _builtin(key: str) -> Model | None:
+    for name in (*NAMED_MODELS, *ALIASES):
+        if _key(name) == key:
+            return NAMED_MODELS[ALIASES.get(name, name)]
+    extra, intra, iso = ("|".join(map(_key, compartments_in(pool))) for pool in ("extra", "intra", "iso"))
+    found = re.fullmatch(rf"({extra})?({intra})?((?:{iso})*)(diff)?", key)
+    if not found or (found[4] and not (found[1] and found[2])):
+        return None
+    keys = [part for part in (found[1], found[2], *re.findall(iso, found[3])) if part]
+    if not keys or len(set(keys)) < len(keys):
+        return None
+    by_key = {_key(name): compartment for name, compartment in COMPARTMENTS.items()}
+    parts = [by_key[part] for part in keys]
+    return combine(
+        "".join(part.name for part in parts) + ("-diff" if found[4] else ""), parts, diff=bool(found[4])
+    )
+
+
+def builtin_quantities() -> dict[str, Parameter | Derived]:
+    """The declaration of every parameter and derived value that a built-in model has, by name."""
+    return _quantities_of(tuple(COMPARTMENTS))
 
 
 @cache
-def _builders() -> dict[str, tuple[str, Callable[[], Model]]]:
-    singles = [Parts(extra=name) for name in EXTRA if name != "Tortuous"]
-    singles += [Parts(intra=name) for name in INTRA] + [Parts(third=name) for name in THIRD]
-    builders: dict[str, Callable[[], Model]] = {"".join(parts): partial(compose, parts) for parts in singles}
-    for *names, diff in product(EXTRA, INTRA, ("", *THIRD), ("", "-diff")):
-        builders["".join(names) + diff] = partial(compose, Parts(*names), bool(diff))
-    builders |= {name: partial(_build_named, ALIASES.get(name, name)) for name in (*NAMED_MODELS, *ALIASES)}
-    return {_key(name): (name, build) for name, build in builders.items()}
+def _quantities_of(compartments: tuple[str, ...]) -> dict[str, Parameter | Derived]:
+    models = [get_model("BallStickDot").with_t2(), get_model("BallStickDot").with_t2(separate=True)]
+    models += [*NAMED_MODELS.values(), *(Model.of("", [COMPARTMENTS[name]]) for name in compartments)]
+    return {name: quantity for model in reversed(models) for name, quantity in model.quantities.items()}
 
 
-def get_model(name: str | Model, tissue: str = "in-vivo") -> Model:
-    """The model of this name: EXTRA + INTRA + optional THIRD + optional "-diff", a single part, a named
-    model or one of your own. Case, dots and hyphens do not matter.
+def get_model(name: str | Model, tissue: str = TISSUE.default) -> Model:
+    """The model of this name: EXTRA + INTRA + any THIRD parts + optional "-diff", or some of those
+    parts; a named model; or one of your given. Case, dots and hyphens do not matter.
 
     `tissue="fixed"` holds d_par at 0.6 µm²/ms, not 1.7, in NODDI and the ActiveAx models.
 
     >>> get_model("zeppelin-cylinder-dot").names
     ('s0', 'f_intra', 'f_iso', 'd_par', 'd_perp', 'radius', 'theta', 'phi')
     """
-    if tissue not in TISSUE_DIFFUSIVITY:
-        raise InputError(f"there is no tissue '{tissue}'", suggest(str(tissue), TISSUE_DIFFUSIVITY))
+    tissue = TISSUE.check(tissue)
     if isinstance(name, Model):
         return name
     if not isinstance(name, str):
@@ -85,29 +81,29 @@ def get_model(name: str | Model, tissue: str = "in-vivo") -> Model:
     key = _key(name)
     if key in _registered:
         return _registered[key]
-    if key in MODEL_SETS:
+    if key in set_names():
         raise InputError(f"'{name}' is a set of models", "Name one model here, or rank the set")
-    if key == "tortuous":
-        raise InputError("Tortuous takes its d_perp from the axons' share", "Add them, as in TortuousStick")
-    if key not in _builders():
-        known = [*(known for known, _ in _builders().values()), *(m.name for m in _registered.values())]
-        remedy = suggest(name, [*MODEL_SETS, *known])
+    model = _builtin(key)
+    if model is None:
+        remedy = suggest(
+            name, [*set_names(), *_builtin_names(), *(model.name for model in _registered.values())]
+        )
         if not remedy.startswith("Did"):
-            remedy = "'simval list' shows the parts, models and sets; your own models need --plugin"
+            remedy = f"'simval list' shows the parts, models and sets; your own models need {PLUGIN}"
         raise InputError(f"there is no model '{name}'", remedy)
-    model = _builders()[key][1]()
-    return model.fix(d_par=TISSUE_DIFFUSIVITY[tissue]) if model.name in HOLD_DIFFUSIVITY else model
+    return model.fix({D_PAR.name: TISSUE_DIFFUSIVITY[tissue]}) if model.name in HOLD_DIFFUSIVITY else model
 
 
-def model_taking(name: str | Model, values: Mapping[str, float], tissue: str = "in-vivo") -> Model:
+def model_taking(name: str | Model, values: Mapping[str, float], tissue: str = TISSUE.default) -> Model:
     """The model with T2 if these values have one, and with its fixed parameters at those that they give."""
     model = get_model(name, tissue)
-    if model.compartments and values.keys() & _T2_NAMES - set(model.declared_names):
-        model = model.with_t2(separate=bool(values.keys() & {"t2_intra", "t2_extra"}))
+    times = {t2.name for t2 in (T2, *T2_OF_POOL.values())}
+    if model.compartments and values.keys() & times - set(model.declared_names):
+        model = model.with_t2(separate=any(T2_OF_POOL[pool].name in values for pool in ("intra", "extra")))
     return model.fix({key: value for key, value in values.items() if key in model.fixed})
 
 
-def get_models(names: str | Model | Iterable[str | Model], tissue: str = "in-vivo") -> list[Model]:
+def get_models(names: str | Model | Iterable[str | Model], tissue: str = TISSUE.default) -> list[Model]:
     """Models from names and sets, in a list or between commas, each once.
 
     >>> len(get_models("panagiotaki, NODDI"))
@@ -115,22 +111,36 @@ def get_models(names: str | Model | Iterable[str | Model], tissue: str = "in-viv
     """
     models: dict[str, Model] = {}
     for entry in [names] if isinstance(names, str | Model) else names:
-        items: list[Any] = [entry]
-        if isinstance(entry, str):
-            items = [
-                n
-                for item in entry.split(",")
-                if _key(item)
-                for n in MODEL_SETS.get(_key(item), [item.strip()])
-            ]
+        items = _names_in(entry) if isinstance(entry, str) else [entry]
         for model in (get_model(item, tissue) for item in items):
             if models.setdefault(model.name, model) != model:
                 raise InputError(
                     f"two different models are called {model.name}", "Rename one with dataclasses.replace"
                 )
     if not models:
-        raise InputError("no model is named", f"Give names, or one of the sets {', '.join(MODEL_SETS)}")
+        raise InputError("no model is named", f"Give names, or one of the sets {', '.join(set_names())}")
     return list(models.values())
+
+
+def _names_in(text: str) -> list[Any]:
+    """The names between the commas, with those of a set in its place."""
+    items = [item.strip() for item in text.split(",") if _key(item)]
+    return [
+        name for item in items for name in (model_set(_key(item)) if _key(item) in set_names() else [item])
+    ]
+
+
+def _with_truths(parameters: Sequence[Parameter]) -> Sequence[Parameter]:
+    """If none names its truth, those with the unmistakable name of a built-in value are taken for that."""
+    if any(parameter.truth for parameter in parameters):
+        return parameters
+    known = {
+        name: quantity for name, quantity in builtin_quantities().items() if name not in _AMBIGUOUS_NAMES
+    }
+    return [
+        replace(p, kind=known[p.name].kind, truth=known[p.name].truth) if p.name in known else p
+        for p in parameters
+    ]
 
 
 def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Callable[..., Any]], Model]:
@@ -149,13 +159,13 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
     """
     if not re.fullmatch(r"[A-Za-z][\w.+-]*", name):
         raise InputError(f"'{name}' cannot name a model", "Use letters, digits and . + - _, a letter first")
-    if _key(name) in _builders() or _key(name) in MODEL_SETS:
+    if _key(name) in set_names() or _key(name) in map(_key, _builtin_names()):
         raise InputError(f"'{name}' is the name of a built-in model or set", "Choose another")
     names = [parameter.name for parameter in parameters]
-    for own in names:
-        if not own.isidentifier() or own in _RESERVED or own.endswith("_se") or names.count(own) > 1:
+    for given in names:
+        if not given.isidentifier() or given in _RESERVED or given.endswith("_se") or names.count(given) > 1:
             raise InputError(
-                f"{name} cannot have a parameter '{own}'",
+                f"{name} cannot have a parameter '{given}'",
                 f"Use distinct Python names, none ending in _se or among {', '.join(sorted(_RESERVED))}",
             )
 
@@ -166,7 +176,10 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
                 raise InputError(
                     f"{name} takes '{argument}', which is not declared", suggest(argument, known)
                 )
-        model = _registered[_key(name)] = Model(name, (PARAMETERS["s0"], *parameters), function=function)
+        model = _registered[_key(name)] = Model(name, (S0, *_with_truths(parameters)), function=function)
         return model
 
     return register
+
+
+MODEL_SETS = {name: model_set(name) for name in set_names()}

@@ -10,6 +10,7 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
+from simval.models.common_parameters import S0
 from simval.models.parameter import Parameter
 
 PULSE_ARGUMENTS = ("G", "big_delta", "small_delta")
@@ -73,13 +74,13 @@ class UserCall:
         if np.isnan(self.values).any():
             self.out[:] = np.nan
             return
-        s0 = named.pop("s0")
+        s0 = named.pop(S0.name)
         attenuation = self._attenuation(named)
         self.out[:, :] = 0
         self.out[-1, self.places] = s0 * attenuation
         for row, parameter in enumerate(self.parameters[: len(self.out) - 1] if derivatives else ()):
             self.out[row, self.places] = (
-                attenuation if parameter.name == "s0" else s0 * self._slope(named, parameter)
+                attenuation if parameter.name == S0.name else s0 * self._slope(named, parameter)
             )
 
     def _slope(self, named: dict[str, float], parameter: Parameter) -> Floats:

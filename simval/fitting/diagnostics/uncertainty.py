@@ -35,7 +35,7 @@ def standard_errors(model: Model, values: Floats, covariance: Floats) -> tuple[F
     """
     errors = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
     unknown = ~(errors < 0.1 * _PRIOR_WIDTH * _scales(model, values))
-    is_angle = [parameter.unit == "rad" for parameter in model.parameters]
+    is_angle = [parameter.kind == "angle" for parameter in model.parameters]
     useful = np.maximum(np.where(is_angle, 0, np.abs(values)), [p.scale / 2 for p in model.parameters])
     undetermined = unknown | (errors > useful)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -50,13 +50,13 @@ def standard_errors(model: Model, values: Floats, covariance: Floats) -> tuple[F
 
 def on_bound(model: Model, values: Floats) -> Bools:
     """Which estimates lie on a bound of their own, or on an ordering such as d_perp ≤ d_par."""
-    near = np.array([0 if p.name == "s0" else _NEAR_BOUND * p.scale for p in model.parameters])
+    near = np.array([0 if p.kind == "signal" else _NEAR_BOUND * p.scale for p in model.parameters])
     lower, upper = np.reshape([model.ranges[name] for name in model.names], (-1, 2)).T
     flags: Bools = (values <= lower + near) | (values >= upper - near)
     for row, limit in zip(*model.ordering_rows, strict=True):
         limited = row > 0 if (row > 0).any() else row < 0
         flags |= np.outer((values * row).sum(axis=1) >= limit - _NEAR_BOUND, limited)
-    if model.largest_mean_radius < np.inf:
-        mean = model.derived(values)["radius_volume_weighted"]
-        flags[:, model.names.index("gamma_scale")] |= mean >= model.largest_mean_radius - _NEAR_BOUND
+    if size := model.size_limit:
+        shape, scale = model.names.index(size.shape), model.names.index(size.scale)
+        flags[:, scale] |= (values[:, shape] + size.offset) * values[:, scale] >= size.largest - _NEAR_BOUND
     return flags

@@ -11,12 +11,13 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.fitting.least_squares.starts import start_counts
-from simval.fitting.least_squares.voxel_block import Voxels
+from simval.fitting.least_squares.voxel_block import VoxelBlock
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
 from simval.models.nesting import is_nested
 from simval.parallel import SERIAL, Workers
+from simval.settings.analysis import STARTS
 
 # Rows × starts × parameters in one block: under a second of work.
 _BLOCK_WORK = 20_000_000
@@ -70,7 +71,7 @@ def fit_models(
     for model, values in zip(models, given, strict=True):
         model.check_protocol(protocol)
         if settings.starts == 0 and not values.shape[1] and not model.log_linear:
-            raise InputError(f"there is no start for {model.name}", "Ask for 1 or more", place="starts")
+            raise InputError(f"there is no start for {model.name}", "Ask for 1 or more", place=str(STARTS))
     nested = [[i for i, small in enumerate(models) if is_nested(small, large)] for large in models]
     work = 0
     for model, values, simpler in zip(models, given, nested, strict=True):
@@ -114,7 +115,7 @@ def _given(model: Model, starts: ArrayLike | None, voxels: int) -> Floats:
 def _fit_block(
     models: Sequence[Model], nested: list[list[int]], protocol: Protocol, settings: FitSettings, block: _Block
 ) -> list[ModelFit]:
-    voxels = Voxels(protocol, settings, block.signals, block.sigma, block.weights)
+    voxels = VoxelBlock(protocol, settings, block.signals, block.sigma, block.weights)
     fits: dict[int, ModelFit] = {}
     for index in sorted(range(len(models)), key=lambda i: (models[i].n_params, not models[i].log_linear)):
         fits[index] = voxels.fit(models[index], block.starts[index], [fits[i] for i in nested[index]])

@@ -21,7 +21,8 @@ from simval.fitting.likelihood import (
 from simval.jit import bare_kernel
 from simval.models.kernels.evaluator import evaluate
 
-# Damping is per unit of the data's weighted sum of squares (their `size`), for a step of one `reach`.
+# Damping is relative to `size`, the data's weighted sum of squares, and to each parameter's `reach`, the
+# step that counts as large for it.
 _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
 _MOST_DAMPING = 1e6
@@ -35,7 +36,7 @@ _SAME = 1e-3
 # A later descent within this share of the best misfit, and aiming this close to it, need not be finished.
 _NEAR = 0.05
 _AIM = 0.3
-# A later descent is given up when it has settled and expects to win back less than this of its handicap.
+# A later descent is given up when it expects to gain less than this share of its distance from the best.
 _HOPELESS = 0.1
 # A minimum is beyond doubt if chi2 is within this many standard deviations of what σ implies and two starts
 # reached it, or if this many starts reached it and none went elsewhere.
@@ -44,14 +45,14 @@ _UNANIMOUS = 24
 
 
 class Search(NamedTuple):
-    """With `guarded`, the last start is taken only if it is already better than what the others reached."""
+    """With `last_only_if_better`, the last start is taken only if it already beats the others' ends."""
 
-    guarded: bool = False
+    last_only_if_better: bool = False
     until_certain: bool = False
     most_evaluations: int = 300
 
 
-class Minima(NamedTuple):
+class BestFits(NamedTuple):
     """The best that has been found in each voxel. The information takes axes by arc length."""
 
     values: Floats
@@ -64,10 +65,10 @@ class Minima(NamedTuple):
     agreeing: Ints
 
 
-def no_minima(voxels: int, n: int) -> Minima:
+def no_fits(voxels: int, n: int) -> BestFits:
     values, information = np.full((voxels, n), np.nan), np.full((voxels, n, n), np.nan)
     flags, counts = np.zeros((2, voxels), bool), np.zeros((2, voxels), np.intp)
-    return Minima(values, np.full(voxels, np.inf), np.full(voxels, np.nan), information, *flags, *counts)
+    return BestFits(values, np.full(voxels, np.inf), np.full(voxels, np.nan), information, *flags, *counts)
 
 
 class Workspace(NamedTuple):
@@ -99,13 +100,8 @@ def _propose(
     work: Workspace, matrix: Floats, size: float, damping: float, enough: float, may_relax: bool
 ) -> tuple[float, float]:
     """Fill `work.step`. Returns the gain that it expects, and the damping that was used."""
-    step, gradient, information, diagonal, reach = (
-        work.step,
-        work.gradient,
-        work.information,
-        work.diagonal,
-        work.reach,
-    )
+    step, gradient, information = work.step, work.gradient, work.information
+    diagonal, reach = work.diagonal, work.reach
     while True:
         damping = max(damping, _LEAST_DAMPING)
         for j in range(len(step)):
@@ -126,17 +122,19 @@ def _propose(
 
 
 @bare_kernel
-def _record(minima: Minima, voxel: int, work: Workspace, cost: float, chi2: float, converged: bool) -> None:
-    best = minima.misfit[voxel]
-    minima.descents[voxel] += 1
+def _record(
+    best_fits: BestFits, voxel: int, work: Workspace, cost: float, chi2: float, converged: bool
+) -> None:
+    best = best_fits.misfit[voxel]
+    best_fits.descents[voxel] += 1
     if cost < best * (1 + _SAME):
-        minima.agreeing[voxel] = minima.agreeing[voxel] + 1 if cost > best * (1 - _SAME) else 1
+        best_fits.agreeing[voxel] = best_fits.agreeing[voxel] + 1 if cost > best * (1 - _SAME) else 1
     if cost < best:
-        minima.misfit[voxel], minima.chi2[voxel], minima.converged[voxel] = cost, chi2, converged
+        best_fits.misfit[voxel], best_fits.chi2[voxel], best_fits.converged[voxel] = cost, chi2, converged
         for j in range(len(work.values)):
-            minima.values[voxel, j] = work.values[j]
+            best_fits.values[voxel, j] = work.values[j]
             for k in range(len(work.values)):
-                minima.information[voxel, j, k] = work.information[j, k]
+                best_fits.information[voxel, j, k] = work.information[j, k]
 
 
 @bare_kernel
@@ -147,9 +145,9 @@ def descend(
     voxels: Floats,
     starts: Floats,
     search: Search,
-    minima: Minima,
+    best_fits: BestFits,
 ) -> None:
-    """Improve `minima` by descents from starts[voxel, start]. NaN starts are skipped."""
+    """Improve `best_fits` by descents from starts[voxel, start]. NaN starts are skipped."""
     values, trial, n = work.values, work.trial, len(work.values)
     out, residuals = problem.model.out, problem.residuals
     for voxel in range(len(voxels)):
@@ -159,8 +157,8 @@ def descend(
             size += data[PRECISION, i] * data[MEASURED, i] ** 2
             rows += data[PRECISION, i] * data[VARIANCE, i]
         for start in range(starts.shape[1]):
-            best = minima.misfit[voxel]
-            if best < _EXACT * size or (search.until_certain and minima.certain[voxel]):
+            best = best_fits.misfit[voxel]
+            if best < _EXACT * size or (search.until_certain and best_fits.certain[voxel]):
                 break
             if size == 0 or (n > 0 and math.isnan(starts[voxel, start, 0])):
                 continue
@@ -172,14 +170,14 @@ def descend(
                 reached = misfit(out, problem.noise, data, residuals)
                 improved = reached < cost
                 if evaluation == 0:
-                    if not improved or (search.guarded and start == starts.shape[1] - 1 and reached >= best):
+                    if not improved or (
+                        search.last_only_if_better and start == starts.shape[1] - 1 and reached >= best
+                    ):
                         break
                 elif improved:
                     quality = (cost - reached) / gain
-                    damping, growth = (
-                        damping * (0.1 if quality > 0.75 else 0.5 if quality > 0.4 else 3.0),
-                        4.0,
-                    )
+                    damping *= 0.1 if quality > 0.75 else 0.5 if quality > 0.4 else 3.0
+                    growth = 4.0
                 else:
                     damping, growth = damping * growth, growth * 2
                 if improved:
@@ -191,9 +189,8 @@ def descend(
                         chi2 = misfit(out, np.intp(OFFSET_GAUSSIAN), data, residuals)
                 enough = max(_TOLERANCE * cost + _EXACT * size, min(_SAME * cost, _HOPELESS * (cost - best)))
                 gain, damping = _propose(work, rules.matrix, size, damping, enough, improved)
-                bound_for_best = 0 <= cost - best < _NEAR * best and abs(cost - gain - best) < min(
-                    _SAME * best, _AIM
-                )
+                is_near = 0 <= cost - best < _NEAR * best
+                bound_for_best = is_near and abs(cost - gain - best) < min(_SAME * best, _AIM)
                 if bound_for_best:
                     cost = best
                 if bound_for_best or not gain > enough or damping > _MOST_DAMPING:
@@ -201,10 +198,10 @@ def descend(
                     break
                 take_step(rules, values, work.step, work.reach, trial)
 
-            _record(minima, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
-            agreeing = minima.agreeing[voxel]
-            plausible = abs(minima.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
-            unanimous = agreeing == minima.descents[voxel] >= _UNANIMOUS
-            minima.certain[voxel] = (
-                (plausible and agreeing >= 2) or unanimous or minima.misfit[voxel] < _CLOSE * size
+            _record(best_fits, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
+            agreeing = best_fits.agreeing[voxel]
+            plausible = abs(best_fits.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
+            unanimous = agreeing == best_fits.descents[voxel] >= _UNANIMOUS
+            best_fits.certain[voxel] = (
+                (plausible and agreeing >= 2) or unanimous or best_fits.misfit[voxel] < _CLOSE * size
             )

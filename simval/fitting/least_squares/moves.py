@@ -5,13 +5,14 @@ linear: sizes move along a power of themselves, and axes along great circles, so
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simval.arrays import Floats, Ints
 from simval.jit import bare_kernel
-from simval.models.kernels.shapes import frame_of
+from simval.models.kernels.gaussian import frame_of
 from simval.models.model import Model
 
 # Rules.parameters
@@ -21,19 +22,16 @@ _THETA, _PHI, _FIRST_TURN = range(3)
 
 _LARGEST_FACTOR = 3.0
 _ROUNDING = 1e-10
-# Turns that mean nothing while two parameters are equal: (turn, greater, lesser).
-_IDLE_TURNS = (("alpha", "d_perp", "d_perp2"), ("psi", "beta", ""))
 
 
 class Rules(NamedTuple):
     parameters: Floats  # [4, parameter]; POWER is NaN for a plain parameter
-    matrix: Floats  # the orderings, then each upper bound, each lower bound, and the mean radius
+    matrix: Floats  # the orderings, then each upper bound, each lower bound, and the size limit
     limits: Floats  # of the orderings
     axes: Ints
-    idle_turns: Ints
+    idle_turns: Ints  # the turn, and the two parameters whose difference gives it a meaning
     idle_axes: Ints  # theta, phi, the turn, and the two parameters whose difference singles the axis out
-    gamma_shape: int  # its place if the last row of `matrix` limits the mean radius, or −1
-    largest_mean_radius: float
+    size_limit: tuple[int, int, float]  # the places of the shape and the scale, or −1, and the limit
 
 
 def rules_of(model: Model) -> Rules:
@@ -45,27 +43,27 @@ def rules_of(model: Model) -> Rules:
     matrix, limits = model.ordering_rows
     # A user's function is differentiated by its angles as they are.
     axes = [a.names for a in model.angles if model.compartments and periodic >= set(a.names)]
-    idle = [
-        names
-        for names in _IDLE_TURNS
-        if model.compartments and names[0] in periodic and places.keys() >= set(names)
-    ]
-    alone = [
-        c for c in model.compartments if c.turn and sum(o.theta == c.theta for o in model.compartments) == 1
-    ]
-    gaps = [
-        (c.theta, c.phi, c.turn, *((c.first, c.second) if c.second else (c.d_par, c.across))) for c in alone
-    ]
-    gaps = [names for names in gaps if names[:3] in axes and places.keys() >= set(names)]
+    idle_turns, idle_axes, limit = [], [], model.size_limit
+    for part in model.compartments:
+        if part.turn and part.turn.angle.name in periodic:
+            idle_turns.append((part.turn.angle.name, *map(part.name_of, part.turn.ellipticity)))
+            angles = tuple(angle.name for angle in (*part.axis, part.turn.angle))
+            if angles in axes and sum(other.axis == part.axis for other in model.compartments) == 1:
+                idle_axes.append((*angles, *map(part.name_of, part.turn.elongation)))
+
+    def table(rows: Sequence[tuple[str, ...]], width: int) -> Ints:
+        """The places in those rows whose parameters are all free."""
+        free = [[places[name] for name in names] for names in rows if places.keys() >= set(names)]
+        return np.array(free, np.intp).reshape(-1, width)
+
     return Rules(
         np.array(np.reshape(columns, (-1, 4)).T, dtype=float, order="C"),
         np.vstack([matrix, np.eye(model.n_params), -np.eye(model.n_params), np.zeros(model.n_params)]),
         limits,
-        np.array([[places[name] for name in (*names, "", "")[:4]] for names in axes], np.intp).reshape(-1, 4),
-        np.array([[places[name] for name in names] for names in idle], np.intp).reshape(-1, 3),
-        np.array([[places[name] for name in names] for names in gaps], np.intp).reshape(-1, 5),
-        places["gamma_shape"] if model.largest_mean_radius < math.inf else -1,
-        model.largest_mean_radius,
+        table([(*names, "", "")[:4] for names in axes], 4),
+        table(idle_turns, 3),
+        table(idle_axes, 5),
+        (places[limit.shape], places[limit.scale], limit.largest) if limit else (-1, -1, math.inf),
     )
 
 
@@ -105,11 +103,11 @@ def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> Non
             up = size * _step_for(min(1 + up / size, _LARGEST_FACTOR), power)
             down = size * _step_for(max(1 + down / size, 1 / _LARGEST_FACTOR), power)
         slack[orderings + j], slack[orderings + n + j] = up, -down
-    if rules.gamma_shape >= 0:
-        # shape + 2 and the scale move along their logarithms, in which a limit on their product is straight.
-        shape, scale = rules.gamma_shape, rules.gamma_shape + 1
+    shape, scale, largest = rules.size_limit
+    if shape >= 0:
+        # Both factors of the mean size move along their logarithms, in which its limit is straight.
         matrix[-1, shape], matrix[-1, scale] = 1 / reach[shape], 1 / reach[scale]
-        slack[-1] = math.log(rules.largest_mean_radius / (reach[shape] * reach[scale]))
+        slack[-1] = math.log(largest / (reach[shape] * reach[scale]))
     for c in range(len(slack)):
         slack[c] = max(slack[c], 0.0)
 
@@ -140,8 +138,8 @@ def take_step(rules: Rules, values: Floats, step: Floats, reach: Floats, moved: 
     for a in range(len(axes)):
         theta, phi = axes[a, _THETA], axes[a, _PHI]
         n, t, p = frame_of(values[theta], values[phi])
-        down, round_ = step[theta], step[phi]
-        x, y, z = n[0] + down * t[0] + round_ * p[0], n[1] + down * t[1] + round_ * p[1], n[2] + down * t[2]
+        south, east = step[theta], step[phi]
+        x, y, z = n[0] + south * t[0] + east * p[0], n[1] + south * t[1] + east * p[1], n[2] + south * t[2]
         moved[theta], moved[phi] = math.atan2(math.sqrt(x * x + y * y), z), math.atan2(y, x)
         if axes[a, _FIRST_TURN] >= 0:
             # The angle from the new ∂n/∂θ to the old one carried along the arc.
@@ -152,7 +150,8 @@ def take_step(rules: Rules, values: Floats, step: Floats, reach: Floats, moved: 
                 if axes[a, column] >= 0:
                     moved[axes[a, column]] += math.atan2(sine, cosine)
 
-    # What closed the gap would open it a quarter turn away, and the signal is the same there.
+    # Two ordered parameters that have met would cross if they could. A quarter turn leaves the signal as it
+    # is and swaps their roles, so that the next step can part them again.
     for row in range(len(idle_turns)):
         lesser = moved[idle_turns[row, 2]] if idle_turns[row, 2] >= 0 else 0.0
         if moved[idle_turns[row, 1]] - lesser < _ROUNDING:

@@ -70,13 +70,8 @@ def _dot(a: Floats, row: int, b: Floats, other: int) -> float:
 @bare_kernel
 def _aim(space: StepSpace, count: int, slack: Floats) -> None:
     """The point nearest to the ideal one on the first `count` active faces, and their multipliers."""
-    normals, basis, triangle, vectors, active = (
-        space.normals,
-        space.basis,
-        space.triangle,
-        space.vectors,
-        space.active,
-    )
+    normals, basis, triangle = space.normals, space.basis, space.triangle
+    vectors, active = space.vectors, space.active
     n = len(basis)
     for j in range(n):
         vectors[_TARGET, j] = vectors[_IDEAL, j]

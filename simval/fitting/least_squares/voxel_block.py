@@ -7,8 +7,8 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.fitting.diagnostics import uncertainty
-from simval.fitting.least_squares.levenberg_marquardt import Minima, Search
-from simval.fitting.least_squares.starts import own_starts, start_counts
+from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search
+from simval.fitting.least_squares.starts import start_counts, usual_starts
 from simval.fitting.least_squares.tensor import Tensors, fit_tensors, starting_tensors
 from simval.fitting.likelihood import CONSTANT
 from simval.fitting.objective import Objective, usable_weights
@@ -18,7 +18,7 @@ from simval.models.model import Model
 from simval.models.nesting import embed
 
 
-class Voxels:
+class VoxelBlock:
     """Holds what all models share: the packed data, and the tensors to start from."""
 
     def __init__(
@@ -35,9 +35,9 @@ class Voxels:
         self._tensors: dict[bool, Tensors] = {}
 
     def fit(self, model: Model, given: Floats, simpler: list[ModelFit]) -> ModelFit:
-        """Start from `given`, from the `simpler` fits that are nested in the model, and from its own."""
+        """Start from `given`, from the `simpler` fits that the model nests, and from the usual starts."""
         objective = Objective(model, self.protocol, self.settings.noise)
-        order = objective.layout.places.tobytes() + objective.layout.blocks.tobytes()
+        order = objective.layout.places.tobytes() + objective.layout.timing_of.tobytes()
         if order not in self._data:
             self._data[order] = objective.pack(self.signals, self.sigma, self.weights)
         data = self._data[order]
@@ -47,29 +47,27 @@ class Voxels:
             return self._regress(objective, data, status)
 
         count, reserve = start_counts(model, self.protocol, self.settings.starts)
-        starts = self._own_starts(model, count, slice(None))
+        starts = self._usual_starts(model, count, slice(None))
         if simpler:
             starts = _with_inherited(model, starts, simpler)
         starts = model.feasible(np.concatenate([given, starts], axis=1))
         starts[(status != Status.OK)[:, None] | np.isnan(starts).any(axis=2)] = np.nan
-        minima = objective.minimise(data, starts, Search(guarded=bool(simpler)))
+        best = objective.minimise(data, starts, Search(last_only_if_better=bool(simpler)))
 
-        # Simpler fits are a better lead than more starts.
-        doubtful = (status == Status.OK) & ~minima.certain
+        # A start from a simpler model's fit does more good than the reserve would, so it replaces it.
+        doubtful = (status == Status.OK) & ~best.certain
         if reserve and not simpler and doubtful.any():
-            starts = model.feasible(self._own_starts(model, count + reserve, doubtful)[:, count:])
-            so_far = Minima._make(array[doubtful] for array in minima)
+            starts = model.feasible(self._usual_starts(model, count + reserve, doubtful)[:, count:])
+            so_far = BestFits._make(array[doubtful] for array in best)
             improved = objective.minimise(data[doubtful], starts, Search(until_certain=True), so_far)
-            for array, better in zip(minima, improved, strict=True):
+            for array, better in zip(best, improved, strict=True):
                 array[doubtful] = better
         if model.has_twin_populations:
             # Standard errors must follow the populations when those trade places.
-            minima = objective.examine(data, model.canonical(minima.values))._replace(
-                converged=minima.converged
-            )
-        return self._result(model, data, minima, status)
+            best = objective.examine(data, model.canonical(best.values))._replace(converged=best.converged)
+        return self._result(model, data, best, status)
 
-    def _own_starts(self, model: Model, count: int, voxels: Any) -> Floats:
+    def _usual_starts(self, model: Model, count: int, voxels: Any) -> Floats:
         shape = (len(self.n_rows[voxels]), count, model.n_params)
         if not count:
             return np.zeros(shape)
@@ -78,7 +76,7 @@ class Voxels:
             precision = self.weights / self.sigma**2
             self._tensors[relaxes] = starting_tensors(self.protocol, self.signals, precision, relaxes)
         tensors = Tensors._make(array[voxels] for array in self._tensors[relaxes])
-        named = own_starts(model, self.protocol, tensors, count, self.settings.seed)
+        named = usual_starts(model, self.protocol, tensors, count, self.settings.seed)
         return np.broadcast_to(model.stack(named), shape)
 
     def _regress(self, objective: Objective, data: Floats, status: Ints) -> ModelFit:
@@ -91,47 +89,48 @@ class Voxels:
         values = model.stack(fit_tensors(self.protocol, self.signals, weights, model.relaxes).named())
         values[status != Status.OK] = np.nan
         values = model.canonical(values)
-        minima = objective.examine(data, values)
+        best = objective.examine(data, values)
         fitted = np.maximum(model.signal(self.protocol, values), 1e-30 * values[:, :1])
         plain = Objective(model, self.protocol, "gaussian")
-        bread, filling = (
+        # The covariance of least squares is A⁻¹ B A⁻¹, where ln S has the variance (σ/S)².
+        normal_matrix, noise_matrix = (
             plain.examine(plain.pack(self.signals, sd, weights), values).information
             for sd in (fitted, fitted**2 / self.sigma)
         )
-        minima = minima._replace(information=bread, converged=np.ones(len(values), dtype=bool))
-        return self._result(model, data, minima, status, filling)
+        best = best._replace(information=normal_matrix, converged=np.ones(len(values), dtype=bool))
+        return self._result(model, data, best, status, noise_matrix)
 
     def _result(
-        self, model: Model, data: Floats, minima: Minima, status: Ints, filling: Any = None
+        self, model: Model, data: Floats, best: BestFits, status: Ints, noise_matrix: Floats | None = None
     ) -> ModelFit:
-        found = np.isfinite(minima.misfit) & np.isfinite(minima.information).all(axis=(1, 2))
-        ending = np.where(found, np.where(minima.converged, Status.OK, Status.NOT_CONVERGED), Status.FAILED)
+        found = np.isfinite(best.misfit) & np.isfinite(best.information).all(axis=(1, 2))
+        ending = np.where(found, np.where(best.converged, Status.OK, Status.NOT_CONVERGED), Status.FAILED)
         status = np.where(status == Status.OK, ending, status).astype(np.int8)
         found &= status < Status.EMPTY
-        values, errors = np.full((2, *minima.values.shape), np.nan)
+        values, errors = np.full((2, *best.values.shape), np.nan)
         undetermined = np.zeros(values.shape, dtype=bool)
-        reached = minima.values[found]
-        covariance = uncertainty.covariance_of(model, reached, minima.information[found])
-        if filling is not None:
-            covariance = covariance @ filling[found] @ covariance
+        reached = best.values[found]
+        covariance = uncertainty.covariance_of(model, reached, best.information[found])
+        if noise_matrix is not None:
+            covariance = covariance @ noise_matrix[found] @ covariance
         values[found] = model.canonical(reached if model.log_linear else model.feasible(reached))
         errors[found], undetermined[found] = uncertainty.standard_errors(model, reached, covariance)
-        log_likelihood = np.where(found, data[:, CONSTANT, 0] - minima.misfit / 2, np.nan)
-        chi2 = np.where(found, minima.chi2, np.nan)
+        log_likelihood = np.where(found, data[:, CONSTANT, 0] - best.misfit / 2, np.nan)
+        chi2 = np.where(found, best.chi2, np.nan)
         on_bound = uncertainty.on_bound(model, values)
         return ModelFit(
             model, values, errors, chi2, log_likelihood, self.n_rows, status, on_bound, undetermined
         )
 
 
-def _with_inherited(model: Model, own: Floats, simpler: list[ModelFit]) -> Floats:
-    """The best simpler fit with the new parameters switched on, then `own`, then that fit as it is."""
-    inherited, opened = np.full((2, len(own), 1, model.n_params), np.nan)
+def _with_inherited(model: Model, usual: Floats, simpler: list[ModelFit]) -> Floats:
+    """The best simpler fit with the new parameters switched on, then `usual`, then that fit as it is."""
+    inherited, switched_on = np.full((2, len(usual), 1, model.n_params), np.nan)
     best = np.argmax([np.nan_to_num(fit.log_likelihood, nan=-np.inf) for fit in simpler], axis=0)
     for index in np.unique(best):
         small, chosen = simpler[index].model, best == index
         inherited[chosen, 0] = model.stack(embed(small, small.named(simpler[index].values[chosen]), model))
-        if own.shape[1]:
+        if usual.shape[1]:
             kept = [name in small.names for name in model.names]
-            opened[chosen] = np.where(kept, inherited[chosen], own[chosen, :1])
-    return np.concatenate([opened, own, inherited], axis=1)
+            switched_on[chosen] = np.where(kept, inherited[chosen], usual[chosen, :1])
+    return np.concatenate([switched_on, usual, inherited], axis=1)

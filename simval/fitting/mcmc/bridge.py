@@ -22,14 +22,17 @@ def bridge_integral(at_samples: Floats, at_proposals: Floats) -> tuple[float, fl
         return expit(log_integral - shift - at_samples), expit(at_proposals + shift - log_integral)
 
     def imbalance(log_integral: float) -> float:
-        own, proposed = terms(log_integral)
-        return float(proposed.sum() - effective * own.mean())
+        sampled, proposed = terms(log_integral)
+        return float(proposed.sum() - effective * sampled.mean())
 
     low, high = at_samples.min() - 50, max(at_samples.max(), at_proposals.max()) + 50
     if not imbalance(low) > 0 > imbalance(high):
         return np.nan, np.nan
     log_integral = brentq(imbalance, low, high)
-    own, proposed = terms(log_integral)
-    own_count = np.fmin(effective_sample_size(own, by_rank=False), own.size)
-    variance = own.var() / own.mean() ** 2 / own_count + proposed.var() / proposed.mean() ** 2 / proposed.size
+    sampled, proposed = terms(log_integral)
+    sampled_count = np.fmin(effective_sample_size(sampled, by_rank=False), sampled.size)
+    variance = (
+        sampled.var() / sampled.mean() ** 2 / sampled_count
+        + proposed.var() / proposed.mean() ** 2 / proposed.size
+    )
     return float(log_integral), float(np.sqrt(variance))

@@ -80,7 +80,7 @@ class Chains:
 
     def _advance(self, point: Floats, moves: Floats, is_jump: Bools) -> Floats:
         densities, log_uniforms = np.empty((2, len(moves))), -self._rng.standard_exponential(len(moves))
-        target = self._objective.plan, self._data, self._prior
+        target = self._objective.problem, self._data, self._prior
         advance_chain(*target, self._mixture, moves, is_jump, log_uniforms, point, self._scratch, densities)
         return densities
 

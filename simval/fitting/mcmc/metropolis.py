@@ -1,11 +1,9 @@
 """The sampler's kernel: Metropolis-Hastings moves whose random numbers are drawn beforehand."""
 
-from typing import Any
-
 import numpy as np
 
 from simval.arrays import Bools, Floats
-from simval.fitting.likelihood import log_likelihood
+from simval.fitting.likelihood import Problem, log_likelihood
 from simval.fitting.mcmc.mixture import Mixture, mixture_log_density
 from simval.fitting.mcmc.prior import Prior, to_values
 from simval.jit import kernel
@@ -13,7 +11,7 @@ from simval.jit import kernel
 
 @kernel
 def advance_chain(
-    plan: Any,
+    problem: Problem,
     data: Floats,
     prior: Prior,
     mixture: Mixture,
@@ -38,7 +36,7 @@ def advance_chain(
                 proposal[i] += point[i]
         proposed = -np.inf
         if to_values(prior, proposal, values):
-            proposed = log_likelihood(plan, data, values) + prior.log_density
+            proposed = log_likelihood(problem, data, values) + prior.log_density
         if not proposed < np.inf:
             proposed = -np.inf
         if index < 0:

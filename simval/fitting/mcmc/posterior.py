@@ -115,13 +115,10 @@ def _summarise(model: Model, points: Floats, draws: Floats, centre: Floats) -> P
     table = np.array(list(named.values()))
     mean, sd, (low, high) = table.mean(axis=1), table.std(axis=1), np.quantile(table, [0.025, 0.975], axis=1)
     canonical = model.canonical(centre)
+    of_axes = {name for axis in model.angles for name in (axis.theta, axis.phi)}
     for index, parameter in enumerate(model.parameters):
         if parameter.periodic:
-            period = (
-                2 * np.pi
-                if parameter.name.startswith(("theta", "phi"))
-                else parameter.upper - parameter.lower
-            )
+            period = 2 * np.pi if parameter.name in of_axes else parameter.upper - parameter.lower
             offsets = (table[index] - centre[index] + period / 2) % period - period / 2
             reach = np.quantile(np.abs(offsets), 0.95)
             mean[index], sd[index] = canonical[index], np.sqrt(np.mean(offsets**2))

@@ -18,6 +18,7 @@ from simval.axes import unit_vector
 from simval.errors import InputError
 from simval.jit import kernel
 from simval.models.model import Model
+from simval.settings.analysis import BOUNDS
 
 # An unbounded s0 is uniform up to this many times the strongest measurement, for every model alike.
 S0_RANGE = 100.0
@@ -36,29 +37,27 @@ class Prior(NamedTuple):
     axes: Ints  # [axes, 2]: where θ and φ are
     frames: Floats  # [axes, 3, 3]: ∂n/∂θ, the φ direction and n, at the fit
     turn_of: Ints  # [parameters]: the axis about which it turns, or −1
-    gamma: tuple[int, int]  # where the shape and the mean radius are, or −1
+    mean_size: tuple[int, int, float]  # where the shape and the mean size are, or −1, and the shape's offset
     twins: bool  # whether the first two axes can change places and leave the signal as it is
     log_density: float
 
 
 def check_prior(model: Model) -> None:
     for parameter in model.parameters:
-        if parameter.name != "s0" and not math.isfinite(parameter.upper - parameter.lower):
+        if parameter.kind != "signal" and not math.isfinite(parameter.upper - parameter.lower):
             raise InputError(
                 f"{parameter.name} of {model.name} has no finite range, so it has no uniform prior",
-                f"Bound it, as in --bound {parameter.name}=0,10",
+                f"Give it a range with {BOUNDS}",
             )
 
 
 def build_prior(model: Model, values: Floats, strongest_signal: float) -> tuple[Prior, Floats]:
     """The prior about fitted `values`, and the point that stands for them."""
     names = list(model.names)
-    lower, upper = np.array(
-        [(parameter.lower, parameter.upper) for parameter in model.parameters], float
-    ).T.copy()
+    lower, upper = np.array([(p.lower, p.upper) for p in model.parameters], float).T.copy()
     point = np.array(values, dtype=float)
-    if "s0" in names and np.isinf(upper[names.index("s0")]):
-        upper[names.index("s0")] = max(S0_RANGE * strongest_signal, 2 * point[names.index("s0")])
+    for index in np.flatnonzero(np.isinf(upper)).tolist():
+        upper[index] = max(S0_RANGE * strongest_signal, 2 * point[index])
     periodic = [parameter.name for parameter in model.parameters if parameter.periodic]
     for index in map(names.index, periodic):
         half = (upper[index] - lower[index]) / 2
@@ -67,28 +66,27 @@ def build_prior(model: Model, values: Floats, strongest_signal: float) -> tuple[
     free_axes = [axis for axis in model.angles if axis.theta in periodic and axis.phi in periodic]
     axes = np.array([[names.index(a.theta), names.index(a.phi)] for a in free_axes], np.int64).reshape(-1, 2)
     theta, phi = point[axes].T
-    frames = [unit_vector(theta + np.pi / 2, phi), unit_vector(0 * phi + np.pi / 2, phi + np.pi / 2)]
-    frames.append(unit_vector(theta, phi))
+    directions = [unit_vector(theta + np.pi / 2, phi), unit_vector(0 * phi + np.pi / 2, phi + np.pi / 2)]
+    directions.append(unit_vector(theta, phi))
     point[axes], lower[axes], upper[axes] = 0, -_HEMISPHERE_RADIUS, _HEMISPHERE_RADIUS
     turn_of = np.full(len(names), -1, np.int64)
     for index, axis in enumerate(free_axes):
         turn_of[[names.index(turn) for turn in axis.turns if turn in periodic]] = index
 
     matrix, limits = model.ordering_rows
-    gamma = (-1, -1)
-    if math.isfinite(model.largest_mean_radius):
-        shape, mean = gamma = names.index("gamma_shape"), names.index("gamma_scale")
+    mean_size = (-1, -1, 0.0)
+    if size := model.size_limit:
+        shape, mean, offset = mean_size = names.index(size.shape), names.index(size.scale), float(size.offset)
         least_scale = np.zeros(len(names))
         least_scale[[shape, mean]] = lower[mean], -1
-        matrix, limits = np.vstack([matrix, least_scale]), np.append(limits, -2 * lower[mean])
-        point[mean], upper[mean] = point[mean] * (point[shape] + 2), model.largest_mean_radius
+        matrix, limits = np.vstack([matrix, least_scale]), np.append(limits, -offset * lower[mean])
+        point[mean], upper[mean] = point[mean] * (point[shape] + offset), size.largest
     twins = model.has_twin_populations
     log_volume = (
         _log_volume(lower, upper, matrix, limits) + len(axes) * math.log(math.pi / 4) - twins * math.log(2)
     )
-    return Prior(
-        lower, upper, matrix, limits, axes, np.stack(frames, axis=1), turn_of, gamma, twins, -log_volume
-    ), point
+    frames = np.stack(directions, axis=1)
+    return Prior(lower, upper, matrix, limits, axes, frames, turn_of, mean_size, twins, -log_volume), point
 
 
 def _log_volume(lower: Floats, upper: Floats, matrix: Floats, limits: Floats) -> float:
@@ -114,8 +112,10 @@ def _log_share(half_spaces: tuple[tuple[float, ...], ...]) -> float:
     total = 0.0
     for members in (groups == group for group in range(count)):
         size = members.sum()
-        own = rows[involved[:, members].any(axis=1)][:, np.append(members, True)]
-        faces = np.vstack([own, np.c_[np.eye(size), -np.ones(size)], np.c_[-np.eye(size), np.zeros(size)]])
+        group_rows = rows[involved[:, members].any(axis=1)][:, np.append(members, True)]
+        faces = np.vstack(
+            [group_rows, np.c_[np.eye(size), -np.ones(size)], np.c_[-np.eye(size), np.zeros(size)]]
+        )
         with_margin = np.c_[faces[:, :-1], np.linalg.norm(faces[:, :-1], axis=1)]
         *inside, margin = linprog(np.append(np.zeros(size), -1), with_margin, -faces[:, -1]).x
         if margin < 1e-9:
@@ -129,8 +129,13 @@ def _log_share(half_spaces: tuple[tuple[float, ...], ...]) -> float:
 
 
 @kernel
-def _along(frame: Floats, x: float, y: float, z: float, component: int) -> float:
-    return x * frame[0, component] + y * frame[1, component] + z * frame[2, component]
+def _in_space(frame: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """The vector with these coordinates in the frame."""
+    return (
+        x * frame[0, 0] + y * frame[1, 0] + z * frame[2, 0],
+        x * frame[0, 1] + y * frame[1, 1] + z * frame[2, 1],
+        x * frame[0, 2] + y * frame[1, 2] + z * frame[2, 2],
+    )
 
 
 @kernel
@@ -146,9 +151,10 @@ def to_values(prior: Prior, point: Floats, values: Floats) -> bool:
         for i in range(size):
             total += prior.matrix[row, i] * point[i]
         allowed &= total <= prior.limits[row] + _ROUNDING
-    if prior.gamma[0] >= 0:
-        values[prior.gamma[1]] /= point[prior.gamma[0]] + 2
-    nearer_own = 0.0
+    shape, mean, offset = prior.mean_size
+    if shape >= 0:
+        values[mean] /= point[shape] + offset
+    nearer_to_fit = 0.0
     for axis in range(len(prior.axes)):
         u, v, frame = point[prior.axes[axis, 0]], point[prior.axes[axis, 1]], prior.frames[axis]
         squared = u * u + v * v
@@ -156,26 +162,22 @@ def to_values(prior: Prior, point: Floats, values: Floats) -> bool:
             return False
         stretch = math.sqrt(1 - squared / 4)
         x, y, z = u * stretch, v * stretch, 1 - squared / 2
-        nx, ny, nz = _along(frame, x, y, z, 0), _along(frame, x, y, z, 1), _along(frame, x, y, z, 2)
+        nx, ny, nz = _in_space(frame, x, y, z)
         theta, phi = math.atan2(math.hypot(nx, ny), nz), math.atan2(ny, nx)
         values[prior.axes[axis, 0]], values[prior.axes[axis, 1]] = theta, phi
         for i in range(size):
             if prior.turn_of[i] == axis:
                 # ∂n/∂θ of the fitted axis, carried to n along the great circle.
                 x1, y1, z1 = 1 - x * x / (1 + z), -x * y / (1 + z), -x
-                ex, ey, ez = (
-                    _along(frame, x1, y1, z1, 0),
-                    _along(frame, x1, y1, z1, 1),
-                    _along(frame, x1, y1, z1, 2),
-                )
+                ex, ey, ez = _in_space(frame, x1, y1, z1)
                 cosine, sine = math.cos(phi), math.sin(phi)
                 southward = nz * (ex * cosine + ey * sine) - ez * math.sin(theta)
                 values[i] += math.atan2(ey * cosine - ex * sine, southward)
         if prior.twins and axis < 2:
             other = prior.frames[1 - axis]
-            nearer_own += z - abs(nx * other[2, 0] + ny * other[2, 1] + nz * other[2, 2])
+            nearer_to_fit += z - abs(nx * other[2, 0] + ny * other[2, 1] + nz * other[2, 2])
     # Of two labellings of twin populations, only the one nearer to the fit is sampled.
-    return allowed and nearer_own >= -_ROUNDING
+    return allowed and nearer_to_fit >= -_ROUNDING
 
 
 @kernel

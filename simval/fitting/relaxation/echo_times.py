@@ -1,16 +1,13 @@
 """What to do about several echo times, and the scaling of signals by their b = 0 rows."""
 
-from typing import Literal
-
 import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
+from simval.settings.analysis import ECHO_TIMES
 
-EchoTimes = Literal["auto", "normalise", "t2", "t2-separate", "t2-staged", "as-is"]
-
-_CHOICES = "Choose how with --echo-times (echo_times in a study)"
+EchoTimes = str
 
 
 def known_echo_groups(protocol: Protocol) -> list[Ints]:
@@ -18,7 +15,7 @@ def known_echo_groups(protocol: Protocol) -> list[Ints]:
     return [rows for rows in protocol.echo_groups if np.isfinite(protocol.TE[rows[0]])]
 
 
-def choose_echo_times(asked: EchoTimes, protocol: Protocol, signals: Floats, sigma: Floats) -> EchoTimes:
+def choose_echo_times(asked: str, protocol: Protocol, signals: Floats, sigma: Floats) -> str:
     """The handling that `asked` stands for with these signals[voxels, rows], or else an error."""
     if asked != "auto":
         check_echo_times(asked, protocol)
@@ -31,11 +28,11 @@ def choose_echo_times(asked: EchoTimes, protocol: Protocol, signals: Floats, sig
     raise InputError(
         f"the data has {count} echo times and does not look normalised, but not every echo time has "
         "b = 0 rows to normalise it by",
-        f"{_CHOICES}: 't2' fits the decay, and 'as-is' says that it has been removed already",
+        f"Choose how with {ECHO_TIMES}: 't2' fits the decay, and 'as-is' says that it is gone already",
     )
 
 
-def check_echo_times(handling: EchoTimes, protocol: Protocol) -> None:
+def check_echo_times(handling: str, protocol: Protocol) -> None:
     """Raise if the protocol lacks what this handling needs."""
     if handling == "normalise":
         _require_references(protocol, "normalising")
@@ -48,9 +45,11 @@ def check_echo_times(handling: EchoTimes, protocol: Protocol) -> None:
         )
     staged = handling == "t2-staged"
     if staged and sum(shell.is_b0 for shell in protocol.shells) < 2:
-        raise InputError("a staged T2 fit needs b = 0 rows at two or more echo times", f"{_CHOICES}: 't2'")
+        raise InputError(
+            "a staged T2 fit needs b = 0 rows at two or more echo times", f"Use {ECHO_TIMES.given_as('t2')}"
+        )
     if len(protocol.echo_groups) < 2:
-        raise InputError("T2 cannot be told from s0 at a single echo time", "Leave out --echo-times")
+        raise InputError("T2 cannot be told from s0 at a single echo time", f"Leave out {ECHO_TIMES}")
 
 
 def reference_levels(protocol: Protocol, signals: Floats, why: str) -> Floats:

@@ -13,14 +13,13 @@ from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.per_voxel import join, take
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
+from simval.models.common_parameters import F_ISO
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import Workers
 
-_FIRST_STAGE = ("s0", "t2", "f_iso", "t2_iso")
 
-
-class _Case(NamedTuple):
+class _Voxel(NamedTuple):
     signal: Floats
     sigma: Floats
     weights: Floats
@@ -49,60 +48,70 @@ def fit_staged(
     weights = np.ones(signals.shape) if weights is None else weights
     decays = [_decay_model(model) for model in models]
     rows = protocol.is_b0
+    references, afresh = protocol.select(rows), replace(settings, starts=None)
     fitted: dict[Model, ModelFit] = {}
     for decay in decays:
         if decay not in fitted:
             [fitted[decay]] = fit_models(
-                *([decay], protocol.select(rows), signals[:, rows], sigma[:, rows]),
-                *(replace(settings, starts=None), workers),
+                [decay],
+                references,
+                signals[:, rows],
+                sigma[:, rows],
+                afresh,
+                workers,
                 weights=weights[:, rows],
             )
-    cases = (
-        _Case(
-            *(signals[voxel], sigma[voxel], weights[voxel]),
+    voxels = (
+        _Voxel(
+            signals[voxel],
+            sigma[voxel],
+            weights[voxel],
             None if starts is None else [start if start.ndim == 1 else start[voxel] for start in starts],
             [take(fitted[decay], np.array([voxel])) for decay in decays],
         )
         for voxel in range(len(signals))
     )
     return join(
-        list(workers.map(partial(_second_stage, models, protocol, settings), cases, label, len(signals)))
+        list(workers.map(partial(_second_stage, models, protocol, settings), voxels, label, len(signals)))
     )
 
 
 def _decay_model(model: Model) -> Model:
     """A model of the b = 0 rows, under the bounds and fixed values of `model`."""
-    room = 1 - sum(model.ranges[name][0] for name in ("f_intra", "f_dot") if name in model.ranges)
-    if model.parts.third == "CSF" and "f_iso" in model.ranges and room > 0:
+    free_water = [fraction.name for fraction in model.fractions if fraction.truth == "f_free_water"]
+    room = 1 - sum(
+        model.ranges[fraction.name][0] for fraction in model.fractions if fraction.name not in free_water
+    )
+    if free_water == [F_ISO.name] and room > 0:
         decay = get_model("BallStickCSF").with_t2().fix(f_intra=0, d_par=1, theta=0, phi=0)
     else:
         decay = get_model("Ball").with_t2().fix(d_par=1)
-    shared = [name for name in _FIRST_STAGE if name in decay.declared_names]
+    shared = decay.names
     bounds = {p.name: (p.lower, p.upper) for p in model.parameters if p.name in shared}
-    if "f_iso" in bounds:
-        bounds["f_iso"] = bounds["f_iso"][0], min(bounds["f_iso"][1], room)
+    if F_ISO.name in bounds:
+        bounds[F_ISO.name] = bounds[F_ISO.name][0], min(bounds[F_ISO.name][1], room)
     return decay.bound(**bounds).fix(**{name: model.fixed[name] for name in shared if name in model.fixed})
 
 
 def _second_stage(
-    models: Sequence[Model], protocol: Protocol, settings: FitSettings, case: _Case
+    models: Sequence[Model], protocol: Protocol, settings: FitSettings, voxel: _Voxel
 ) -> list[ModelFit]:
-    failed = any(np.isnan(first.values).any() for first in case.relaxation)
+    failed = any(np.isnan(first.values).any() for first in voxel.relaxation)
     if failed:
         nothing = np.full(len(protocol), np.nan)
-        return fit_models(models, protocol, nothing, case.sigma, settings, starts=case.starts)
+        return fit_models(models, protocol, nothing, voxel.sigma, settings, starts=voxel.starts)
     held = [
         model.fix(**dict(zip(first.model.names, first.values[0].tolist(), strict=True)))
-        for model, first in zip(models, case.relaxation, strict=True)
+        for model, first in zip(models, voxel.relaxation, strict=True)
     ]
-    starts = case.starts and [
+    starts = voxel.starts and [
         rest.feasible(start[[model.names.index(name) for name in rest.names]])
-        for model, rest, start in zip(models, held, case.starts, strict=True)
+        for model, rest, start in zip(models, held, voxel.starts, strict=True)
     ]
     fits = fit_models(
-        held, protocol, case.signal[None], case.sigma, settings, weights=case.weights, starts=starts
+        held, protocol, voxel.signal[None], voxel.sigma, settings, weights=voxel.weights, starts=starts
     )
-    return [_merged(*each) for each in zip(models, case.relaxation, fits, strict=True)]
+    return [_merged(*each) for each in zip(models, voxel.relaxation, fits, strict=True)]
 
 
 def _merged(model: Model, first: ModelFit, second: ModelFit) -> ModelFit:

@@ -11,21 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from simval.arrays import Floats, Ints
+from simval.arrays import Floats
 from simval.jit import bare_kernel, inline
-from simval.models.codes import BY_FIRST, BY_PAR, BY_PERP, BY_SECOND, RADIAL, VALUE, B
-from simval.models.kernels.shapes import Frame, along, store_rotations
-from simval.models.kernels.simd import LANES, exp, if_below, load, spread, sqrt, store, total
+from simval.models.kernels.gaussian import store_rotations, turned_components
+from simval.models.kernels.interface import BY_FIRST, BY_SECOND, BY_THIRD, RADIAL, SIGNAL, B, Call, Work
+from simval.models.kernels.simd import WIDTH, exp, if_below, load, spread, sqrt, store, total
 
 # Each complex quantity takes two rows of the contour table, with a column for each point.
 _WEIGHT, _POLE1, _POLE2, _POLE3, _POLE2_SQUARED, _POLE3_SQUARED = range(0, 12, 2)
-CONTOUR_ROWS = 12
+# The last row holds the κ and β that the table is for, and their three moments.
+_KNOWN = 12
+
+
+def empty_contour() -> Floats:
+    return np.full((_KNOWN + 1, WIDTH), np.nan)
 
 
 def _talbot_points() -> Floats:
-    angle = (np.arange(LANES) + 0.5) * np.pi / LANES
+    angle = (np.arange(WIDTH) + 0.5) * np.pi / WIDTH
     cotangent = 1 / np.tan(0.6407 * angle)
-    z = 2 * LANES * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)
+    z = 2 * WIDTH * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)
     tangent = 0.5017 * (cotangent - 0.6407 * angle * (1 + cotangent**2)) + 0.2645j
     weight = np.exp(z) * tangent / (1j * np.sqrt(z))
     return np.array([z.real, z.imag, weight.real, weight.imag])
@@ -44,8 +49,10 @@ def _inverse_root(real: Any, imag: Any) -> tuple[Any, Any, Any]:
 
 
 @bare_kernel
-def fill_contour(contour: Floats, kappa: float, beta: float) -> tuple[float, float, float]:
+def tangent_moments(contour: Floats, kappa: float, beta: float) -> tuple[float, float, float]:
     """Tabulate the distribution. Returns ⟨(u·e)²⟩, ⟨(u·n×e)²⟩ and, if β = 0, d⟨(u·n)²⟩/dκ."""
+    if contour[_KNOWN, 0] == kappa and contour[_KNOWN, 1] == beta:
+        return contour[_KNOWN, 2], contour[_KNOWN, 3], contour[_KNOWN, 4]
     height = load(_POINTS, 1, 0)
     real, imag = load(_POINTS, 2, 0), load(_POINTS, 3, 0)
     for pole, shift in ((_POLE1, 0.0), (_POLE2, kappa - beta), (_POLE3, kappa)):
@@ -66,7 +73,10 @@ def fill_contour(contour: Floats, kappa: float, beta: float) -> tuple[float, flo
     second = total(real * load(contour, _POLE2, 0) - imag * load(contour, _POLE2 + 1, 0)) / 2
     third = total(real * load(contour, _POLE3, 0) - imag * load(contour, _POLE3 + 1, 0)) / 2
     square = total(real * load(contour, _POLE3_SQUARED, 0) - imag * load(contour, _POLE3_SQUARED + 1, 0))
-    return second, third, 2 * square - 4 * third * third
+    by_kappa = 2 * square - 4 * third * third
+    for column, value in enumerate((kappa, beta, second, third, by_kappa)):
+        contour[_KNOWN, column] = value
+    return second, third, by_kappa
 
 
 @inline
@@ -88,7 +98,7 @@ def _term(real: Any, imag: Any, contour: Floats, k: int) -> tuple[Any, Any, Any,
 def _bingham_sums(contour: Floats, x1: Any, x2: Any, x3: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
     """With xᵢ = x gᵢ²: the mean of exp(−x (g·u)²), −2 ∂mean/∂xᵢ, and the integral's 2 ∂/∂A₂₂ and 2 ∂/∂A₃₃."""
     mean = u1 = u2 = u3 = v2 = v3 = spread(0.0)
-    for k in range(LANES):
+    for k in range(WIDTH):
         real = 1 + x1 * contour[_POLE1, k] + x2 * contour[_POLE2, k] + x3 * contour[_POLE3, k]
         imag = x1 * contour[_POLE1 + 1, k] + x2 * contour[_POLE2 + 1, k] + x3 * contour[_POLE3 + 1, k]
         term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
@@ -107,7 +117,7 @@ def _bingham_sums(contour: Floats, x1: Any, x2: Any, x3: Any) -> tuple[Any, Any,
 def _watson_sums(contour: Floats, x1: Any, x_across: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
     """The same for A₂₂ = A₃₃, where only the sum of the last two is needed and each gets half."""
     mean = u1 = u2 = v = spread(0.0)
-    for k in range(LANES):
+    for k in range(WIDTH):
         real = 1 + x1 * contour[_POLE1, k] + x_across * contour[_POLE2, k]
         imag = x1 * contour[_POLE1 + 1, k] + x_across * contour[_POLE2 + 1, k]
         term_real, term_imag, over_real, over_imag = _term(real, imag, contour, k)
@@ -120,23 +130,13 @@ def _watson_sums(contour: Floats, x1: Any, x_across: Any) -> tuple[Any, Any, Any
 
 
 @bare_kernel
-def dispersed(
-    rows: Floats,
-    blocks: Ints,
-    timings: Floats,
-    raw: Floats,
-    frame: Frame,
-    turn: tuple[float, float],
-    d_par: float,
-    contour: Floats,
-    moments: tuple[float, float, float],
-    bingham: bool,
-) -> None:
-    for i in range(0, rows.shape[1], LANES):
-        d_perp = timings[RADIAL, blocks[i // LANES]]
-        b, c1 = load(rows, B, i), along(rows, i, frame[0])
-        down, round_ = along(rows, i, frame[1]), along(rows, i, frame[2])
-        c2, c3 = turn[0] * down + turn[1] * round_, turn[0] * round_ - turn[1] * down
+def dispersed(work: Work, call: Call, bingham: bool) -> None:
+    """The parameters are d_par, κ and, if `bingham`, β. If not, the third derivative is by RADIAL."""
+    rows, partials, contour, d_par = work.rows, work.partials, work.contour, work.values[0]
+    moments = tangent_moments(contour, work.values[1], work.values[2] if bingham else 0.0)
+    for i in range(0, rows.shape[1], WIDTH):
+        b, d_perp = load(rows, B, i), work.timings[RADIAL, work.timing_of[i // WIDTH]]
+        c1, c2, c3 = turned_components(rows, i, call)
         x = b * (d_par - d_perp)
         if total(b) == 0:
             mean = u1 = u2 = u3 = spread(1.0)
@@ -146,16 +146,15 @@ def dispersed(
         else:
             mean, u1, u2, u3, v2, v3 = _watson_sums(contour, x * c1 * c1, x * (c2 * c2 + c3 * c3))
         across = exp(b * -d_perp)
-        value = across * if_below(mean, 0.0, 0.0, if_below(0.0, x, mean, 1.0))
+        signal = across * if_below(mean, 0.0, 0.0, if_below(0.0, x, mean, 1.0))
         by_par = -0.5 * b * across * (u1 * c1 * c1 + u2 * c2 * c2 + u3 * c3 * c3)
         by_beta = across * (0.5 * v2 - mean * moments[0])
-        store(raw, VALUE, i, value)
-        store(raw, BY_PAR, i, by_par)
-        store(raw, BY_PERP, i, -b * value - by_par)
-        store(raw, BY_FIRST, i, across * (mean * moments[1] - 0.5 * v3) - by_beta)
-        store(raw, BY_SECOND, i, by_beta)
+        store(partials, SIGNAL, i, signal)
+        store(partials, BY_FIRST, i, by_par)
+        store(partials, BY_SECOND, i, across * (mean * moments[1] - 0.5 * v3) - by_beta)
+        store(partials, BY_THIRD, i, by_beta if bingham else -b * signal - by_par)
         lever = across * x
         about_n = lever * (u3 - u2) * c2 * c3
         about_e = lever * (u1 - u3) * c3 * c1
         about_f = lever * (u2 - u1) * c1 * c2
-        store_rotations(raw, i, about_n, about_e, about_f, turn)
+        store_rotations(partials, i, about_n, about_e, about_f, call.turn)

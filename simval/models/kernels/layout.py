@@ -1,4 +1,4 @@
-"""A protocol's rows as the kernels want them: in whole blocks of lanes, each block with one timing."""
+"""A protocol's rows as the kernels want them: in whole groups of simd.WIDTH, each group with one timing."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,14 +7,14 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
-from simval.models import codes
-from simval.models.kernels.simd import LANES
+from simval.models.kernels.interface import BIG_DELTA, ECHO_TIME, HIGHEST_B, SMALL_DELTA, TIMING_ROWS, B
+from simval.models.kernels.simd import WIDTH
 
 
 @dataclass(frozen=True)
 class Layout:
     rows: Floats
-    blocks: Ints
+    timing_of: Ints  # for each group of rows
     timings: Floats
     places: Ints  # where each of the protocol's rows went
 
@@ -24,25 +24,25 @@ def lay_out(protocol: Protocol, by_pulses: bool, by_echo: bool) -> Layout:
     """Group the rows by Δ and δ, by TE, by both or not at all. Padding has b = 0."""
     keys = np.zeros((3, len(protocol)))
     if by_pulses:
-        keys[codes.BIG_DELTA], keys[codes.SMALL_DELTA] = protocol.big_delta, protocol.small_delta
+        keys[BIG_DELTA], keys[SMALL_DELTA] = protocol.big_delta, protocol.small_delta
     if by_echo:
-        keys[codes.ECHO_TIME] = protocol.TE
+        keys[ECHO_TIME] = protocol.TE
     keys[np.isnan(keys)] = 0
     order = np.lexsort(keys)
     keys = keys[:, order]
     starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
     counts = np.diff(starts, append=len(protocol))
-    block_counts = -(-counts // LANES)
-    offsets = (np.cumsum(block_counts) - block_counts) * LANES
+    group_counts = -(-counts // WIDTH)
+    offsets = (np.cumsum(group_counts) - group_counts) * WIDTH
     places = np.empty(len(protocol), dtype=np.intp)
     places[order] = np.arange(len(protocol)) + np.repeat(offsets - starts, counts)
 
     # A nominal b=0 row may come with b = 5 and no direction: it is unweighted.
     b = 1e-3 * protocol.b * protocol.directions.any(axis=1)
-    rows = np.zeros((4, block_counts.sum() * LANES))
-    rows[: codes.B, places] = protocol.directions.T
-    rows[codes.B, places] = b
-    timings = np.zeros((codes.TIMING_ROWS, len(starts)))
+    rows = np.zeros((4, group_counts.sum() * WIDTH))
+    rows[:B, places] = protocol.directions.T
+    rows[B, places] = b
+    timings = np.zeros((TIMING_ROWS, len(starts)))
     timings[: len(keys)] = keys[:, starts]
-    timings[codes.HIGHEST_B] = np.maximum.reduceat(b[order], starts)
-    return Layout(rows, np.repeat(np.arange(len(starts)), block_counts), timings, places)
+    timings[HIGHEST_B] = np.maximum.reduceat(b[order], starts)
+    return Layout(rows, np.repeat(np.arange(len(starts)), group_counts), timings, places)

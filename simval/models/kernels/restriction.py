@@ -7,21 +7,15 @@ import numpy as np
 from scipy import special
 
 from simval.arrays import Floats
-from simval.jit import bare_kernel
-from simval.models.codes import BIG_DELTA, ECHO_TIME, SMALL_DELTA
-from simval.models.kernels.simd import LANES, exp, if_below, load, polynomial, spread, total
+from simval.jit import bare_kernel, inline
+from simval.models.kernels import interface as at
+from simval.models.kernels.interface import Call, Work
+from simval.models.kernels.simd import WIDTH, exp, if_below, load, polynomial, spread, store, total
 
-_MODES = 2 * LANES
+_MODES = 2 * WIDTH
 _ROOTS = 2000
 _SERIES_BELOW = 0.3
 _exp_remainder = polynomial([(-1) ** n / math.factorial(n + 2) for n in range(11)])
-
-# Gamma-distributed radii are summed on this grid of ln(R / √d), on which the Gaussian phase is constant.
-LOG_SIZES = np.arange(-48, 48) * 0.25
-
-CHARMED_RADII = np.arange(1, 9) * 0.5
-CHARMED_SHAPE, CHARMED_SCALE = 2.0, 0.5
-CHARMED_DIFFUSIVITY = 1.0
 
 
 @cache
@@ -52,6 +46,14 @@ def restriction_modes(dimension: int) -> Floats:
     return np.array([nodes[::-1] ** -2, vectors[0, ::-1] ** 2])
 
 
+def cylinder_modes(timings: Floats) -> Floats:
+    return restriction_modes(2)
+
+
+def sphere_modes(timings: Floats) -> Floats:
+    return restriction_modes(3)
+
+
 @bare_kernel
 def gaussian_phase(modes: Floats, rate: float, big_delta: float, small_delta: float) -> tuple[float, float]:
     """The apparent diffusivity as a share of the free one, and its derivative by ln(rate), rate = d/R².
@@ -62,7 +64,7 @@ def gaussian_phase(modes: Floats, rate: float, big_delta: float, small_delta: fl
     if not diffusion_time > 0:
         return 0.0, 0.0
     share, slope = spread(0.0), spread(0.0)
-    for i in range(0, modes.shape[1], LANES):
+    for i in range(0, _MODES, WIDTH):
         decay = load(modes, 0, i) * rate
         pulse, gap = decay * small_delta, decay * (big_delta - small_delta)
         after_pulse, after_gap = exp(-pulse), exp(-gap)
@@ -81,23 +83,23 @@ def gaussian_phase(modes: Floats, rate: float, big_delta: float, small_delta: fl
 
 
 @bare_kernel
-def fill_gamma_table(modes: Floats, timings: Floats, table: Floats) -> None:
-    """table[timing, size]: the Gaussian phase's share at each of LOG_SIZES."""
-    for t in range(table.shape[0]):
-        for j in range(table.shape[1]):
-            rate = math.exp(-2 * LOG_SIZES[j])
-            table[t, j] = gaussian_phase(modes, rate, timings[BIG_DELTA, t], timings[SMALL_DELTA, t])[0]
+def set_restricted(work: Work, modes: Floats, radius: float) -> None:
+    """Set RADIAL, and its derivatives, for water that diffuses with the first parameter in this radius."""
+    timings, d = work.timings, work.values[0]
+    for t in range(timings.shape[1]):
+        big_delta, small_delta = timings[at.BIG_DELTA, t], timings[at.SMALL_DELTA, t]
+        share, slope = gaussian_phase(modes, d / (radius * radius), big_delta, small_delta)
+        timings[at.RADIAL, t] = d * share
+        timings[at.RADIAL_BY_D, t] = share + slope
+        timings[at.RADIAL_BY_RADIUS, t] = -2 * d * slope / radius
 
 
-def neuman_table(timings: Floats) -> Floats:
-    """[timing, radius]: Neuman's apparent diffusivity at each of CHARMED_RADII.
-
-    The formula is a series in R²/(Dτ) that turns back at 448/297. There the correction term is held, and
-    the result never exceeds free diffusion.
-    """
-    diffusion_time = (timings[BIG_DELTA] - timings[SMALL_DELTA] / 3)[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = CHARMED_RADII**2 / (CHARMED_DIFFUSIVITY * timings[ECHO_TIME, :, None] / 2)
-        correction = 2 - 99 / 112 * np.minimum(ratio, 448 / 297)
-        apparent = 7 / 96 * CHARMED_RADII**2 * ratio * correction / diffusion_time
-    return np.where(apparent > 0, np.minimum(apparent, CHARMED_DIFFUSIVITY), 0.0)
+@inline
+def chain_restricted(work: Work, call: Call, row: int) -> None:
+    """Turn this row from the derivative by RADIAL into that by the radius, and add its part of the first."""
+    partials = work.partials
+    for i in range(0, partials.shape[1] if call.derivatives else 0, WIDTH):
+        t, by_radial = work.timing_of[i // WIDTH], load(partials, row, i)
+        by_d = load(partials, at.BY_FIRST, i) + by_radial * work.timings[at.RADIAL_BY_D, t]
+        store(partials, at.BY_FIRST, i, by_d)
+        store(partials, row, i, by_radial * work.timings[at.RADIAL_BY_RADIUS, t])

@@ -1,8 +1,8 @@
 """Eight doubles as one Numba value, so that loops over rows are SIMD by construction.
 
 Left to itself LLVM gives up on loops that write many arrays, and calls libm for every `exp`. Here each
-operation is emitted as one vector instruction, which LLVM splits to the width of the machine. Lanes mix with
-plain numbers in `+ - * /`. Everything in this module can only be called from a kernel.
+operation is emitted as one vector instruction, which LLVM splits to the width of the machine. Vectors mix
+with plain numbers in `+ - * /`. Everything in this module can only be called from a kernel.
 """
 
 import math
@@ -15,40 +15,40 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+WIDTH = 8
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
 # Products of a few such values stay clear of the denormal numbers, which are slow.
 _EXPONENT_LIMIT = 200.0
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="RowLanes")
+        super().__init__(name="RowVector")
 
 
-_lanes = _LanesType()
+_vector = _VectorType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _DOUBLES)
 
 
 def _constant(value: float) -> Any:
-    return ir.Constant(_DOUBLES, [value] * LANES)
+    return ir.Constant(_DOUBLES, [value] * WIDTH)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
+    if kind == _vector:
         return value
     number = context.cast(builder, value, kind, types.float64)
     first = builder.insert_element(_constant(0.0), number, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, WIDTH), [0] * WIDTH))
 
 
 def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -61,17 +61,17 @@ def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define_arithmetic(symbol: Any, instruction: str) -> None:
-    type_callable(symbol)(lambda _: lambda a, b: _lanes if _lanes in (a, b) else None)
+    type_callable(symbol)(lambda _: lambda a, b: _vector if _vector in (a, b) else None)
     generate = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
-    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+    for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
         lower_builtin(symbol, *pair)(generate)
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _define_arithmetic(getattr(operator, _name), _instruction)
     _define_arithmetic(getattr(operator, f"i{_name}"), _instruction)
-type_callable(operator.neg)(lambda _: lambda a: _lanes if a == _lanes else None)
-lower_builtin(operator.neg, _LanesType)(_elementwise(lambda builder, a: builder.fneg(a)))
+type_callable(operator.neg)(lambda _: lambda a: _vector if a == _vector else None)
+lower_builtin(operator.neg, _VectorType)(_elementwise(lambda builder, a: builder.fneg(a)))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -89,44 +89,44 @@ def _is_table(kind: Any) -> bool:
 
 @intrinsic
 def load(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """table[row, column : column + LANES]."""
+    """table[row, column : column + WIDTH]."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    return (_lanes(table, row, column), generate) if _is_table(table) else None
+    return (_vector(table, row, column), generate) if _is_table(table) else None
 
 
 @intrinsic
 def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """table[row, column : column + LANES] = value."""
+    """table[row, column : column + WIDTH] = value."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _widen(context, builder, values[3], signature.args[3])
-        builder.store(lanes, _address(context, builder, signature, values), align=8)
+        vector = _widen(context, builder, values[3], signature.args[3])
+        builder.store(vector, _address(context, builder, signature, values), align=8)
 
     return (types.void(table, row, column, value), generate) if _is_table(table) else None
 
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    return _lanes(number), _elementwise(lambda builder, lanes: lanes)
+    """The same number in every element."""
+    return _vector(number), _elementwise(lambda builder, vector: vector)
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes, always in the same order."""
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the elements, always in the same order."""
 
     def emit(builder: Any, vector: Any) -> Any:
-        width = LANES
+        width = WIDTH
         while width > 1:
             width //= 2
-            turned = ir.Constant(ir.VectorType(_INDEX, LANES), [(i + width) % LANES for i in range(LANES)])
+            turned = ir.Constant(ir.VectorType(_INDEX, WIDTH), [(i + width) % WIDTH for i in range(WIDTH)])
             vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
         return builder.extract_element(vector, _INDEX(0))
 
-    return types.float64(lanes), _elementwise(emit)
+    return types.float64(vector), _elementwise(emit)
 
 
 def _choose(builder: Any, a: Any, b: Any, below: Any, otherwise: Any) -> Any:
@@ -135,19 +135,19 @@ def _choose(builder: Any, a: Any, b: Any, below: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def if_below(_: Any, a: Any, b: Any, below: Any, otherwise: Any) -> Any:
-    """`below if a < b else otherwise`, lane by lane."""
-    return _lanes(a, b, below, otherwise), _elementwise(_choose)
+    """`below if a < b else otherwise`, element by element."""
+    return _vector(a, b, below, otherwise), _elementwise(_choose)
 
 
 @intrinsic
-def sqrt(_: Any, lanes: Any) -> Any:
+def sqrt(_: Any, vector: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
         return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [vector]
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [vector]
         )
 
-    return _lanes(lanes), _elementwise(emit)
+    return _vector(vector), _elementwise(emit)
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -167,17 +167,17 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 
 
 def polynomial(coefficients: Sequence[float]) -> Any:
-    """The function of lanes c[0] + c[1] x + c[2] x² + ..."""
+    """The function of a vector c[0] + c[1] x + c[2] x² + ..."""
 
     @intrinsic
-    def evaluate(_: Any, lanes: Any) -> Any:
-        return _lanes(lanes), _elementwise(lambda builder, x: _polynomial(builder, x, coefficients))
+    def evaluate(_: Any, vector: Any) -> Any:
+        return _vector(vector), _elementwise(lambda builder, x: _polynomial(builder, x, coefficients))
 
     return evaluate
 
 
 @intrinsic
-def exp(_: Any, lanes: Any) -> Any:
+def exp(_: Any, vector: Any) -> Any:
     """exp(x) to a relative 1e-13, with x held to ±200."""
 
     def emit(builder: Any, x: Any) -> Any:
@@ -188,8 +188,8 @@ def exp(_: Any, lanes: Any) -> Any:
         rounder = _constant(1.5 * 2**52 + 1023)
         shifted = _multiply_add(builder, x, _constant(1 / math.log(2)), rounder)
         rest = _multiply_add(builder, builder.fsub(shifted, rounder), _constant(-math.log(2)), x)
-        power = builder.shl(builder.bitcast(shifted, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
+        power = builder.shl(builder.bitcast(shifted, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
         series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(12)])
         return builder.fmul(series, builder.bitcast(power, _DOUBLES))
 
-    return _lanes(lanes), _elementwise(emit)
+    return _vector(vector), _elementwise(emit)

@@ -14,8 +14,7 @@ from simval.exact.modes import Shape
 from simval.exact.signal import exact_signal
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
-from simval.models import codes
-from simval.models.kernels import restriction
+from simval.models.compartments.intra import neuman_cylinders
 from simval.models.registry import get_model
 from simval.parallel import Workers
 from simval.study.ground_truth.walks import GroundTruth, WalkedTissue
@@ -72,14 +71,12 @@ def gaussian_phase_map(
 
 def neuman_map(sizes: Floats, pulse_shares: Floats) -> ErrorMap:
     """−ln E across a cylinder under a weak gradient, by R²/(Dτ) and δ/τ, where τ = TE/2 = Δ."""
-    radius, diffusivity = float(restriction.CHARMED_RADII[-1]), restriction.CHARMED_DIFFUSIVITY
+    radius, diffusivity = float(neuman_cylinders.RADII[-1]), neuman_cylinders.DIFFUSIVITY
     tau = np.repeat(radius**2 / (diffusivity * sizes), len(pulse_shares))
     small = tau * np.tile(pulse_shares, len(sizes))
     across = np.tile([1, 0, 0], (len(tau), 1))
     protocol = Protocol.from_pgse(across, _WEAK_PHASE / (GAMMA * small * radius), tau, small)
-    timings = np.empty((3, len(tau)))
-    timings[[codes.BIG_DELTA, codes.SMALL_DELTA, codes.ECHO_TIME]] = tau, small, 2 * tau
-    approximate = 1e-3 * protocol.b * restriction.neuman_table(timings)[:, -1]
+    approximate = 1e-3 * protocol.b * neuman_cylinders.neuman_diffusivity(radius, tau, small, 2 * tau)
     exact = -np.log(exact_signal("cylinder", radius, diffusivity, protocol, tolerance=1e-7))
     error = (approximate / exact - 1).reshape(len(sizes), -1)
     axes = Axis("δ/τ", "", pulse_shares), Axis("R²/(Dτ)", "", sizes)

@@ -9,6 +9,7 @@ from simval.study.ground_truth.tissue_signals import Source
 from simval.study.ground_truth.tissues import Control
 
 DISPERSED_PARTS = ("Watson", "Bingham", "WatsonCylinders")
+_UNAVERAGED = {"AveragedZeppelin": "Zeppelin", "AveragedTortuous": "Tortuous"}
 _KAPPA_OF_PARALLEL_AXONS = 128
 
 
@@ -20,15 +21,15 @@ def matching_model(source: Source, models: Sequence[Model]) -> str | None:
     if isinstance(tissue.source, Control):
         return tissue.source.model.name if tissue.source.model.name in names else None
     assert source.substrate is not None
-    intra, third, extra = _parts_of(source.substrate.truth)
+    nearest = dict(zip(("intra", "iso", "extra"), _parts_of(source.substrate.truth), strict=True))
+
+    def make_up(model: Model) -> dict[str, str]:
+        return {pool: _UNAVERAGED.get(name := model.compartment_in(pool), name) for pool in nearest}
 
     def distance(model: Model) -> tuple[int, ...]:
-        parts = model.parts
-        return intra.index(parts.intra), third.index(parts.third), extra.index(parts.extra), model.n_params
+        return *(nearest[pool].index(name) for pool, name in make_up(model).items()), model.n_params
 
-    alike = [
-        m for m in models if m.parts.intra in intra and m.parts.third in third and m.parts.extra in extra
-    ]
+    alike = [model for model in models if all(name in nearest[pool] for pool, name in make_up(model).items())]
     return min(alike, key=distance).name if alike else None
 
 

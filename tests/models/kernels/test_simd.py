@@ -2,15 +2,15 @@ import re
 
 import numba
 import numpy as np
+from simval.models.kernels.shapes import axial
 
 from simval.models.kernels import simd as lanes
-from simval.models.kernels.shapes import axial
 
 
 @numba.njit
 def apply(table):
     total = 0.0
-    for i in range(0, table.shape[1], lanes.LANES):
+    for i in range(0, table.shape[1], lanes.WIDTH):
         x = lanes.load(table, 0, i)
         lanes.store(table, 1, i, lanes.exp(x))
         lanes.store(table, 2, i, lanes.if_below(x, 0, -x / 2, lanes.sqrt(x) + 1))

@@ -1,0 +1,1 @@
+"""Compartments for the hindered water between axons and cells."""

@@ -1,0 +1,63 @@
+"""Gaussian diffusion with one diffusivity along an axis and a lower one across it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simval.models.common_parameters import D_PAR, MAIN_AXIS, radial_diffusivity
+from simval.models.compartment import Compartment
+from simval.models.compartments.intra.watson import KAPPA
+from simval.models.kernels.dispersion import tangent_moments
+from simval.models.kernels.gaussian import PARALLEL, axially_symmetric, set_radial
+from simval.models.kernels.interface import Call, Kernel, Work
+from simval.models.parameter import DIFFUSIVITY_UNIT, Derived, Starts, value_of
+
+_AXIAL = value_of("d_extra", "d_par")
+_STARTS = Starts((0.4, 0.1, 0.8, 0.03, 0.6), (0.01, 0.98), _AXIAL)
+D_PERP = radial_diffusivity("d_perp", truth="d_perp", starts=_STARTS, neutral=_AXIAL)
+
+
+def _eigenvalues(values: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    return values["d_par"], values["d_perp"], values.get("d_perp2", values["d_perp"])
+
+
+def _fractional_anisotropy(values: Mapping[str, Any]) -> Any:
+    first, second, third = _eigenvalues(values)
+    differences = (first - second) ** 2 + (second - third) ** 2 + (third - first) ** 2
+    return np.sqrt(differences / np.maximum(2 * (first**2 + second**2 + third**2), 1e-300))
+
+
+def _mean_diffusivity(values: Mapping[str, Any]) -> Any:
+    return sum(_eigenvalues(values)) / 3
+
+
+@Kernel
+def zeppelin(work: Work, call: Call) -> None:
+    set_radial(work, work.values[1])
+    axially_symmetric(work, call, PARALLEL)
+
+
+@Kernel
+def averaged_zeppelin(work: Work, call: Call) -> None:
+    _, across, by_kappa = tangent_moments(work.contour, work.values[2], 0.0)
+    set_radial(work, work.values[1])
+    axially_symmetric(work, call, (1 - 2 * across, by_kappa))
+
+
+COMPARTMENT = Compartment(
+    "Zeppelin",
+    "Gaussian diffusion, slower across the axons than along them",
+    "extra",
+    (D_PAR, D_PERP),
+    zeppelin,
+    axis=MAIN_AXIS,
+    orderings=(("d_perp", "d_par"),),
+    nests=("Ball", "Tortuous", "Stick"),
+    derived=(Derived("fa", _fractional_anisotropy), Derived("md", _mean_diffusivity, DIFFUSIVITY_UNIT)),
+    traits=("anisotropic",),
+)
+# As in NODDI: the tensor, not the signal, is averaged over the axons' Watson density.
+AVERAGED = replace(COMPARTMENT, name="AveragedZeppelin", nests=("Ball", "AveragedTortuous"), derived=())
+AVERAGED = replace(AVERAGED, parameters=(D_PAR, D_PERP, KAPPA), kernel=averaged_zeppelin)

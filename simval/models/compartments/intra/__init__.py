@@ -1,0 +1,1 @@
+"""Compartments for the water inside axons."""

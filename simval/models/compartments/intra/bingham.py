@@ -1,0 +1,39 @@
+"""Sticks along u with a density ∝ exp(κ (u·n)² + β (u·e)²), where e is turned about n by psi."""
+
+from dataclasses import replace
+
+from simval.models.common_parameters import D_PAR, MAIN_AXIS, angle
+from simval.models.compartment import Compartment, Turn
+from simval.models.compartments.intra import watson
+from simval.models.kernels.dispersion import dispersed
+from simval.models.kernels.gaussian import set_radial
+from simval.models.kernels.interface import Call, Kernel, Work
+from simval.models.parameter import Parameter, Starts, value_of
+
+# A curved step in kappa would cross the straight constraint beta ≤ kappa.
+KAPPA = replace(watson.KAPPA, power=1, truth="kappa_bingham")
+_STARTS = Starts((0.4, 0.7, 0.2), (0.05, 0.95), value_of("kappa"))
+BETA = Parameter(
+    "beta", 0, 128, "", 3, 8, power=1, kind="concentration", truth="beta", starts=_STARTS, neutral=0.0
+)
+
+
+@Kernel
+def bingham(work: Work, call: Call) -> None:
+    set_radial(work, 0.0)
+    dispersed(work, call, True)
+
+
+COMPARTMENT = Compartment(
+    "Bingham",
+    "sticks that fan out more in one plane",
+    "intra",
+    (D_PAR, KAPPA, BETA),
+    bingham,
+    axis=MAIN_AXIS,
+    turn=Turn(angle("psi"), ellipticity=("beta", ""), elongation=("kappa", "beta")),
+    orderings=(("beta", "kappa"),),
+    nests=("Watson",),
+    derived=(watson.NDI, watson.ODI),
+    traits=("dispersed",),
+)

@@ -1,0 +1,9 @@
+"""Two bundles of sticks, each on its own axis."""
+
+from dataclasses import replace
+
+from simval.models.compartments.intra import stick
+
+COMPARTMENT = replace(
+    stick.COMPARTMENT, name="TwoSticks", description="two bundles of sticks", nests=("Stick",), populations=2
+)

@@ -1,0 +1,1 @@
+"""Compartments with no axis: cells, trapped water and free water."""

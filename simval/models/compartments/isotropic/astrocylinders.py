@@ -1,0 +1,46 @@
+"""Cylinders that point evenly in all directions. They share the axons' radius, or their mean one."""
+
+from dataclasses import replace
+
+from simval.models.common_parameters import D_PAR
+from simval.models.compartment import Compartment
+from simval.models.compartments.intra.cylinder import RADIUS
+from simval.models.compartments.intra.gdr_cylinders import GAMMA_SCALE, GAMMA_SHAPE
+from simval.models.kernels.all_directions import all_directions
+from simval.models.kernels.gaussian import copy_partials
+from simval.models.kernels.interface import BY_SECOND, BY_THIRD, Call, Kernel, Work
+from simval.models.kernels.restriction import chain_restricted, cylinder_modes, set_restricted
+
+
+@Kernel
+def astrocylinders(work: Work, call: Call) -> None:
+    set_restricted(work, call.table, work.values[1])
+    all_directions(work)
+    chain_restricted(work, call, BY_SECOND)
+
+
+@Kernel
+def astrocylinders_of_mean_radius(work: Work, call: Call) -> None:
+    shape, scale = work.values[1], work.values[2]
+    set_restricted(work, call.table, shape * scale)
+    all_directions(work)
+    chain_restricted(work, call, BY_SECOND)
+    copy_partials(work, BY_SECOND, BY_THIRD)
+    work.factors[1] *= scale
+    work.factors[2] *= shape
+
+
+_OF_ONE_RADIUS = Compartment(
+    "Astrocylinders",
+    "cylinders in all directions",
+    "iso",
+    (D_PAR, RADIUS),
+    astrocylinders,
+    nests=("Astrosticks",),
+    needs=("pulses",),
+    table=cylinder_modes,
+)
+_OF_MEAN_RADIUS = replace(
+    _OF_ONE_RADIUS, parameters=(D_PAR, GAMMA_SHAPE, GAMMA_SCALE), kernel=astrocylinders_of_mean_radius
+)
+COMPARTMENT = replace(_OF_ONE_RADIUS, beside=(("GDRCylinders", _OF_MEAN_RADIUS),))

@@ -1,0 +1,96 @@
+"""What a compartment's kernel is given, and how the evaluator calls it.
+
+Kernels are called by address, so the evaluator is compiled once, and each kernel when it is first used.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from simval.arrays import Floats, Ints
+from simval.jit import bare_kernel
+
+Vector = tuple[float, float, float]
+Frame = tuple[Vector, Vector, Vector]
+
+# Work.rows: the unit gradient, and b in ms/µm².
+GX, GY, GZ, B = range(4)
+
+# Work.timings: what the rows of one timing share. The last three are the kernel's to fill.
+BIG_DELTA, SMALL_DELTA, ECHO_TIME, HIGHEST_B, RADIAL, RADIAL_BY_D, RADIAL_BY_RADIUS = range(7)
+TIMING_ROWS = 7
+
+# Work.partials: the signal, its derivatives by the axis, and those by the first parameter and each later one.
+# BY_TILT moves the axis towards rising phi, by arc length.
+SIGNAL, BY_THETA, BY_TILT, BY_TURN, BY_FIRST, BY_SECOND, BY_THIRD, BY_FOURTH, BY_FIFTH = range(9)
+MOST_PARAMETERS = 8
+
+
+class Work(NamedTuple):
+    """A kernel reads `values`, and fills a column of `partials` for each column of `rows`.
+
+    Measurements come in groups of simd.WIDTH with one timing, which `timing_of` gives for each group.
+    Multiplying `factors[k]` multiplies the derivative by parameter k, with no further pass over the rows.
+    """
+
+    rows: Floats
+    timing_of: Ints
+    timings: Floats
+    values: Floats
+    partials: Floats
+    factors: Floats
+    contour: Floats
+
+
+class Call(NamedTuple):
+    """`frame` is the axis, and the unit vectors towards rising theta and phi; `turn` is a cosine and a sine.
+
+    `table` is the compartment's own, padded with zeros. Without `derivatives`, the signal is enough.
+    """
+
+    frame: Frame
+    turn: tuple[float, float]
+    table: Floats
+    derivatives: bool
+
+
+_TABLE, _LIST = np.zeros((1, 1)), np.zeros(1)
+_SIGNATURE = (
+    numba.typeof(Work(_TABLE, np.zeros(1, np.intp), _TABLE, _LIST, _TABLE, _LIST, _TABLE)),
+    numba.typeof(Call(((0.0, 0.0, 0.0),) * 3, (0.0, 0.0), _TABLE, False)),
+)
+
+
+class Kernel:
+    """The decorator of a compartment's signal function."""
+
+    __qualname__: str
+
+    def __init__(self, function: Callable[[Work, Call], None]) -> None:
+        update_wrapper(self, function, updated=())  # type: ignore[arg-type]
+        self._dispatcher: Any = bare_kernel(function)
+
+    @cached_property
+    def address(self) -> int:
+        self._dispatcher.compile(_SIGNATURE)
+        compiled = self._dispatcher.overloads[_SIGNATURE]
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+    def __reduce__(self) -> str:
+        # A cluster's worker imports its own copy, since an address means nothing in another process.
+        return self.__qualname__
+
+
+@intrinsic
+def call_kernel(_: Any, address: Any, work: Any, call: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        function_type = context.call_conv.get_function_type(types.none, _SIGNATURE)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        context.call_conv.call_function(builder, function, types.none, _SIGNATURE, values[1:])
+
+    return types.void(types.intp, *_SIGNATURE), generate
