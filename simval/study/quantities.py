@@ -6,7 +6,7 @@ Where a function takes `units`, those are the declared units of a study's parame
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from simval.models.parameter import PARAMETERS
+from simval.models.registry import builtin_quantities
 
 Units = Mapping[str, str]
 
@@ -45,7 +45,7 @@ def unit_of(name: str, units: Units | None = None) -> str:
     """The unit of a parameter or a swept key; "" for a pure number."""
     if units and name in units:
         return units[name]
-    builtin = PARAMETERS.get(name)
+    builtin = builtin_quantities().get(name)
     return builtin.unit if builtin else _KEY_UNITS.get(name.rpartition(".")[2], "")
 
 

@@ -6,9 +6,10 @@ from simval.acquisition.noise import add_rician_noise
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.likelihood import log_likelihood
 from simval.fitting.objective import Objective
-from simval.fitting.settings import NOISE_MODELS, FitSettings
+from simval.fitting.settings import FitSettings
 from simval.io.protocols.load import load_protocol
 from simval.models.registry import get_model
+from simval.settings.analysis import NOISE_MODELS
 
 PROTOCOL, MODEL = load_protocol("activeax"), get_model("BallCylinder")
 TRUTH = np.array([2, 0.6, 1.5, 4, 1, 0.5])
@@ -26,7 +27,7 @@ def log_densities(noise, values):
 @pytest.mark.parametrize("noise", NOISE_MODELS)
 def test_the_likelihood_is_scipys_with_each_row_counted_by_its_weight(noise):
     objective, counts = Objective(MODEL, PROTOCOL, noise), np.arange(len(PROTOCOL)) % 3
-    computed = log_likelihood(objective.plan, objective.pack(MEASURED, SIGMA, counts)[0], TRUTH)
+    computed = log_likelihood(objective.problem, objective.pack(MEASURED, SIGMA, counts)[0], TRUTH)
     assert computed == pytest.approx(counts @ log_densities(noise, TRUTH), abs=1e-6)
 
 

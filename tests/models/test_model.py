@@ -8,7 +8,7 @@ from benchmarks.random_tissue import random_tissue
 from simval.acquisition.directions import uniform_directions
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
-from simval.models.registry import MODEL_SETS, get_model, get_models
+from simval.models.registry import get_model, get_models, set_names
 
 PROTOCOL = Protocol.from_b(uniform_directions(12), np.linspace(500, 4000, 12), 30, 10, 60)
 
@@ -36,7 +36,7 @@ def test_parameter_counts_are_the_papers():
 def test_sets_have_the_papers_sizes_and_all_holds_them():
     sizes = {"panagiotaki": 47, "ferizi2013": 32, "dispersion": 38, "connectom": 20}
     assert {name: len(get_models(name)) for name in sizes} == sizes
-    assert len(get_models(list(MODEL_SETS))) == len(get_models("all"))
+    assert len(get_models(set_names())) == len(get_models("all"))
 
 
 def test_case_dots_and_hyphens_do_not_matter():

@@ -28,7 +28,7 @@ def test_evidence_and_moments_match_integration_where_an_ordering_cuts_the_poste
     expected, weights = log_evidence_on_grid(model, PROTOCOL, signals[0], 0.1, grid)
     analysis = analyse([model], PROTOCOL, signals, 0.1, SAMPLED)
     assert analysis.evidence.se[0, 0] < 0.03
-    assert analysis.evidence.log_evidence[0, 0] == pytest.approx(expected, abs=0.1)
+    assert analysis.evidence.log_evidence[0, 0] == pytest.approx(expected, abs=4 * analysis.evidence.se[0, 0])
     mean = weights @ grid
     for name, centre, sd in zip(model.names, mean, np.sqrt(weights @ (grid - mean) ** 2), strict=True):
         assert analysis.estimates[0].values[name] == pytest.approx(centre, abs=0.15 * sd)
@@ -43,7 +43,7 @@ def test_evidence_matches_integration_over_the_sphere_at_the_pole_and_the_equato
     grid = np.stack(np.meshgrid(np.arccos(steps), 2 * np.pi * steps), axis=-1).reshape(-1, 2)
     expected, _ = log_evidence_on_grid(model, PROTOCOL, signals[0], 0.1, grid)
     analysis = analyse([model], PROTOCOL, signals, 0.1, SAMPLED)
-    assert analysis.evidence.log_evidence[0, 0] == pytest.approx(expected, abs=0.1)
+    assert analysis.evidence.log_evidence[0, 0] == pytest.approx(expected, abs=4 * analysis.evidence.se[0, 0])
     assert analysis.posteriors[0].worst_r_hat < 1.02
 
 
@@ -99,7 +99,7 @@ def test_a_small_step_turns_the_tensor_by_little_even_at_the_pole(theta):
 
 
 @pytest.mark.parametrize("method", ["lm", "mcmc"])
-def test_intervals_cover_the_truth(method):
+def test_intervals_cover_one_truth_where_the_error_is_normal(method):
     """At SNR 200, where two shells determine f_intra well. At SNR 50 its error is skewed, and 93.5% do."""
     model, repeats = get_model("ZeppelinStick"), 2000 if method == "lm" else 80
     truth = {"s0": 1.0, "f_intra": 0.5, "d_par": 1.7, "d_perp": 0.6, "theta": 1.0, "phi": 2.0}
@@ -108,3 +108,20 @@ def test_intervals_cover_the_truth(method):
     for name, value in (truth | model.derived(truth)).items():
         covered = (found.low[name] <= value) & (value <= found.high[name])
         assert covered.mean() == pytest.approx(0.95, abs=3.5 * np.sqrt(0.95 * 0.05 / repeats)), name
+
+
+@pytest.mark.parametrize("snr", [10, 30])
+def test_posterior_intervals_cover_truths_drawn_from_the_prior(snr):
+    """That holds at any SNR, however skewed the posterior is, if the sampler and its prior are right."""
+    model = get_model("ZeppelinStick").bound(s0=(0.8, 1.2), f_intra=(0.2, 0.8), d_par=(1, 2.5))
+    rng, repeats = np.random.default_rng(0), 200
+    box = rng.uniform([0.8, 0.2, 1, 0, 0, -np.pi], [1.2, 0.8, 2.5, 4, 1, np.pi], (5 * repeats, 6))
+    truths = box[box[:, 3] <= box[:, 2]][:repeats]
+    truths[:, 4] = np.arccos(truths[:, 4])
+    signals = add_rician_noise(model.signal(PROTOCOL, truths), 1 / snr, rng)
+    settings = AnalysisSettings(method="mcmc", noise="rician", samples=250, burn_in=1000, thin=2)
+    [found] = analyse([model], PROTOCOL, signals, 1 / snr, settings).estimates
+    for name, value in (model.named(truths) | model.derived(truths)).items():
+        if model.quantity(name).kind != "angle":
+            covered = (found.low[name] <= value) & (value <= found.high[name])
+            assert covered.mean() == pytest.approx(0.95, abs=3.5 * np.sqrt(0.95 * 0.05 / repeats)), name

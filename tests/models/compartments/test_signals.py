@@ -14,7 +14,7 @@ from simval.acquisition.directions import uniform_directions
 from simval.acquisition.protocol import Protocol
 from simval.axes import angles_of
 from simval.io.protocols.load import load_protocol
-from simval.models import evaluation as plan
+from simval.models.kernels import restriction
 from simval.models.orientation import turn_towards
 from simval.models.registry import get_model, get_models
 
@@ -26,6 +26,7 @@ PROTOCOL = Protocol.from_pgse(
     np.resize([50, 80, 120], 21),
 )
 MODELS = get_models("all, Ball, Zeppelin, Sphere, Dot, CSF, TwoSticks, Bingham, TortuousBinghamSphere-diff")
+MODELS += get_models("StickDot, BallSphere, TortuousGDRCylindersSphereCSF")
 seeds = st.integers(0, 2**32)
 
 
@@ -173,13 +174,23 @@ def test_a_nominal_b0_row_with_no_direction_is_unweighted_in_every_model():
         assert model.signal(protocol, draw(model))[0] == pytest.approx(draw(model)[0])
 
 
-def test_the_roots_and_the_weight_of_a_radius_reach_the_kernels_as_data(monkeypatch):
-    model, modes = get_model("GDRCylinders"), plan.restriction_modes
-    by_area = model.signal(PROTOCOL, {"d_par": 2, "gamma_shape": 3, "gamma_scale": 1})
-    monkeypatch.setattr(plan, "RADIUS_WEIGHT_POWER", 0)
-    np.testing.assert_allclose(
-        model.signal(PROTOCOL, {"d_par": 2, "gamma_shape": 5, "gamma_scale": 1}), by_area
+def test_roots_twice_as_large_are_radii_half_as_large(monkeypatch):
+    model, modes = get_model("GDRCylinders"), restriction.restriction_modes
+    usual = model.signal(PROTOCOL, {"d_par": 2, "gamma_shape": 3, "gamma_scale": 1})
+    monkeypatch.setattr(restriction, "restriction_modes", lambda dimension: modes(dimension) * [[4], [1]])
+    doubled = model.signal(PROTOCOL, {"d_par": 2, "gamma_shape": 3, "gamma_scale": 2})
+    np.testing.assert_allclose(doubled, usual, atol=1e-4)
+
+
+def test_a_model_may_have_any_number_of_compartments():
+    model = get_model("ZeppelinStickSphereCSFDot")
+    assert [fraction.name for fraction in model.fractions] == ["f_intra", "f_iso", "f_csf", "f_dot"]
+    shares = {"Zeppelin": 0.25, "Stick": 0.4, "Sphere": 0.2, "CSF": 0.1, "Dot": 0.05}
+    shared = {"d_par": 2, "d_perp": 0.5, "sphere_radius": 6, "theta": 1}
+    expected = sum(
+        share
+        * get_model(name).signal(PROTOCOL, {k: v for k, v in shared.items() if k in get_model(name).names})
+        for name, share in shares.items()
     )
-    monkeypatch.setattr(plan, "restriction_modes", lambda dimension: modes(dimension) * [[4], [1]])
-    doubled = model.signal(PROTOCOL, {"d_par": 2, "gamma_shape": 5, "gamma_scale": 2})
-    np.testing.assert_allclose(doubled, by_area, atol=1e-4)
+    values = shared | {"f_intra": 0.4, "f_iso": 0.2, "f_csf": 0.1, "f_dot": 0.05}
+    np.testing.assert_allclose(model.signal(PROTOCOL, values), expected, atol=1e-14)

@@ -2,9 +2,9 @@ import re
 
 import numba
 import numpy as np
-from simval.models.kernels.shapes import axial
 
 from simval.models.kernels import simd as lanes
+from simval.models.kernels.gaussian import axially_symmetric
 
 
 @numba.njit
@@ -39,7 +39,7 @@ def test_exp_is_exact_at_zero_keeps_nan_and_never_wraps_round():
 
 
 def test_a_row_loop_compiles_to_packed_instructions_with_no_call_to_exp():
-    fresh = numba.njit(axial.py_func)
+    fresh = numba.njit(axially_symmetric.py_func)
     table, vector = np.zeros((8, 8)), (0.0, 0.0, 1.0)
     fresh(table, np.zeros(1, np.intp), table, table.copy(), (vector,) * 3, 1.0, (1.0, 0.0), True)
     assembly = fresh.inspect_asm(fresh.signatures[0])

@@ -61,11 +61,9 @@ _DERIVED = {
 
 
 def _table(timings: Floats) -> Floats:
-    """The table of `many_radii`, in shares of free diffusion, and in a last row the power of the weights."""
-    table = np.full(
-        (radii.FIRST_TIMING + timings.shape[1] + 1, len(_LOG_SIZES)), radii.RADIUS_WEIGHT_POWER, float
-    )
-    _fill_gaussian_phases(cylinder_modes(timings), timings, table[radii.FIRST_TIMING : -1])
+    """The table of `many_radii`, in shares of free diffusion."""
+    table = np.zeros((radii.FIRST_TIMING + timings.shape[1], len(_LOG_SIZES)))
+    _fill_gaussian_phases(cylinder_modes(timings), timings, table[radii.FIRST_TIMING :])
     return table
 
 
@@ -101,8 +99,7 @@ def _fill_weights(table: Floats, shape: float, size: float) -> None:
 @Kernel
 def gdr_cylinders(work: Work, call: Call) -> None:
     d_par, shape, scale = work.values[0], work.values[2], work.values[3]
-    power = call.table[radii.FIRST_TIMING + work.timings.shape[1], 0]
-    _fill_weights(call.table, shape + power, scale / math.sqrt(d_par))
+    _fill_weights(call.table, shape + radii.RADIUS_WEIGHT_POWER, scale / math.sqrt(d_par))
     radii.many_radii(work, call, d_par)
     copy_partials(work, BY_FOURTH, BY_FIFTH)
     work.factors[3] /= scale
