@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint wheel
+STUDIES := $(notdir $(patsubst %/study.toml,%,$(wildcard reports/*/study.toml)))
+# The quickest, which together take about 3 minutes. docs/performance.md has each study's time.
+CI_STUDIES := regression quickstart protocol-comparison taxonomy approximations resolution crossing
+
+.PHONY: report test lint check-studies check-ci-studies wheel
 
 report: .venv/.product
 	@$(BIN)/simval run quickstart --out out/quickstart
@@ -14,6 +18,13 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-studies: $(STUDIES:%=check-study-%)
+
+check-ci-studies: $(CI_STUDIES:%=check-study-%)
+
+check-study-%: .venv/.product
+	$(BIN)/simval check $*
 
 wheel: .venv/.product
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
