@@ -40,7 +40,7 @@ class Number:
         return number
 
     def __str__(self) -> str:
-        ends = {"from": self.least, "above": self.above, "up to": self.most, "below": self.below}
+        ends = {"from": self.least, "above": self.above, "up to": self.most, "and below": self.below}
         limits = [f"{word} {end:g}" for word, end in ends.items() if end is not None and math.isfinite(end)]
         return " ".join(filter(None, ["a number", *limits, self.unit]))
 

@@ -10,7 +10,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from simval.errors import InputError
-from simval.settings.allowed import Allowed, Source
+from simval.settings.allowed import Allowed, Source, Switch
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -53,7 +53,7 @@ class Setting:
 
     def describe(self) -> str:
         """The help, with what is allowed and the default."""
-        allowed = "" if isinstance(self.allowed, Source) else f" Give {self.allowed}."
+        allowed = "" if isinstance(self.allowed, Source | Switch) else f" Give {self.allowed}."
         has_default = isinstance(self.default, int | float | str) and self.default is not False
         return f"{self.help}{allowed}{f' Default: {self.default}.' if has_default else ''}"
 

@@ -1,0 +1,189 @@
+"""Python, the command line and a study file accept and refuse the same values, each in its own words."""
+
+import inspect
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pytest
+
+import simval
+from simval.cli.flags import as_flag
+from simval.errors import InputError
+from simval.settings import analysis, design, models, phantom, protocol, running, study, walk
+from simval.settings.allowed import ByName, Choice, Number, NumberOrArray, Numbers, Source, Switch, Whole
+from simval.settings.setting import Setting
+from simval.study.kinds import Study
+
+
+class WorkBegan(Exception):
+    """The values were accepted."""
+
+
+def begin_work(*_, **__):
+    raise WorkBegan
+
+
+@dataclass(frozen=True)
+class Command:
+    """`first_work` is the function, in the command's module, that is called once its settings are checked."""
+
+    name: str
+    function: str
+    settings: Sequence[Setting]
+    first_work: str
+    positional: tuple[str, ...]
+    required: dict[str, object] = field(default_factory=dict)
+
+
+COMMANDS = [
+    Command("run", "run_study", study.RUN, "load_study", ("quickstart",)),
+    Command("check", "check_study", study.CHECK, "load_study", ("quickstart",)),
+    Command("substrate", "build_substrate", [running.NEW_SEED], "load_substrate_spec", ("cylinder",)),
+    Command("simulate", "simulate", walk.SIMULATE, "load_protocol", ("cylinder", "hcp")),
+    Command("replay", "replay", walk.REPLAY, "read_walk", ("walk.h5", "hcp")),
+    Command("predict", "predict", models.PREDICT, "model_taking", ("Ball", "hcp")),
+    Command("fit", "fit", analysis.FIT, "load_dataset", ("Ball", "signal.csv")),
+    Command("rank", "rank", analysis.FIT, "load_dataset", ("signal.csv",), {"models": "Ball"}),
+    Command("design", "design_protocol", design.DESIGN, "_scans", ("Ball",), {"snr": 30}),
+    Command("protocol", "convert_protocol", protocol.CONVERT, "open_protocol", ("hcp",)),
+    Command("phantom", "make_phantom", phantom.PHANTOM, "load_protocol", ("cylinder", "hcp")),
+    Command("score", "score_phantom", phantom.SCORE, "read_layout", ("phantom", "maps")),
+]
+
+
+def edge_values(allowed):
+    """The values that must be accepted, and those that must be refused."""
+    match allowed:
+        case Whole(least, most, words):
+            good = [least, most, float(least), str(least), *words, *(word.upper() for word in words)]
+            return good, [least - 1, most + 1, least + 0.5, math.inf, math.nan, True, "many"]
+        case Number(least, most, _, above, below):
+            good, bad = [], [math.nan, -math.inf, True, "much"]
+            for closed, outwards in ((least, -math.inf), (most, math.inf)):
+                if closed is not None:
+                    good.append(closed)
+                    bad += [math.nextafter(closed, outwards)] if math.isfinite(closed) else []
+            for excluded, inwards in ((above, math.inf), (below, -math.inf)):
+                if excluded is not None and math.isfinite(excluded):
+                    good.append(math.nextafter(excluded, inwards))
+                    bad.append(excluded)
+            return good or [1.5], bad if most == math.inf else [*bad, math.inf]
+        case Choice(words):
+            return [*words, *(word.upper() for word in words)], ["other", "", 1]
+        case Switch():
+            return [True, False], ["perhaps", 2]
+        case NumberOrArray():
+            return [0.5, "0.5"], ["much"]
+        case Numbers(count):
+            numbers = list(range(1, count + 1))
+            return [numbers], [numbers[1:], [*numbers, 9], [*numbers[1:], math.inf], 1, "many"]
+        case ByName(each):
+            return [[{"d_par": value} for value in values] for values in edge_values(each)]
+        case Source():
+            return [], []
+    raise NotImplementedError(f"no edge values for {allowed!r}")
+
+
+def cases(setting):
+    good, bad = edge_values(setting.allowed)
+    return [(value, True) for value in good] + [(value, False) for value in bad]
+
+
+def as_typed(value):
+    if isinstance(value, dict):
+        return " ".join(f"{name}={as_typed(each)}" for name, each in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def as_toml(value):
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{name} = {as_toml(each)}' for name, each in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return str(value) if isinstance(value, float) else json.dumps(value)
+
+
+def refusal(call, *positional, **keywords):
+    """The message with which a call is refused, or None if its work began."""
+    try:
+        outcome = call(*positional, **keywords)
+    except WorkBegan:
+        return None
+    except InputError as error:
+        return str(error)
+    assert outcome.code == 2
+    return outcome.err
+
+
+def flag_words(setting, value):
+    if isinstance(setting.allowed, Switch) and isinstance(value, bool):
+        return [as_flag(setting)] if value else []
+    return [f"{as_flag(setting)}={as_typed(value)}"]
+
+
+@pytest.mark.parametrize(
+    ("command", "setting"),
+    [(command, setting) for command in COMMANDS for setting in command.settings if cases(setting)],
+    ids=lambda each: each.name,
+)
+def test_python_and_the_command_line_agree(command, setting, cli, monkeypatch, tmp_path):
+    function = getattr(simval, command.function)
+    module = "simval.commands.fit" if command.name == "rank" else function.__module__
+    monkeypatch.setattr(f"{module}.{command.first_work}", begin_work)
+    monkeypatch.chdir(tmp_path)
+    positional = (*command.positional, {}) if command.name == "design" else command.positional
+    words = [
+        command.name,
+        *command.positional,
+        *(f"--{key}={text}" for key, text in command.required.items()),
+    ]
+    words += [] if command.name == "check" else ["--out", "out.csv"]
+    for value, is_allowed in cases(setting):
+        in_python = refusal(function, *positional, **command.required | {setting.name: value})
+        on_command_line = refusal(cli, *words, *flag_words(setting, value))
+        if is_allowed:
+            assert (in_python, on_command_line) == (None, None), value
+        else:
+            assert (in_python or "").startswith(f"{setting.name}: "), value
+            assert as_flag(setting) in (on_command_line or ""), value
+
+
+RECOVERY = {"substrates": '["cylinder"]', "protocols": '["hcp"]', "models": '["Ball"]'}
+STUDY_SETTINGS = [*analysis.METHODS, walk.WALKERS, walk.STEPS, walk.START]
+STUDY_SETTINGS += [study.SNR, study.REPEATS, study.RADIUS_TRUTH]
+
+
+@pytest.mark.parametrize("setting", STUDY_SETTINGS, ids=lambda setting: setting.study_key)
+def test_a_study_file_agrees_with_them(setting, cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(Study, "run", begin_work)
+    file = tmp_path / "mine.toml"
+    for value, is_allowed in cases(setting):
+        keys = RECOVERY | {setting.study_key: as_toml(value)}
+        file.write_text("".join(f"{key} = {text}\n" for key, text in keys.items()))
+        for message in refusal(simval.run_study, file), refusal(cli, "run", file, "--out", tmp_path / "out"):
+            if is_allowed:
+                assert message is None, value
+            else:
+                assert f"line 4, {setting.study_key}" in (message or ""), value
+                assert as_flag(setting) not in message
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_a_signature_lists_every_setting_with_its_default(command):
+    parameters = inspect.signature(getattr(simval, command.function)).parameters
+    assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values())
+    for setting in command.settings:
+        if setting.name not in command.required:
+            assert parameters[setting.name].default in (setting.default, None), setting.name
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_both_helps_describe_every_setting(command, cli):
+    def without_spaces(text):
+        return "".join(text.split())
+
+    helps = cli(command.name, "--help").out, getattr(simval, command.function).__doc__
+    for setting in command.settings:
+        assert all(without_spaces(setting.describe()) in without_spaces(text) for text in helps), setting.name
