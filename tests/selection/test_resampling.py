@@ -29,7 +29,10 @@ def test_replicates_keep_the_size_of_each_shell():
     for shell in HCP.shells:
         assert (bootstrap[:, shell.rows].sum(axis=1) == len(shell.rows)).all()
         assert (jackknife[:, shell.rows].sum(axis=1) == len(shell.rows) / 2).all()
-    assert (bootstrap > 0).mean() == pytest.approx(0.632, abs=0.01)
+    # A row of a shell of n escapes all n draws with probability (1 − 1/n)ⁿ, which tends to 0.368.
+    expected = sum(n * (1 - (1 - 1 / n) ** n) for n in (len(shell.rows) for shell in HCP.shells)) / len(HCP)
+    seen = (bootstrap > 0).mean(axis=1)
+    assert seen.mean() == pytest.approx(expected, abs=4 * seen.std() / np.sqrt(len(seen)))
     assert jackknife.max() == 1
 
 
@@ -56,7 +59,7 @@ def test_a_single_shell_cannot_be_left_out():
 @pytest.mark.parametrize(("unseen", "weight"), [(1.0, 0.632), (2.0, 0.632 / (1 - 0.368 / 2)), (3.0, 1.0)])
 def test_632_plus_moves_towards_the_unseen_error_with_overfitting(unseen, weight):
     errors = np.array([1.0, 0.9, unseen, 3.0])[:, None]
-    result = Resampling("bic", None, None, *errors, [], [])
+    result = Resampling("bootstrap", "bic", None, None, *errors, [], [])
     assert result.error_632 == pytest.approx(0.368 + 0.632 * unseen)
     assert result.error_632_plus == pytest.approx(1 - weight + weight * unseen)
 
