@@ -191,4 +191,4 @@ def list_builtins(kind: arg.Kind = None) -> None:
         for name, description in entries.items():
             print(f"  {name:{width}}  {description}".rstrip())
         if heading == "models" and kind is None:
-            print("  'simval list models' adds those made of parts, such as ZeppelinCylinderDot.")
+            print("  'simval list models' adds those made of compartments, such as ZeppelinCylinderDot.")

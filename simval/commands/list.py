@@ -2,16 +2,21 @@
 
 from simval.errors import InputError, suggest
 from simval.io.text.toml_file import read_toml_data
-from simval.models.registry import MODEL_SETS, NAMED_MODELS, get_model
+from simval.models.compartment import COMPARTMENTS, Compartment
+from simval.models.named import NAMED_MODELS
+from simval.models.registry import get_model, model_set, set_names
 from simval.places import Kind, builtin_files
+from simval.study.ground_truth.true_values import TRUTHS
 
 _FILE_KINDS: dict[str, Kind] = {"studies": "study", "substrates": "substrate", "protocols": "protocol"}
-_KINDS = (*_FILE_KINDS, "models", "sets")
+_KINDS = (*_FILE_KINDS, "models", "sets", "compartments", "truths")
 
 
 def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
-    """Names and one-line descriptions under "studies", "substrates", "protocols", "models" and "sets".
+    """The built-in names, as {kind: {name: one-line description}}.
 
+    The kinds are "studies", "substrates", "protocols", "models", "sets" of models, the "compartments" that
+    models are made of, and the "truths" that a `Parameter` can be held to.
     With no `kind`, "models" holds only those with a name of their own; asked for alone, it holds all.
 
     >>> "hcp" in list_builtins("protocols")["protocols"]
@@ -26,9 +31,18 @@ def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
 
 def _describe(kind: str, every_model: bool) -> dict[str, str]:
     if kind == "sets":
-        return {name: f"{len(models)} models" for name, models in MODEL_SETS.items()}
+        return {name: f"{len(model_set(name))} models" for name in set_names()}
+    if kind == "compartments":
+        return {name: _describe_compartment(compartment) for name, compartment in COMPARTMENTS.items()}
+    if kind == "truths":
+        return {name: truth.meaning for name, truth in TRUTHS.items()}
     if kind == "models":
-        names = [*NAMED_MODELS, *(MODEL_SETS["all"] if every_model else ())]
+        names = [*NAMED_MODELS, *(model_set("all") if every_model else ())]
         return {name: ", ".join(get_model(name).names) for name in names}
     files = {name: read_toml_data(path) for name, path in builtin_files(_FILE_KINDS[kind]).items()}
     return {name: data.get("title") or data.get("description", "") for name, data in files.items()}
+
+
+def _describe_compartment(compartment: Compartment) -> str:
+    parameters = ", ".join(dict.fromkeys(parameter.name for parameter in compartment.fitted))
+    return f"{compartment.pool}: {compartment.description} ({parameters or 'no parameters'})"

@@ -50,7 +50,7 @@ def findings(result: DatasetAnalysis) -> Iterator[str]:
 
 def tissue_names(model: Model) -> list[str]:
     """The free parameters that describe the tissue: neither angles nor s0, unless there is nothing else."""
-    return [p.name for p in model.parameters if not p.periodic and p.name != "s0"] or list(model.names)
+    return [p.name for p in model.parameters if not p.periodic and p.kind != "signal"] or list(model.names)
 
 
 def _in_median_voxel(analysis: Analysis) -> str:

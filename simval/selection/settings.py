@@ -4,7 +4,6 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from simval.fitting.relaxation.echo_times import EchoTimes
 from simval.selection.splits import Folds
 from simval.settings import analysis
 from simval.settings.running import SEED
@@ -28,7 +27,7 @@ class AnalysisSettings(BaseModel):
     seed: int = SEED.field()
     fix: dict[str, float] = analysis.FIX.field()
     bounds: dict[str, tuple[float, float]] = analysis.BOUNDS.field()
-    echo_times: EchoTimes = analysis.ECHO_TIMES.field()
+    echo_times: str = analysis.ECHO_TIMES.field()
     noise_floor: float | None = analysis.NOISE_FLOOR.field()
     criterion: str = analysis.CRITERION.field()
     folds: Folds | None = analysis.FOLDS.field()
@@ -59,6 +58,10 @@ class AnalysisSettings(BaseModel):
     @property
     def folds_to_run(self) -> Folds | None:
         return self.folds or (_DEFAULT_FOLDS if self.criterion == "cv" else None)
+
+    @property
+    def fits_t2(self) -> bool:
+        return self.echo_times in ("t2", "t2-separate", "t2-staged")
 
     @property
     def refits(self) -> int:

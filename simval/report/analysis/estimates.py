@@ -9,7 +9,7 @@ from simval.acquisition.protocol import Shell
 from simval.arrays import Floats, median
 from simval.fitting.estimates import expected_signal
 from simval.models.model import Model
-from simval.report.page.document import Cell, Section
+from simval.report.page.document import Section, TableEntry
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
 from simval.selection.analysis import Analysis
 from simval.selection.findings import tissue_names
@@ -54,7 +54,7 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
             entries = [values[0], estimates.se[name][0], estimates.low[name][0], estimates.high[name][0]]
         else:
             entries = [*np.quantile(values[fitted], [0.5, 0.25, 0.75]), median(estimates.se[name])]
-            entries += [Cell(percent(share), share) for share in (on_bound, undetermined)]
+            entries += [TableEntry(percent(share), share) for share in (on_bound, undetermined)]
         rows.append([name, model.unit(name), *entries, kind])
     columns = _OF_ONE_VOXEL if analysis.single_voxel else _OF_MANY_VOXELS
     method = "Posterior means" if analysis.settings.method == "mcmc" else "Maximum-likelihood estimates"

@@ -5,6 +5,8 @@ import numpy as np
 from simval.arrays import median
 from simval.fitting.result import Status
 from simval.io.signals.dataset import Dataset
+from simval.models.common_parameters import F_INTRA
+from simval.models.model import Model
 from simval.report.analysis.estimates import add_estimates, add_signal_figure
 from simval.report.analysis.methods import add_method_sections
 from simval.report.analysis.propagator import add_propagator_section
@@ -15,8 +17,6 @@ from simval.selection.findings import tissue_names
 from simval.wording import counted, listed, number
 
 _MAPS = 12
-# A map of the first would only mirror one of the second.
-_MIRRORS = {"f_extra": "f_intra", "diameter_index": "radius", "kappa": "odi"}
 _ECHO_TIMES = {
     "as-is": "The signals are fitted as they are, with no term for T2.",
     "normalise": "Signals and σ are divided by the b = 0 signal of their own echo time.",
@@ -61,20 +61,33 @@ def add_maps(page: Page, result: FitResult, dataset: Dataset, index: int) -> Non
             caption += " The image files hold those of each voxel's own best model."
         else:
             caption = "Each voxel shows the value from its own best model."
-    names = [*tissue_names(model), *(name for name in estimates if name not in model.declared_names)]
-    names = [name for name in names if _MIRRORS.get(name) not in names][: _MAPS - 1]
+    names = _mapped_names(model)
     maps = {name: values[name] for name in (*names, "chi2")}
     section.figure(
         "maps", maps_figure(dataset.grid, maps, {name: model.unit(name) for name in names}), caption
     )
-    if "theta" in estimates and "phi" in estimates:
-        weight = next((name for name in ("f_intra", "fa") if name in estimates), None)
+    for axis in model.angles[:1]:
+        weight = next((name for name in (F_INTRA.name, "fa") if name in estimates), None)
         brightness = np.nan_to_num(values[weight], nan=0.5) if weight else 1.0
-        figure = direction_figure(dataset.grid, values["theta"], values["phi"], brightness)
+        figure = direction_figure(dataset.grid, values[axis.theta], values[axis.phi], brightness)
         section.figure("direction", figure, f"The fitted axis{f', dimmed by {weight}' if weight else ''}.")
     if (result.status != Status.OK).any():
         figure = label_figure(dataset.grid, result.status + 1, [status.label for status in Status], "Status")
         section.figure("status", figure, "How each voxel's fit ended.")
+
+
+def _mapped_names(model: Model) -> list[str]:
+    """Of a parameter and a value that restates it, only the parameter, unless that is a concentration.
+
+    A concentration spans decades, so the index that restates it makes the better map.
+    """
+    names = tissue_names(model)
+    for derived in model.derived_quantities:
+        if derived.restates in names and model.quantity(derived.restates).kind == "concentration":
+            names.remove(derived.restates)
+        if derived.restates not in names:
+            names.append(derived.name)
+    return names[: _MAPS - 1]
 
 
 def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> None:

@@ -72,9 +72,7 @@ def _add_average(section: Section, analysis: Analysis) -> None:
     average, rows = analysis.average, []
     for name, values in average.values.items():
         weight = support(name, analysis.estimates, analysis.scores.weight[analysis.scores.winner >= 0]).mean()
-        model = next(
-            m for m, each in zip(analysis.models, analysis.estimates, strict=True) if name in each.values
-        )
+        model = next(model for model in analysis.models if name in model.quantities)
         if weight >= 0.01:
             rows.append([name, model.unit(name), median(values), median(average.se[name]), 100 * weight])
     medians = "" if analysis.single_voxel else " Values are medians, and weights means, over the voxels."
