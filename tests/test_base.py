@@ -1,7 +1,7 @@
 import os
 import subprocess
 import sys
-import time
+import threading
 
 import pytest
 
@@ -11,14 +11,24 @@ from simval.io.atomic import staged
 from simval.parallel import Workers
 
 COMPILE_COUNT = """
-import simval
+import numba, simval
 from numba.core import event
 study = {"substrates": ["gamma"], "protocols": ["noddi"], "models": ["NODDI"], "walk": {"walkers": 800}}
 with event.install_recorder("numba:compile") as recorder:
     simval.build_substrate("gamma")
     simval.simulate("gamma", "noddi", walkers=500)
     simval.run_study(study)
-print(len(recorder.buffer))
+with event.install_recorder("numba:compile") as control:
+    numba.njit(lambda: 1)()
+print(len(recorder.buffer), len(control.buffer) > 0)
+"""
+HELP = """
+import contextlib, io, sys
+from simval.cli import main
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()) as text:
+    main({arguments})
+assert "Usage" in text.getvalue()
+print(*sys.modules)
 """
 
 
@@ -32,28 +42,33 @@ def python(script, **environment):
 
 def test_a_second_process_compiles_nothing():
     python(COMPILE_COUNT)
-    assert python(COMPILE_COUNT) == "0"
+    assert python(COMPILE_COUNT) == "0 True"
 
 
 def test_help_loads_no_heavy_library():
-    loaded = python("import sys, simval.cli; print(*sys.modules)").split()
-    assert not {"numpy", "numba", "matplotlib", "pydantic"} & set(loaded)
+    def loaded_by(*arguments):
+        return set(python(HELP.format(arguments=arguments)).split())
+
+    numerical = {"numpy", "numba", "matplotlib"}
+    assert not (numerical | {"pydantic"}) & loaded_by("--help")
+    assert not numerical & loaded_by("fit", "--help")  # Typer loads pydantic for a command's options.
 
 
 def test_a_terminal_with_no_greek_letters_is_no_error():
     table = python("import simval.cli; simval.cli.main(['protocol', 'hcp'])", PYTHONIOENCODING="cp1252")
     assert "43.1" in table
+    assert "Δ".encode("cp1252", "backslashreplace").decode() in table
 
 
 def test_an_edit_to_a_callee_in_another_file_changes_the_cache_key(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "PACKAGE", tmp_path)
     (tmp_path / "caller.py").write_text("from simval.middle import f\n")
     (tmp_path / "middle.py").write_text("from simval import (\n    callee,\n)\n")
-    digests = set()
-    for text in ("x = 1", "x = 2"):
+    digests = []
+    for text in ("x = 1", "x = 2", "x = 1"):
         (tmp_path / "callee.py").write_text(text)
-        digests.add(jit.source_digest.__wrapped__(tmp_path / "caller.py"))
-    assert len(digests) == 2
+        digests.append(jit.source_digest.__wrapped__(tmp_path / "caller.py"))
+    assert digests[0] == digests[2] != digests[1]
 
 
 def test_the_cache_falls_back_when_its_folder_cannot_be_made(tmp_path, monkeypatch):
@@ -64,8 +79,17 @@ def test_the_cache_falls_back_when_its_folder_cannot_be_made(tmp_path, monkeypat
     assert tmp_path not in folder.parents
 
 
-def test_blocks_come_back_in_order():
-    assert list(Workers(4).map(lambda n: time.sleep(0.002 * (n % 3)) or n, range(40))) == list(range(40))
+def test_blocks_come_back_in_order_though_they_finish_out_of_it():
+    second_is_done = threading.Event()
+
+    def work(block):
+        if block == 0:
+            assert second_is_done.wait(timeout=60)
+        if block == 2:  # Of two threads, one waits in block 0, so the other has finished block 1.
+            second_is_done.set()
+        return block
+
+    assert list(Workers(2).map(work, range(40))) == list(range(40))
 
 
 def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
