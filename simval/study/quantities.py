@@ -6,6 +6,7 @@ Where a function takes `units`, those are the declared units of a study's parame
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from simval.models.model import Model
 from simval.models.registry import builtin_quantities
 
 Units = Mapping[str, str]
@@ -39,6 +40,11 @@ _NAMES = {
     "win_rate": "share of repeats won",
 }
 _IN_THE_PARAMETERS_UNIT = ("mean", "bias", "model_bias", "sd", "rmse")
+
+
+def units_of(models: Iterable[Model]) -> Units:
+    """The declared unit of each of these models' values."""
+    return {name: quantity.unit for model in models for name, quantity in model.quantities.items()}
 
 
 def unit_of(name: str, units: Units | None = None) -> str:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simval.arrays import Floats
+from simval.models.parameter import Derived, Kind, Parameter
 
 RECOVERY_COLUMNS = (
     *("substrate", "protocol", "snr", "model", "parameter"),
@@ -20,22 +21,8 @@ RMSE_ALLOWED = 0.15
 # What errors are a share of where the truth is 0: 5% of it is a fraction of 0.02, or about 1°.
 _SCALE_AT_ZERO = 0.4
 _STANDARD_ERRORS_IN_95_PERCENT = 1.959964
-
-
-class Declared(Protocol):
-    """What a parameter or a derived value says that it is, as `model.quantity(name)` gives it."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def unit(self) -> str: ...
-
-
-class _Direction:
-    name, unit, kind = "direction", "rad", "angle"
-
-
-DIRECTION = _Direction()
+# The angle from the true axis to a fitted one, which is scored in place of the angles of that axis.
+DIRECTION = Parameter("direction", 0, math.pi / 2, "rad")
 
 
 class Case(NamedTuple):
@@ -61,7 +48,7 @@ class Score:
     case: Case
     parameter: str
     unit: str
-    kind: str
+    kind: Kind
     derived: bool
     held_to: str
     truth: float
@@ -93,7 +80,7 @@ class Score:
     @property
     def is_of_tissue(self) -> bool:
         """Whether it was fitted, and says something of the tissue, as the signal's scale does not."""
-        return not self.derived and self.parameter != "s0"
+        return not self.derived and self.kind != "signal"
 
     def row(self, *columns: str) -> dict[str, Any]:
         """A row of a table. Columns are named as the attributes of the score or of its case."""
@@ -101,7 +88,7 @@ class Score:
 
 
 def score(
-    quantity: Declared,
+    quantity: Parameter | Derived,
     values: ArrayLike,
     truth: float,
     held_to: str = "",
@@ -109,7 +96,6 @@ def score(
     *,
     interval: tuple[ArrayLike, ArrayLike] = (math.nan, math.nan),
     noise_free: ArrayLike = (math.nan,),
-    derived: bool = False,
 ) -> Score:
     """Score the estimates `values`, of which failed fits (NaN) are left out.
 
@@ -117,7 +103,6 @@ def score(
     noise-free signal, then those from that signal with each draw of its Monte Carlo error. With a truth of
     NaN, only the mean, median and sd are known.
 
-    >>> from simval import Parameter
     >>> found = score(Parameter("d", 0, 4), [1.0, 3.0], 1.0, interval=([0, 2], [2, 4]))
     >>> found.row("bias", "coverage")
     {'bias': 1.0, 'coverage': 0.5}
@@ -137,8 +122,8 @@ def score(
         case=case,
         parameter=quantity.name,
         unit=quantity.unit,
-        kind=getattr(quantity, "kind", "other"),
-        derived=derived,
+        kind=quantity.kind,
+        derived=isinstance(quantity, Derived),
         held_to=held_to,
         truth=float(truth),
         n=count,

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from simval.errors import InputError
 from simval.geometry.build import build
@@ -43,13 +44,13 @@ def test_the_bias_is_split_between_model_and_noise():
     assert scores.mean_se == pytest.approx(math.hypot(1, 0.3))
 
 
-def test_the_standard_errors_of_a_score_are_its_scatter():
-    samples = 1.5 + np.random.default_rng(0).laplace(size=(400, 1000))
-    scores = [score(SIZE, sample, 1.0) for sample in samples]
-    for name in ("mean", "rmse"):
-        scatter = np.std([getattr(each, name) for each in scores], ddof=1)
-        reported = np.mean([getattr(each, f"{name}_se") for each in scores])
-        assert scatter / reported == pytest.approx(1, abs=3 / np.sqrt(2 * (len(samples) - 1)))
+def test_the_standard_errors_of_a_score_follow_heavy_tails():
+    """Errors of ½ plus a Laplace variate have variance 2; their squares have mean 2.25 and variance 22."""
+    count = 1_000_000
+    quantiles = stats.laplace.ppf((np.arange(count) + 0.5) / count)
+    scores = score(SIZE, 1.5 + quantiles, 1.0)
+    assert scores.mean_se == pytest.approx(math.sqrt(2 / count), rel=1e-3)
+    assert scores.rmse_se == pytest.approx(math.sqrt(22 / count) / (2 * 1.5), rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from simval.jit import source_digest
 from simval.places import PACKAGE, cache_folder
 
 # A record in JSON's types, and arrays by name.
-Cached = tuple[dict[str, Any], dict[str, Any]]
+Cached = tuple[Any, dict[str, Any]]
 
 _CHECKSUM_BYTES = 32
 # These write and read what is cached. Only their text counts, not all that they import.

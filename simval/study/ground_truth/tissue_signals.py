@@ -1,10 +1,8 @@
 """Each tissue's noise-free signals, walked or from a model, and the truth that fits are held to."""
 
-import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +17,7 @@ from simval.models.registry import get_model
 from simval.parallel import Workers
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.tissues import Control, Scan, Tissue
-from simval.study.ground_truth.true_values import TrueValue, true_values
+from simval.study.ground_truth.true_values import TrueValue, control_values, true_values
 from simval.study.ground_truth.walks import GroundTruth, WalkDiagnostics, walk_substrate
 from simval.wording import counted
 
@@ -36,7 +34,7 @@ class TissueSignals:
     axes: Floats
     substrate: Substrate | None = None
     diagnostics: WalkDiagnostics | None = None
-    hindered: dict[str, TrueValue] = field(default_factory=dict)
+    hindered: dict[str, float] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -46,12 +44,11 @@ class TissueSignals:
         return [f"{self.tissue.name}: {strays} ended on the wrong side of a wall."]
 
     def truth_for(self, model: Model, scan: Scan, radius: str) -> dict[str, TrueValue]:
-        if self.substrate is None:
-            return _control_truth(self.tissue.source, model)
-        truth = true_values(model, self.substrate.truth, radius)
-        if scan.name in self.hindered and model.parts.extra and model.parts.intra:
-            truth |= dict.fromkeys(("d_perp", "d_perp2"), self.hindered[scan.name])
-        return truth
+        """What each of a fitted model's values is held to. `radius` is one of the `RADIUS_TRUTHS`."""
+        if isinstance(control := self.tissue.source, Control):
+            return control_values(control.model, control.parameters, model)
+        assert self.substrate is not None
+        return true_values(model, self.substrate.truth, radius, self.hindered.get(scan.name))
 
 
 def named_seed(seed: int, *names: object) -> int:
@@ -81,17 +78,6 @@ def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Tiss
     return TissueSignals(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
 
 
-def _control_truth(control: Any, fitted: Model) -> dict[str, TrueValue]:
-    values = control.model.canonical(control.model.vector(control.parameters))
-    named = control.model.named(values) | control.model.derived(values)
-    # The floor stands for the noise, and a whole-voxel tensor is not the tensor between axons.
-    unlike = bool(fitted.parts.intra) != bool(control.model.parts.intra)
-    for name in ("noise_floor", *(("d_perp", "d_perp2", "fa", "md") if unlike else ())):
-        named.pop(name, None)
-    meaning = f"the value in {control.model.name}, which made the signal"
-    return {name: TrueValue(float(value), meaning) for name, value in named.items() if math.isfinite(value)}
-
-
 def _from_walk(
     tissue: Tissue, substrate: Substrate, scans: Sequence[Scan], seed: int, workers: Workers
 ) -> TissueSignals:
@@ -107,12 +93,12 @@ def _from_walk(
     return TissueSignals(tissue, signals, axes, substrate, walked.diagnostics, hindered)
 
 
-def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floats) -> TrueValue:
+def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floats) -> float:
     """Geometry alone gives no diffusivity across axons, so it is read from the walkers between them."""
     unrelaxed = signal * np.exp(np.nan_to_num(protocol.TE) / substrate.extra_medium.t2)
     zeppelin = get_model("Zeppelin").fix(s0=1.0)
     (fit,) = fit_models([zeppelin], protocol, unrelaxed[None], 0.01, FitSettings(noise="gaussian"))
-    return TrueValue(float(fit.named()["d_perp"][0]), "a zeppelin fitted to the extra-axonal walkers alone")
+    return float(fit.named()["d_perp"][0])
 
 
 Source = TissueSignals

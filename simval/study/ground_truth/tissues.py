@@ -67,7 +67,7 @@ class Tissue(SweepPoint):
     def relaxes(self) -> bool:
         """Whether its signal decays with the echo time."""
         if isinstance(self.source, Control):
-            return any(name.startswith("t2") for name in self.source.parameters)
+            return any(parameter.kind == "relaxation" for parameter in self.source.model.parameters)
         pools = (*self.source.populations, self.source.extra, self.source.free_water)
         return any(pool and pool.t2 for pool in pools)
 

@@ -17,10 +17,13 @@ from simval.settings.running import SEED
 from simval.settings.walk import START, STEPS, WALKERS
 from simval.study.ground_truth import cache
 from simval.study.ground_truth.substrates import build_substrates
+from simval.walk.result import Diagnostics
 from simval.walk.settings import WalkSettings
 from simval.walk.simulate import simulate_signals
 
 BATCHES = 8
+# Each pool of water needs two walkers in every batch.
+_SMALLEST_BATCH = 20
 _WALKERS_WORTH_SPLITTING = 50_000
 
 
@@ -44,7 +47,7 @@ class WalkDiagnostics(TypedDict):
     walkers: int
     walker_steps: int
     wrong_side: int
-    first_batch: dict[str, Any]
+    first_batch: Diagnostics
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +69,10 @@ def walk_substrate(
 ) -> WalkedTissue:
     """Walk once for all the protocols. Each batch is cached as it ends, so a rerun does only the rest.
 
-    Batches are of one size, so `walkers` is rounded up, and each has the two that a standard error needs.
+    Batches are of one size, and not too small to give a standard error, so `walkers` may be rounded up.
     """
     substrate = source if isinstance(source, Substrate) else build_substrates([source])[0]
-    size = max(2, math.ceil(walkers / batches))
+    size = walkers if batches == 1 else max(math.ceil(walkers / batches), _SMALLEST_BATCH)
     seeds = np.random.SeedSequence(seed).generate_state(batches, np.uint64).tolist()
     settings = [WalkSettings(size, steps, start, batch_seed) for batch_seed in seeds]
     packing = cache.content_key("geometry/build.py", substrate.spec)

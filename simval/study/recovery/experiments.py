@@ -9,7 +9,7 @@ from simval.errors import InputError, suggest
 from simval.fitting.relaxation.echo_times import known_echo_groups
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
-from simval.models.registry import get_model, get_models
+from simval.models.registry import builtin_quantities, get_model, get_models
 from simval.selection.analysis import check_analysis
 from simval.selection.settings import AnalysisSettings
 from simval.study.ground_truth.tissues import (
@@ -49,12 +49,8 @@ def list_experiments(spec: RecoverySpec, folder: Path) -> list[Experiment]:
     """Every tissue on every scan with which it has a model in common."""
     tissues, scans = resolve_tissues(spec, folder, spec.substrate_seeds), resolve_scans(spec, folder)
     models = _models(spec.models, spec, "models")
-    known = {
-        name for m in models for name in (*m.declared_names, *m.derived([p.start for p in m.parameters]))
-    }
-    for target in spec.targets if "targets" in spec.model_fields_set else ():
-        if target not in known and not target.startswith("t2"):
-            raise InputError(f"no model has a parameter '{target}'", suggest(target, known), place="targets")
+    if "targets" in spec.model_fields_set:
+        _check_targets(spec.targets, models)
     allowed = {
         id(entry): _subset(entry.models, models, spec, f"{kind}[{number}].models")
         for kind, entries in (("substrates", spec.substrates), ("protocols", spec.protocols))
@@ -71,6 +67,15 @@ def list_experiments(spec: RecoverySpec, folder: Path) -> list[Experiment]:
     if not experiments:
         raise InputError("no substrate and protocol have a model in common", "Widen their 'models'")
     return experiments
+
+
+def _check_targets(targets: Sequence[str], models: Sequence[Model]) -> None:
+    known = [name for model in models for name in model.quantities]
+    # Whether a model is given a T2 depends on the tissue and the protocol.
+    known += [name for name, quantity in builtin_quantities().items() if quantity.kind == "relaxation"]
+    for target in targets:
+        if target not in known:
+            raise InputError(f"no model has a parameter '{target}'", suggest(target, known), place="targets")
 
 
 def _models(names: Sequence[str], spec: RecoverySpec, place: str) -> list[Model]:

@@ -5,23 +5,22 @@ from collections.abc import Sequence
 from simval.geometry.truth import Truth
 from simval.models.model import Model
 from simval.models.registry import get_model
-from simval.study.ground_truth.tissue_signals import Source
+from simval.study.ground_truth.tissue_signals import TissueSignals
 from simval.study.ground_truth.tissues import Control
 
-DISPERSED_PARTS = ("Watson", "Bingham", "WatsonCylinders")
 _UNAVERAGED = {"AveragedZeppelin": "Zeppelin", "AveragedTortuous": "Tortuous"}
 _KAPPA_OF_PARALLEL_AXONS = 128
 
 
-def matching_model(source: Source, models: Sequence[Model]) -> str | None:
+def matching_model(made: TissueSignals, models: Sequence[Model]) -> str | None:
     """The entry's own choice, the model that made the signal, or else the nearest in make-up."""
-    tissue, names = source.tissue, [model.name for model in models]
+    tissue, names = made.tissue, [model.name for model in models]
     if tissue.entry.matching:
         return get_model(tissue.entry.matching).name
     if isinstance(tissue.source, Control):
         return tissue.source.model.name if tissue.source.model.name in names else None
-    assert source.substrate is not None
-    nearest = dict(zip(("intra", "iso", "extra"), _parts_of(source.substrate.truth), strict=True))
+    assert made.substrate is not None
+    nearest = dict(zip(("intra", "iso", "extra"), _parts_of(made.substrate.truth), strict=True))
 
     def make_up(model: Model) -> dict[str, str]:
         return {pool: _UNAVERAGED.get(name := model.compartment_in(pool), name) for pool in nearest}

@@ -7,10 +7,8 @@ import numpy as np
 
 from simval.arrays import Floats
 from simval.fitting.diagnostics.cone import axis_errors, cone_of_axes, matched_axes
-from simval.models.parameter import Parameter
 from simval.selection.analysis import Analysis
 from simval.study.ground_truth.walks import BATCHES
-from simval.study.quantities import unit_of
 from simval.study.recovery.conditions import Condition
 from simval.study.result import Measure
 from simval.study.scoring import DIRECTION, Case, Score, score
@@ -25,30 +23,17 @@ def score_parameters(condition: Condition, radius_truth: str) -> Iterator[Score]
     for index, model in enumerate(condition.models):
         case = Case(**condition.names, model=model.name)
         truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, radius_truth)
-        angles = {name for name in model.names if name.startswith(("theta", "phi", "alpha", "psi"))}
-        for name, noise_free in condition.noise_free.estimates[index].values.items():
-            derived = name not in model.names
-            if name in angles or name in model.fixed or (derived and name not in truths):
+        angles = {name for axis in model.angles for name in axis.names}
+        for name, clean in condition.noise_free.estimates[index].values.items():
+            if name in angles or name in model.fixed or not (name in model.names or name in truths):
                 continue
             values, low, high = (_column(condition, index, part, name) for part in ("values", "low", "high"))
-            truth, held_to = truths.get(name, (math.nan, ""))
-            quantity = Parameter(
-                name, 0, 1, "µm" if name.startswith(("radius", "diameter")) else unit_of(name)
-            )
-            yield score(
-                quantity,
-                values,
-                truth,
-                held_to,
-                case,
-                interval=(low, high),
-                noise_free=noise_free,
-                derived=derived,
-            )
-        if angles and len(true_axes) and (axes := _axes(condition.repeats, index)).shape[1]:
-            noisy = axis_errors(axes, true_axes).mean(1)
-            noise_free = axis_errors(_axes([condition.noise_free], index), true_axes).mean(1)
-            yield score(DIRECTION, noisy, 0.0, _DIRECTION_MEANS, case, noise_free=noise_free)
+            quantity, (truth, held_to) = model.quantity(name), truths.get(name, (math.nan, ""))
+            yield score(quantity, values, truth, held_to, case, interval=(low, high), noise_free=clean)
+        if angles.intersection(model.names) and len(true_axes):
+            noisy = axis_errors(_axes(condition.repeats, index), true_axes).mean(1)
+            clean = axis_errors(_axes([condition.noise_free], index), true_axes).mean(1)
+            yield score(DIRECTION, noisy, 0.0, _DIRECTION_MEANS, case, noise_free=clean)
 
 
 def _column(condition: Condition, model: int, part: str, name: str) -> Floats:

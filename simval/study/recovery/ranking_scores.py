@@ -1,7 +1,7 @@
 """Scores a condition's ranking: who wins, and whether the criteria favour the accurate models."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
@@ -14,7 +14,7 @@ from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.models.model import Model
 from simval.selection.analysis import Analysis
 from simval.study.recovery.conditions import Condition
-from simval.study.recovery.matching import DISPERSED_PARTS, matching_model
+from simval.study.recovery.matching import matching_model
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.result import Measure, Row
 from simval.study.scoring import Score
@@ -22,13 +22,8 @@ from simval.study.scoring import Score
 # A lead of 10 in BIC is very strong evidence on the scale of Kass and Raftery (1995).
 DECISIVE_LEAD = 10
 
-_FAMILIES: dict[str, Callable[[Model], bool]] = {
-    "three compartments": lambda model: bool(model.parts.extra and model.parts.intra and model.parts.third),
-    "dispersed": lambda model: model.parts.intra in DISPERSED_PARTS,
-    "anisotropic": lambda model: model.parts.extra not in ("", "Ball"),
-    "sized": lambda model: "Cylinder" in model.parts.intra,
-    "spherical": lambda model: model.parts.third in ("Sphere", "Dot"),
-}
+# Models are grouped by these traits of their compartments.
+_TRAITS = ("dispersed", "anisotropic", "sized", "spherical")
 
 
 @dataclass(frozen=True)
@@ -140,8 +135,9 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
             yield _rate("matching_win_rate", labels, won[:, index])
         if condition.detail and condition.detail.minima:
             yield _rate("success_rate", of_model, condition.detail.minima.excess[0, index] < SAME_MINIMUM)
-    for family, belongs in _FAMILIES.items():
-        members = [belongs(model) for model in models]
+    families = {"three compartments": [len(model.pools) == 3 for model in models]}
+    families |= {trait: [model.has_trait(trait) for model in models] for trait in _TRAITS}
+    for family, members in families.items():
         if any(members) and not all(members):
             yield _rate("family_win_rate", {**labels, "family": family}, won[:, members].any(axis=1))
     close = _behind_best(condition) < DECISIVE_LEAD

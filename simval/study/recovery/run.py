@@ -14,6 +14,7 @@ from simval.selection.analysis import Analysis
 from simval.study.ground_truth.tissue_signals import TissueSignals, make_tissue_signals
 from simval.study.ground_truth.tissues import Control
 from simval.study.ground_truth.walks import GroundTruth
+from simval.study.quantities import units_of
 from simval.study.recovery.conditions import Condition, fit_conditions
 from simval.study.recovery.experiments import Experiment, list_experiments
 from simval.study.recovery.findings import findings
@@ -68,7 +69,8 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     }
     swept, ranked = _swept(experiments, spec), best_first(conditions)
     drawn = trends(spec.plots or default_plots(swept, spec.targets, ranked, measures), measures)
-    units = {scored.parameter: scored.unit for scored in all_scores(conditions)}
+    models = [e.tissue.source.model for e in experiments if isinstance(e.tissue.source, Control)]
+    units = units_of(models + [model for condition in conditions for model in condition.models])
     found = list(findings(conditions, drawn, spec.targets, units))
     result = RecoveryResult(spec, measures, tables, record, tissues, conditions, drawn, units=units)
     return replace(result, findings=found, warnings=list(_warnings(tissues, conditions)))

@@ -9,9 +9,9 @@ import numpy as np
 from simval.arrays import Floats
 from simval.axes import angle_between
 from simval.io.signals.phantom_file import PhantomLayout
-from simval.models.parameter import Parameter
+from simval.models.registry import builtin_quantities
 from simval.settings.phantom import SCALE
-from simval.study.quantities import unit_of, with_unit
+from simval.study.quantities import with_unit
 from simval.study.result import grouped
 from simval.study.scoring import DIRECTION, Case, Score, normal_interval, score
 from simval.wording import counted, listed, number
@@ -30,7 +30,7 @@ class ScoredMaps:
 
 def score_maps(layout: PhantomLayout, maps: Mapping[str, Floats], tool: str) -> ScoredMaps:
     """NAME_se gives NAME's 95% interval. `direction` is scored as its angle from the true axis."""
-    scores, truths, repeats = [], layout.truth_maps(), layout.shape[2]
+    scores, truths, repeats, quantities = [], layout.truth_maps(), layout.shape[2], builtin_quantities()
     for index, tissue in enumerate(layout.tissues):
         voxels = slice(index * repeats, (index + 1) * repeats)
         case = Case(tissue.name, layout.protocol, layout.snr, tool)
@@ -40,14 +40,10 @@ def score_maps(layout: PhantomLayout, maps: Mapping[str, Floats], tool: str) -> 
                 # Tools write a zero vector where they made no fit.
                 angles = np.where(values.any(axis=1), angle_between(values, truths[name][voxels]), np.nan)
                 scores.append(score(DIRECTION, angles, 0.0, "the axons' mean axis", case))
-            elif name in tissue.truth:
-                quantity, truth, held_to = (
-                    Parameter(name, 0, 1, unit_of(name)),
-                    tissue.truth[name],
-                    tissue.held_to[name],
-                )
+            elif name in tissue.truth and name in quantities:
+                truth, held_to = tissue.truth[name], tissue.held_to[name]
                 interval = normal_interval(values, within.get(f"{name}_se", math.nan))
-                scores.append(score(quantity, values, truth, held_to, case, interval=interval))
+                scores.append(score(quantities[name], values, truth, held_to, case, interval=interval))
     by_map = grouped(scores, lambda scored: scored.parameter)
     findings = [_finding(name, members) for name, members in by_map.items()]
     return ScoredMaps(scores, findings, list(_warnings(maps, truths)))

@@ -12,6 +12,7 @@ import pytest
 import simval
 from simval import jit, limits
 from simval.io.substrates.load import load_substrate_spec
+from simval.models import registry
 from simval.places import PACKAGE, builtin_files
 from simval.report.study_pages import PAGES
 from simval.study.ground_truth import cache, walks
@@ -238,6 +239,28 @@ print(json.dumps(findings))
     assert result.findings[0] == "Of the claims tested below, 1 holds."
     assert json.loads((tmp_path / "out" / "results.json").read_text())["findings"] == result.findings
     assert json.loads(subprocess.check_output([sys.executable, "-c", script])) == result.findings
+
+
+def test_a_plugins_declared_units_reach_the_scores_the_findings_and_the_axes(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+
+    # By their names alone, one would be a diffusivity and the other an angle.
+    @simval.register_model(
+        "Stretched", [simval.Parameter("d_scale", 0.1, 4, "1/ms"), simval.Parameter("alpha", 0.1, 1)]
+    )
+    def stretched(protocol, d_scale, alpha):
+        return np.exp(-((protocol.b / 1000 * d_scale) ** alpha))
+
+    control = {"model": "Stretched", "parameters": {"alpha": 0.8}, "sweep": {"d_scale": [1.0, 2.0]}}
+    plot = {"measure": {"quantity": "sd", "parameter": "d_scale"}, "x": "d_scale"}
+    study = {"substrates": control, "protocols": "noddi", "models": "Stretched", "plots": [plot]}
+    result = simval.run_study(study, tmp_path)
+    units = {scored.parameter: scored.unit for scored in result.conditions[0].scores}
+    assert units == {"s0": "", "d_scale": "1/ms", "alpha": ""}
+    assert "1/ms (d_scale 1 1/ms)" in result.findings[0]
+    assert "<td>d_scale</td><td>1/ms</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    figures = "".join(path.read_text(encoding="utf-8") for path in (tmp_path / "figures").glob("*.svg"))
+    assert all(label in figures for label in ("fitted d_scale (1/ms)", "spread (1/ms)"))
 
 
 def test_every_kind_of_study_has_a_page():
