@@ -52,9 +52,8 @@ def study_page(result: StudyResult, command: str) -> Page:
     section.code(command)
     section.text("results.json holds every measure and the whole resolved input. The study's settings are:")
     settings = plain(spec.model_dump(exclude_unset=True, exclude={"claims", "plots", "title", "description"}))
-    section.code(
-        "\n".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
-    )
+    lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
+    section.code("\n".join(lines))
     return page
 
 
@@ -66,11 +65,9 @@ def _claim_row(verdict: Verdict, units: Units) -> list[str]:
     along = claim.rises_with or claim.falls_with
     comparison = f"from {other} to {value} as {along} rises" if along else f"{value} against {other}"
     where = "; ".join(f"{key} {listed(map(number, values))}" for key, values in verdict.exceptions.items())
-    ours = (
-        f"Median {quantity_name(quantity)}{f' ({unit})' if unit else ''}: {comparison}. "
-        f"Cases: {verdict.agree} of {verdict.cases} agree, {verdict.contradict} against"
-        f"{f' ({where})' if where else ''}."
-    )
+    name = quantity_name(quantity) + (f" ({unit})" if unit else "")
+    cases = f"{verdict.agree} of {verdict.cases} agree, {verdict.contradict} against"
+    ours = f"Median {name}: {comparison}. Cases: {cases}" + (f" ({where})." if where else ".")
     return [claim.source, claim.says, ours, verdict.outcome]
 
 

@@ -10,26 +10,18 @@ from simval.settings.setting import Setting
 from simval.settings.walk import STEPS, WALKERS
 
 _COUNT = Whole(1, limits.PHANTOM_VALUES)
+_LISTS = ByName(Source("a list"))
+_FACTORS = ByName(Number(above=0))
 
-VARY = Setting(
-    "vary",
-    None,
-    ByName(Source("a list")),
-    "Values for a substrate's key, as axons.radius=1,2.",
-    "KEY=A,B,...",
-)
+VARY = Setting("vary", None, _LISTS, "Values for a substrate's key, as axons.radius=1,2.", "KEY=A,B,...")
 SNR = Setting("snr", 30.0, Number(above=0, most=math.inf), "The SNR at b = 0; inf for no noise.", "S")
 REPEATS = Setting("repeats", 50, _COUNT, "Voxels of each substrate.")
 ORIENTATIONS = Setting("orientations", 1, _COUNT, "Orientations that the repeats cycle through.")
 
 MAPS = Setting("maps", None, ByName(Source("a file")), "One map, as ndi=ICVF.nii.gz.", "NAME=FILE", "--map")
-SCALE = Setting(
-    "scale", None, ByName(Number(above=0)), "Multiply a map into µm, ms or µm²/ms.", "NAME=FACTOR"
-)
+SCALE = Setting("scale", None, _FACTORS, "Multiply a map into µm, ms or µm²/ms.", "NAME=FACTOR")
 TOOL = Setting("tool", "maps", Source("a name"), "What to call the tool in the report.", "NAME")
-SCANNER_AXES = Setting(
-    "scanner_axes", False, Switch(), "Directions are in scanner coordinates, as in MRtrix."
-)
+SCANNER_AXES = Setting("scanner_axes", False, Switch(), "Directions are in scanner axes, as in MRtrix.")
 
 PHANTOM = (VARY, SNR, REPEATS, ORIENTATIONS, WALKERS, STEPS, SEED, *WORKERS, *TIMINGS)
 SCORE = (SCALE, TOOL, SCANNER_AXES)

@@ -54,34 +54,30 @@ class Section:
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def heading(self, text: str) -> None:
-        self.blocks.append({"kind": "heading", "text": text})
+        self._add("heading", text=text)
 
     def text(self, text: str) -> None:
-        self.blocks.append({"kind": "text", "text": text})
+        self._add("text", text=text)
 
     def code(self, text: str) -> None:
-        self.blocks.append({"kind": "code", "text": text})
+        self._add("code", text=text)
 
     def bullets(self, items: Iterable[str]) -> None:
-        self.blocks.append({"kind": "bullets", "lines": list(items)})
+        self._add("bullets", lines=list(items))
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
         """A sortable table of numbers, text or `TableEntry`s. A long one scrolls on screen."""
         entries = [[_entry(content) for content in row] for row in rows]
         numeric = [any(row[i].value is not None for row in entries) for i in range(len(columns))]
-        self.blocks.append(
-            {
-                "kind": "table",
-                "columns": list(zip(columns, numeric, strict=True)),
-                "rows": entries,
-                "caption": caption,
-                "long": len(entries) > _LONGEST_OPEN_TABLE,
-            }
-        )
+        heads, long = list(zip(columns, numeric, strict=True)), len(entries) > _LONGEST_OPEN_TABLE
+        self._add("table", columns=heads, rows=entries, caption=caption, long=long)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, which is also saved as figures/NAME.pdf and .svg. Rasterise its dense artists."""
-        self.blocks.append({"kind": "figure", "name": name, "figure": figure, "caption": caption})
+        self._add("figure", name=name, figure=figure, caption=caption)
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self.blocks.append({"kind": kind, **content})
 
 
 @dataclass
@@ -107,16 +103,10 @@ class Page:
             stem = re.sub(r"[^a-z0-9]+", "-", block["name"].lower()).strip("-")[:80]
             stem = stem if stem and stem not in used else f"{stem}_{index}"
             used.add(stem)
-            svg = _save(block["figure"], folder / "figures" / stem)
-            block.update(
-                index=index, svg=base64.b64encode(svg).decode(), inches=block["figure"].get_figwidth()
-            )
-        templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("simval.report.page"),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
+            svg = base64.b64encode(_save(block["figure"], folder / "figures" / stem)).decode()
+            block.update(index=index, svg=svg, inches=block["figure"].get_figwidth())
+        loader = jinja2.PackageLoader("simval.report.page")
+        templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
         html = templates.get_template("page.html").render(page=self, version=__version__)
         (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
 

@@ -22,12 +22,11 @@ _MOST_TABLE_ROWS = 1000
 
 def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[ScoredCondition]) -> None:
     section = page.section("The ranking")
-    section.figure(
-        "ranking",
-        _bars(examples),
+    caption = (
         "How far each of the leading models lies behind the best of each repeat, on average, and the share "
-        "of repeats that it wins. A star marks the model with the tissue's condition parts.",
+        "of repeats that it wins. A star marks the model with the tissue's own parts."
     )
+    section.figure("ranking", _bars(examples), caption)
     tissues, models, shares = confusion_matrix(result.conditions)
     if 1 < len(tissues) <= _MOST_TISSUES_DRAWN and models:
         caption = "Tissue against chosen model, over all protocols and SNRs."
@@ -39,12 +38,11 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
             ranking = [row.mean_rank, row.behind_best, share(row.win_rate), row.chi2_per_row]
             rows.append([*names, row.model, row.n_params, *ranking])
     columns = [*keys, "model", "parameters", "mean rank", "score behind the best", "wins", "χ² per row"]
-    section.table(
-        columns,
-        rows,
+    caption = (
         "The models of each condition, best first. A fit as good as the noise has χ² near 1, or less where "
-        "the signal is at the noise floor.",
+        "the signal is at the noise floor."
     )
+    section.table(columns, rows, caption)
 
 
 def _confusion(tissues: Sequence[str], models: Sequence[str], shares: Floats) -> Figure:

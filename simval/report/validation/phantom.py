@@ -27,19 +27,16 @@ def phantom_page(phantom: WalkedPhantom) -> Page:
     maps = {f"true {name}": truths[name] for name in names if len(np.unique(truths[name].round(9))) > 1}
     maps[f"mean signal at b = {highest.b:,.0f} s/mm²"] = phantom.signals[:, highest.rows].mean(axis=1)
     section = page.section("Truth")
-    section.figure(
-        "truth",
-        maps_figure(layout.grid, maps, {f"true {name}": unit_of(name) for name in names}),
-        "The true values that vary, measured on what was built, and the signal of the strongest shell.",
+    units = {f"true {name}": unit_of(name) for name in names}
+    caption = "The true values that vary, measured on what was built, and the signal of the strongest shell."
+    section.figure("truth", maps_figure(layout.grid, maps, units), caption)
+    columns = [f"{name} ({unit})" if (unit := unit_of(name)) else name for name in names]
+    rows = (
+        [*divmod(index, layout.shape[1]), tissue.name, *map(tissue.truth.get, names)]
+        for index, tissue in enumerate(layout.tissues)
     )
-    section.table(
-        ["i", "j", "substrate", *(f"{name} ({unit})" if (unit := unit_of(name)) else name for name in names)],
-        (
-            [*divmod(index, layout.shape[1]), tissue.name, *map(tissue.truth.get, names)]
-            for index, tissue in enumerate(layout.tissues)
-        ),
-        f"The folder truth/ has a map of each of {listed(truths)}.",
-    )
+    caption = f"The folder truth/ has a map of each of {listed(truths)}."
+    section.table(["i", "j", "substrate", *columns], rows, caption)
     section = page.section("Testing a tool")
     section.text("Fit dwi.nii.gz with dwi.bval and dwi.bvec, or dwi.scheme, then say which map is which:")
     section.code(f"simval score PHANTOM --map {names[0]}=YOUR_MAP.nii.gz --out scores")

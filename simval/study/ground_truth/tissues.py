@@ -71,6 +71,15 @@ class Tissue(SweepPoint):
         pools = (*self.source.populations, self.source.extra, self.source.free_water)
         return any(pool and pool.t2 for pool in pools)
 
+    def check_protocol(self, protocol: Protocol) -> None:
+        """Refuse a protocol that lacks what the tissue's signal depends on."""
+        if isinstance(self.source, Control):
+            self.source.model.check_protocol(protocol)
+        else:
+            protocol.require_timings("the walk")
+        if self.relaxes:
+            protocol.require_echo_times("tissue with a T2")
+
 
 @dataclass(frozen=True, eq=False)
 class Scan(SweepPoint):

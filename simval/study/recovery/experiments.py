@@ -12,14 +12,7 @@ from simval.models.model import Model
 from simval.models.registry import builtin_quantities, get_model, get_models
 from simval.selection.analysis import check_analysis
 from simval.selection.settings import AnalysisSettings
-from simval.study.ground_truth.tissues import (
-    Control,
-    Scan,
-    Tissue,
-    resolve_scans,
-    resolve_tissues,
-    tissue_state,
-)
+from simval.study.ground_truth.tissues import Scan, Tissue, resolve_scans, resolve_tissues, tissue_state
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.sweep import merged
 
@@ -100,12 +93,7 @@ def _experiment(tissue: Tissue, scan: Scan, models: list[Model], spec: RecoveryS
         if settings.echo_times == "auto":
             decays = tissue.relaxes and len(known_echo_groups(scan.protocol)) > 1
             settings = settings.model_copy(update={"echo_times": "t2" if decays else "as-is"})
-        if isinstance(tissue.source, Control):
-            tissue.source.model.check_protocol(scan.protocol)
-        else:
-            scan.protocol.require_timings("the walk")
-        if tissue.relaxes:
-            scan.protocol.require_echo_times("tissue with a T2")
+        tissue.check_protocol(scan.protocol)
         fitted = [model.name for model in models]
         if (wanted := tissue.entry.matching) and get_model(wanted).name not in fitted:
             raise InputError(f"the matching model {wanted} is not fitted", suggest(wanted, fitted))

@@ -1,7 +1,7 @@
 """The recovery study: make ground truth, add noise, fit, rank, and score against the truth."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -13,7 +13,6 @@ from simval.parallel import Workers
 from simval.selection.analysis import Analysis
 from simval.study.ground_truth.tissue_signals import TissueSignals, make_tissue_signals
 from simval.study.ground_truth.tissues import Control
-from simval.study.ground_truth.walks import GroundTruth
 from simval.study.quantities import units_of
 from simval.study.recovery.conditions import Condition, fit_conditions
 from simval.study.recovery.experiments import Experiment, list_experiments
@@ -48,16 +47,17 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     tissues = list(make_tissue_signals(scans_of, spec.seed, workers))
     signals_of = {experiment: made for made in tissues for experiment in by_tissue[made.tissue]}
     conditions = [_scored(condition, spec) for condition in fit_conditions(signals_of, spec, workers)]
-    truths = {condition.experiment: condition.ground_truth for condition in conditions}
+    # The ground truth is the same at every SNR.
+    at_one_snr = [condition for condition in conditions if condition.snr == spec.snr[0]]
 
-    measures = [_mean_signal(experiment, truth) for experiment, truth in truths.items()]
+    measures = [_mean_signal(condition) for condition in at_one_snr]
     for condition in conditions:
         measures += parameter_measures(condition, condition.scores)
         measures += cone_measures(condition)
         measures += ranking_measures(condition, condition.ranking)
     measures += list(resolution_measures(measures))
     tables: dict[str, Iterable[Row]] = {
-        "signals": list(_signal_rows(truths)),
+        "signals": [row for condition in at_one_snr for row in _signal_rows(condition)],
         "fits": _LazyRows(conditions, fit_rows),
         "ranking": _LazyRows(conditions, ranking_rows),
         "recovery": [scored.row(*_COLUMNS, "derived") for scored in all_scores(conditions)],
@@ -106,18 +106,17 @@ def _swept(experiments: Sequence[Experiment], spec: RecoverySpec) -> list[str]:
     return [*dict.fromkeys(keys), *(["snr"] if len(spec.snr) > 2 else [])]
 
 
-def _signal_rows(truths: Mapping[Experiment, GroundTruth]) -> Iterator[Row]:
-    for experiment, truth in truths.items():
-        parts = {f"signal_{name}": values for name, values in truth.compartments.items()}
-        columns = {"signal": truth.signal, "stderr": truth.stderr, **parts}
-        yield from (experiment.names | row for row in signal_rows(experiment.scan.protocol, columns))
+def _signal_rows(condition: Condition) -> Iterator[Row]:
+    experiment, truth = condition.experiment, condition.ground_truth
+    parts = {f"signal_{name}": values for name, values in truth.compartments.items()}
+    columns = {"signal": truth.signal, "stderr": truth.stderr, **parts}
+    return (experiment.names | row for row in signal_rows(experiment.scan.protocol, columns))
 
 
-def _mean_signal(experiment: Experiment, truth: GroundTruth) -> Measure:
-    mean, draws = float(truth.signal.mean()), truth.errors.mean(axis=1)
-    if not len(draws):
-        return Measure("mean_signal", experiment.labels, mean)
-    return Measure("mean_signal", experiment.labels, mean, math.sqrt(np.mean(draws**2)), len(draws) - 1)
+def _mean_signal(condition: Condition) -> Measure:
+    truth, draws = condition.ground_truth, condition.ground_truth.errors.mean(axis=1)
+    error, freedom = (math.sqrt(np.mean(draws**2)), len(draws) - 1) if len(draws) else (0.0, math.inf)
+    return Measure("mean_signal", condition.experiment.labels, float(truth.signal.mean()), error, freedom)
 
 
 def _described(made: TissueSignals) -> Row:
