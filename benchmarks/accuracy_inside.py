@@ -77,9 +77,9 @@ def dispersed(walkers=200_000):
 def _orientation_average(protocol, radius, frame, kappa, beta):
     heights, weights = np.polynomial.legendre.leggauss(40)
     z, turn = np.meshgrid((heights + 1) / 2, np.linspace(0, 2 * np.pi, 48, endpoint=False))
-    own = np.stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z], axis=-1)
-    density = (weights * np.exp(kappa * z**2 + beta * own[..., 0] ** 2)).ravel()
-    cosines = protocol.directions @ frame @ own.reshape(-1, 3).T
+    axes = np.stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z], axis=-1)
+    density = (weights * np.exp(kappa * z**2 + beta * axes[..., 0] ** 2)).ravel()
+    cosines = protocol.directions @ frame @ axes.reshape(-1, 3).T
     turned = np.stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines], axis=-1).reshape(-1, 3)
     rows = Protocol.from_b(
         turned, np.repeat(protocol.b, len(density)), protocol.big_delta[0], protocol.small_delta[0]

@@ -40,7 +40,7 @@ def lattice_diffusivity(packing, f):
 def lattices(
     walkers=150_000, cases=(("square", 0.3), ("square", 0.7), ("hexagonal", 0.5), ("hexagonal", 0.8))
 ):
-    """The slope of ln S against Δ at low q, once walkers have crossed a cell of the lattice."""
+    """The slope of ln S against Δ at low q, once walkers have crossed one period of the lattice."""
     early, late = 3.0, 24.0
     big_delta = np.repeat([early, late], 2)
     protocol = Protocol.from_pgse([[1, 0, 0], [0, 1, 0]] * 2, 100, big_delta, 2)

@@ -70,7 +70,7 @@ def smallest_gap(substrate: Substrate) -> float:
         near = near[(near["i"] <= near["j"]) & (near["v"] < reaches[near["i"]] + reaches[near["j"]])]
         i, j = near["i"], near["j"]
         apart = wrapped[i] - wrapped[j] - image * box
-        # A piece touches the rest of its own strand: its own axon, moved by none or by whole periods.
+        # A piece touches the rest of its own axon, moved by none or by whole periods.
         periods = np.vstack([substrate.axons.periods, np.zeros((len(substrate.cells), 3))])[
             owners[i].astype(int)
         ]

@@ -19,7 +19,9 @@ def test_sigma_ignores_decay_between_echoes_and_empty_voxels():
     signals[:5000] = 0
     signals[5000:6000] = np.nan
     signals[6000:9000, 0] = np.nan
-    assert estimate_sigma(TWO_ECHOES, signals) == pytest.approx(2, rel=0.03)
+    # The median of n variances with two degrees of freedom has a relative error of 1/(ln 2 √n); σ has half.
+    relative_error = 0.5 / (np.log(2) * np.sqrt(14_000))
+    assert estimate_sigma(TWO_ECHOES, signals) == pytest.approx(2, rel=4 * relative_error)
 
 
 def test_one_voxel_gives_its_pooled_standard_deviation():

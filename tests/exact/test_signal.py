@@ -61,21 +61,21 @@ def test_a_wide_pore_follows_mitras_surface_to_volume_law(shape, dimensions):
     assert 1 - apparent / 2 == pytest.approx(slowing, abs=2 * 1 / 20**2)  # the next term is O(Dt/R²)
 
 
-def finite_volume_echo(radius, diffusivity, G, big_delta, small_delta, cells):
+def finite_volume_echo(radius, diffusivity, G, big_delta, small_delta, bins):
     """The Bloch-Torrey equation on a polar grid over half a disc."""
-    width, angle = radius / cells, np.pi / cells
-    r, phi = (np.arange(cells) + 0.5) * width, (np.arange(cells) + 0.5) * angle
-    step = np.diff(np.eye(cells), axis=0)
+    width, angle = radius / bins, np.pi / bins
+    r, phi = (np.arange(bins) + 0.5) * width, (np.arange(bins) + 0.5) * angle
+    step = np.diff(np.eye(bins), axis=0)
     radial = step.T @ np.diag(r[:-1] + width / 2) @ step / r[:, None] / width**2
-    loss = np.kron(radial, np.eye(cells)) + np.kron(np.diag(r**-2), step.T @ step) / angle**2
-    x, area = np.outer(r, np.cos(phi)).ravel(), np.repeat(r, cells)
+    loss = np.kron(radial, np.eye(bins)) + np.kron(np.diag(r**-2), step.T @ step) / angle**2
+    x, area = np.outer(r, np.cos(phi)).ravel(), np.repeat(r, bins)
     pulse = expm(-small_delta * (diffusivity * loss + 1j * GAMMA * G * np.diag(x)))
     echo = pulse.conj() @ expm(-(big_delta - small_delta) * diffusivity * loss) @ pulse.sum(axis=1)
     return (area @ echo).real / area.sum()
 
 
 def test_agrees_with_finite_volumes_where_the_phase_is_not_gaussian():
-    coarse, fine = (finite_volume_echo(5, 2, 300, 35, 10, cells) for cells in (8, 16))
+    coarse, fine = (finite_volume_echo(5, 2, 300, 35, 10, bins) for bins in (8, 16))
     extrapolated = fine + (fine - coarse) / 3
     assert exact_signal("cylinder", 5, 2, across(300, 35, 10))[0] == pytest.approx(extrapolated, abs=5e-5)
 
@@ -97,7 +97,7 @@ def test_a_nominal_reference_row_with_no_direction_is_unweighted():
 
 
 def test_needs_the_pulse_timings():
-    with pytest.raises(InputError, match="--big-delta"):
+    with pytest.raises(InputError, match="Add big_delta and small_delta"):
         exact_signal("sphere", 5, 2, Protocol.from_b([1, 0, 0], 1000))
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from simval.geometry import orientation
 
-LAWS = [(0, 0), (1, 0.5), (4, 0), (16, 8), (16, 16), (128, 0), (128, 120)]
+CONCENTRATIONS = [(0, 0), (1, 0.5), (4, 0), (16, 8), (16, 16), (128, 0), (128, 120)]
 
 
 def moments_by_grid(kappa, beta):
@@ -20,7 +20,7 @@ def moments_by_grid(kappa, beta):
     return (squares * density).sum((1, 2)) / density.sum()
 
 
-@pytest.mark.parametrize(("kappa", "beta"), LAWS)
+@pytest.mark.parametrize(("kappa", "beta"), CONCENTRATIONS)
 def test_moments_match_a_grid_on_the_sphere_and_invert(kappa, beta):
     expected = moments_by_grid(kappa, beta)
     assert orientation.bingham_moments(kappa, beta) == pytest.approx(expected, rel=1e-9)
@@ -34,7 +34,7 @@ def test_watson_kappa_inverts_the_spread(kappa):
     assert orientation.watson_kappa(orientation.bingham_moments(kappa, 0)[:2].sum()) == pytest.approx(kappa)
 
 
-@pytest.mark.parametrize(("kappa", "beta"), LAWS)
+@pytest.mark.parametrize(("kappa", "beta"), CONCENTRATIONS)
 def test_even_directions_beat_random_ones(kappa, beta):
     directions = orientation.bingham_directions(kappa, beta, 1000, 0.3)
     random_error = math.sqrt(2 / 1000)

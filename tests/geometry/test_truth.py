@@ -50,9 +50,9 @@ def test_the_frame_turns_z_to_the_direction():
     assert (substrate.truth.theta, substrate.truth.phi) == pytest.approx((math.acos(0.8), math.pi / 2))
 
 
-def test_isolated_bingham_axons_have_the_law_asked():
-    law = {"kappa": 16, "beta": 8, "psi": 0.4}
-    truth = build_substrate({"axons": ISOLATED | {"direction": [1, 0, 1], "dispersion": law}}).truth
+def test_isolated_bingham_axons_have_the_dispersion_asked():
+    dispersion = {"kappa": 16, "beta": 8, "psi": 0.4}
+    truth = build_substrate({"axons": ISOLATED | {"direction": [1, 0, 1], "dispersion": dispersion}}).truth
     assert (truth.kappa, truth.beta) == pytest.approx((16, 8), rel=0.02)
     # As many random directions would give psi a standard error of 0.04.
     assert truth.psi == pytest.approx(0.4, abs=0.04 / 2)
@@ -69,8 +69,8 @@ def test_thick_and_thin_isolated_axons_have_the_same_dispersion():
 def test_a_helix_has_its_known_path_and_tilt():
     wave = {"amplitude": 1, "wavelength": 12, "shape": "helix"}
     truth = build_substrate({"axons": ISOLATED | {"undulation": wave}}).truth
-    stretch = math.hypot(1, 2 * math.pi / 12)
-    assert (truth.tortuosity, truth.scatter[2][2]) == pytest.approx((stretch, stretch**-2), rel=1e-3)
+    tortuosity = math.hypot(1, 2 * math.pi / 12)
+    assert (truth.tortuosity, truth.scatter[2][2]) == pytest.approx((tortuosity, tortuosity**-2), rel=1e-3)
     assert (truth.undulation_amplitude, truth.undulation_wavelength) == pytest.approx((1, 12))
 
 

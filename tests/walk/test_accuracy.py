@@ -9,7 +9,7 @@ from benchmarks import accuracy_inside as inside
 from benchmarks import accuracy_outside as outside
 from benchmarks.accuracy_replay import unseen_timings
 
-ON_SHARED_DATA = {
+ON_PUBLIC_DATA = {
     "exact": partial(inside.exact_rows, 5000),
     "misst": partial(inside.misst, 10_000),
     "camino": partial(inside.camino, 3000),
@@ -34,9 +34,9 @@ def assert_all_pass(checks):
     assert [check for check in checks if not check.used <= 1] == []
 
 
-@pytest.mark.parametrize("name", ON_SHARED_DATA)
+@pytest.mark.parametrize("name", ON_PUBLIC_DATA)
 def test_against_published_signals(name, public_data):
-    assert_all_pass(list(ON_SHARED_DATA[name]()))
+    assert_all_pass(list(ON_PUBLIC_DATA[name]()))
 
 
 @pytest.mark.parametrize("name", SELF_CONTAINED)

@@ -12,7 +12,7 @@ from simval import limits
 from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.protocols.gradient_units import GradientColumns
-from simval.io.text.decoding import blaming, read_text
+from simval.io.text.decoding import errors_in, read_text
 from simval.io.text.table import parse_number_rows, read_table
 
 _KIND = re.compile(r"b[-_]?(val(?:ue)?|vec(?:tor)?)(?!.*b[-_]?(?:val|vec))", re.IGNORECASE)
@@ -60,13 +60,13 @@ def _companion(path: Path, ending: str) -> Path | None:
 def _companions(path: Path, ending: str) -> Iterator[Path]:
     """A scan's own file with this ending, then those it inherits within a BIDS data set, nearest first."""
     stem = stem_of(path)
-    if own := beside(path, f"{stem}.{ending}", f"{stem}.{ending}s"):
-        yield own
+    if sibling := beside(path, f"{stem}.{ending}", f"{stem}.{ending}s"):
+        yield sibling
     folders = list(path.absolute().parents)[:_BIDS_DEPTH]
-    root = next(
-        (i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), -1
-    )
-    for folder in folders[: root + 1]:
+    roots = [i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
+    if not roots:
+        return
+    for folder in folders[: roots[0] + 1]:
         for file in sorted(folder.glob(f"*dwi.{ending}"), key=lambda file: -len(file.name)):
             if set(file.stem.split("_")) <= set(stem.split("_")):
                 yield file
@@ -91,7 +91,7 @@ def read_fsl(path: Path) -> GradientColumns:
 
 
 def _read_b_values(path: Path) -> Floats:
-    with blaming(path):
+    with errors_in(path):
         text = read_text(path)
         beyond_limit = next(islice(re.finditer(r"[^\s;]+", text), limits.MEASUREMENTS, None), None)
         if beyond_limit:

@@ -10,7 +10,7 @@ from simval.errors import InputError
 from simval.io.protocols.fsl import is_fsl_name, read_fsl
 from simval.io.protocols.gradient_units import GradientColumns
 from simval.io.protocols.named_columns import SI, names_a_protocol, protocol_columns, read_named_columns
-from simval.io.text.decoding import blaming, read_text
+from simval.io.text.decoding import errors_in, read_text
 from simval.io.text.table import Table, parse_number_rows, parse_table
 
 _VERSION_LINE = re.compile(
@@ -28,7 +28,7 @@ _GIVE_B = "Give the scan's bval and bvec files, or add a column of b-values"
 
 
 def read_gradient_file(path: Path) -> GradientColumns:
-    with blaming(path):
+    with errors_in(path):
         if path.suffix.lower() == ".json":
             return read_fsl(path)
         text = read_text(path)

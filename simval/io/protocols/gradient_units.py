@@ -13,6 +13,7 @@ from simval.acquisition.shells import reference_rows
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
 from simval.limits import LONGEST_TIME
+from simval.settings import protocol as settings
 
 TIME_UNITS = {"ms": 1.0, "s": 1e3, "µs": 1e-3}
 GRADIENT_UNITS = {"mT/m": 1.0, "T/m": 1e3, "G/cm": 10.0}
@@ -80,7 +81,7 @@ def _highest(values: Floats) -> float:
 
 
 def _pulse_units(file: GradientColumns, G: Floats, big: Floats, small: Floats) -> tuple[str, str]:
-    """The units of time and of G: the format's own unless they give an absurd b, or the only possible."""
+    """The units of time and of G: the format's, or if those give an absurd b, the only possible ones."""
 
     def highest_b(time: str, gradient: str) -> float:
         big_ms = big * TIME_UNITS[file.stated.get("big_delta", time)]
@@ -91,11 +92,8 @@ def _pulse_units(file: GradientColumns, G: Floats, big: Floats, small: Floats) -
     time, gradient = stated_time or file.usual.get("time"), file.stated.get("G") or file.usual.get("G")
     if not _highest(G):
         return time or _time_unit(file, "big_delta", big), "mT/m"
-    if (
-        time
-        and gradient
-        and ((stated_time and "G" in file.stated) or 0.1 <= highest_b(time, gradient) <= 1e7)
-    ):
+    both_stated = stated_time and "G" in file.stated
+    if time and gradient and (both_stated or 0.1 <= highest_b(time, gradient) <= 1e7):
         return time, gradient
     readings = product(
         [stated_time] if stated_time else ["ms", "s"],
@@ -150,7 +148,7 @@ def _echo_times(file: GradientColumns, TE: Floats, time_unit: str | None, pulses
         return TE * TIME_UNITS[unit]  # Several echo times cannot be dropped: the protocol refuses them.
     warn(
         f"{file.path}: a TE of {_highest(TE):g} is impossible, in s and in ms, beside pulses that last "
-        f"Δ + δ = {_highest(pulses_last):g} ms. TE is taken as unknown; give it with --te"
+        f"Δ + δ = {_highest(pulses_last):g} ms. TE is taken as unknown; give it with {settings.TE}"
     )
     return np.full(len(TE), np.nan)
 
@@ -172,7 +170,7 @@ def _b_unit(file: GradientColumns, b: Floats) -> str:
 
 
 def _allow_for_lengths(file: GradientColumns, b: Floats, may_scale: bool = True) -> Floats:
-    """b after the vectors' lengths: scanners get several shells from one nominal b by shortening them."""
+    """b, scaled where a scanner made several shells from one nominal b by shortening the vectors."""
     lengths = np.linalg.norm(file.vectors, axis=1)
     weighted = (b > 5) & (lengths > 0) & ~reference_rows(np.nan_to_num(b))
     if not (np.abs(lengths[weighted] - 1) > _UNIT_LENGTH_TOLERANCE).any():
@@ -182,15 +180,14 @@ def _allow_for_lengths(file: GradientColumns, b: Floats, may_scale: bool = True)
     one_nominal_b = np.ptp(b[weighted]) == 0 and abs(longest - 1) <= _UNIT_LENGTH_TOLERANCE
     if may_scale and (file.frame == "scanner" or one_nominal_b):
         warn(f"{file.path}: vectors have length {span}, so each b was multiplied by the length squared")
-        return np.where(
-            weighted, b * lengths**2, np.where((lengths == 0) & one_nominal_b & (b == b.max()), 0, b)
-        )
+        zero_vector = (lengths == 0) & one_nominal_b & (b == b.max())
+        return np.where(weighted, b * lengths**2, np.where(zero_vector, 0, b))
     warn(f"{file.path}: vectors of length {span} were scaled to 1, and the b-values kept")
     return b
 
 
 def _reconcile(file: GradientColumns, protocol: Protocol, listed_b: Floats) -> Protocol:
-    """Where a file gives both G and b they must agree. A b that is not just rounded is the true one."""
+    """Where a file gives both G and b they must agree. If they differ by more than rounding, b is used."""
     units = [file.stated["b"]] if "b" in file.stated else B_UNITS
     candidates = [np.where(np.isnan(listed_b), protocol.b, listed_b * B_UNITS[unit]) for unit in units]
     b = min(candidates, key=lambda candidate: abs(np.log1p(_highest(candidate)) - np.log1p(protocol.b.max())))
@@ -206,6 +203,5 @@ def _reconcile(file: GradientColumns, protocol: Protocol, listed_b: Floats) -> P
             place=f"measurement {row + 1}",
         )
     b = np.where(protocol.G == 0, 0, b)
-    return Protocol.from_b(
-        file.vectors, b, protocol.big_delta, protocol.small_delta, protocol.TE, protocol.name
-    )
+    timings = protocol.big_delta, protocol.small_delta, protocol.TE
+    return Protocol.from_b(file.vectors, b, *timings, protocol.name)

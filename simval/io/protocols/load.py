@@ -11,16 +11,19 @@ import numpy as np
 from simval.acquisition.frames import Frame, to_voxel_axes
 from simval.acquisition.protocol import STRONGEST_REAL_GRADIENT, Protocol
 from simval.acquisition.spec import ProtocolSpec
-from simval.arrays import Floats, frozen
+from simval.arrays import Bools, Floats, frozen
 from simval.errors import InputError
+from simval.io.atomic import PathLike
 from simval.io.protocols.fsl import beside, fsl_pair, is_fsl_name, sidecars, stem_of
 from simval.io.protocols.gradient_file import read_gradient_file
 from simval.io.protocols.gradient_units import to_protocol
-from simval.io.text.decoding import blaming
+from simval.io.text.decoding import errors_in
 from simval.io.text.toml_file import read_toml, validate
 from simval.places import locate
+from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE, TIMINGS
+from simval.settings.setting import Setting, takes
 
-SpecSource = str | os.PathLike[str] | Mapping[str, Any] | ProtocolSpec
+SpecSource = PathLike | Mapping[str, Any] | ProtocolSpec
 ProtocolSource = SpecSource | Protocol
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".img")
@@ -39,21 +42,21 @@ class LoadedProtocol:
         return replace(self.protocol, directions=frozen(turned + 0.0))
 
 
-def is_image_name(path: str | os.PathLike[str]) -> bool:
+def is_image_name(path: PathLike) -> bool:
     return os.fspath(path).lower().endswith(_IMAGE_ENDINGS)
 
 
+@takes(TIMINGS)
 def load_protocol(
     source: ProtocolSource,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: float | None = BIG_DELTA.default,
+    small_delta: float | None = SMALL_DELTA.default,
+    te: float | None = TE.default,
     relative_to: Path = Path(),
 ) -> Protocol:
     """The protocol of a built-in name, a gradient file, or a dictionary of shells.
 
-    `big_delta`, `small_delta` and `te`, in ms, supply timings that the file lacks. Directions stay in
-    the file's own axes.
+    Directions stay in the file's own axes. A relative path is looked for under `relative_to`.
 
     >>> len(load_protocol("hcp"))
     288
@@ -73,7 +76,7 @@ def open_protocol(
     elif isinstance(source, Mapping | ProtocolSpec):
         loaded = LoadedProtocol(load_protocol_spec(source).build())
     elif (path := _find(source, relative_to)).suffix.lower() == ".toml":
-        with blaming(path):
+        with errors_in(path):
             loaded = LoadedProtocol(read_toml(path, ProtocolSpec).build(path.stem), "shells in TOML")
     else:
         columns = read_gradient_file(path)
@@ -105,7 +108,7 @@ def protocol_files(source: object, relative_to: Path = Path()) -> list[Path]:
     return [path]
 
 
-def _find(source: str | os.PathLike[str], relative_to: Path) -> Path:
+def _find(source: PathLike, relative_to: Path) -> Path:
     path = locate("protocol", source, relative_to)
     if not is_image_name(path):
         return path
@@ -128,35 +131,32 @@ def with_timings(
     if big_delta is None and small_delta is None and te is None:
         return protocol
     weighted = protocol.b > 0
-    big = _filled("--big-delta", big_delta, protocol.big_delta, weighted)
-    small = _filled("--small-delta", small_delta, protocol.small_delta, weighted)
-    TE = _filled("--te", te, protocol.TE, np.ones(len(protocol), dtype=bool))
+    big = _filled(BIG_DELTA, big_delta, protocol.big_delta, weighted)
+    small = _filled(SMALL_DELTA, small_delta, protocol.small_delta, weighted)
+    echo = _filled(TE, te, protocol.TE, np.ones(len(protocol), dtype=bool))
     if np.isnan(big).any() != np.isnan(small).any():
-        raise InputError("only one of Δ and δ is known", "Give both --big-delta and --small-delta")
+        raise InputError("only one of Δ and δ is known", f"Give both {BIG_DELTA} and {SMALL_DELTA}")
     try:
-        timed = Protocol.from_b(protocol.directions, protocol.b, big, small, TE, protocol.name)
+        timed = Protocol.from_b(protocol.directions, protocol.b, big, small, echo, protocol.name)
     except InputError as error:
-        raise InputError(error.cause, error.remedy, place="--big-delta, --small-delta and --te") from None
+        raise InputError(error.cause, error.remedy, place=f"{BIG_DELTA}, {SMALL_DELTA} and {TE}") from None
     if protocol.has_timings:
         return replace(protocol, TE=timed.TE)
     if timed.G.max() > STRONGEST_REAL_GRADIENT:
         raise InputError(
             f"Δ = {big.max():g} ms and δ = {small.max():g} ms would need G = {timed.G.max():.3g} mT/m",
-            "Give --big-delta and --small-delta in ms, not seconds",
+            f"Give {BIG_DELTA} and {SMALL_DELTA} in ms, not seconds",
         )
     return timed
 
 
-def _filled(flag: str, value: float | None, known: Floats, rows: np.ndarray) -> Floats:
-    if value is None:
+def _filled(setting: Setting, given: float | None, known: Floats, rows: Bools) -> Floats:
+    """The known times, with the given one where they are missing. It must agree with those in `rows`."""
+    if given is None:
         return known
-    if not value >= (1 if flag == "--te" else 1e-9):
-        raise InputError(f"{value:g} ms is not possible", "Give a positive time in ms", place=flag)
+    value = setting.check(given)
     different = rows & (np.abs(known - value) > 0.01)
     if different.any():
-        raise InputError(
-            f"the protocol already gives {known[different][0]:g} ms, not {value:g}",
-            "Leave this option out",
-            place=flag,
-        )
+        cause = f"the protocol already gives {known[different][0]:g} ms, not {value:g}"
+        raise InputError(cause, "Leave this option out", place=str(setting))
     return np.where(np.isnan(known) | (known == 0), value, known)

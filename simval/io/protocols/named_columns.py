@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _HEADINGS = {
     "TE": "te|echotime",
 }
 _UNITS = {"G": GRADIENT_UNITS, "b": B_UNITS} | dict.fromkeys(("big_delta", "small_delta", "TE"), TIME_UNITS)
-_OURS = {"time": "ms", "G": "mT/m", "b": "s/mm²"}
+_SIMVAL_UNITS = {"time": "ms", "G": "mT/m", "b": "s/mm²"}
 SI = {"time": "s", "G": "T/m", "b": "s/m²"}
 
 
@@ -76,15 +77,13 @@ def read_named_columns(table: Table) -> GradientColumns:
     vectors = table.numbers([found.pop(axis)[0] for axis in "xyz"])
     stated = {key: _unit(table, key, place, text) for key, (place, text) in found.items() if _letters(text)}
     columns = {key: table.column(place) for key, (place, _) in found.items()}
+    generic = GradientColumns(table.path, "table", vectors, columns, stated=stated, lines=table.lines)
     if table.path.suffix.lower() == ".prtcl":
         # MDT copies its vectors unchanged from FSL's files.
-        return GradientColumns(table.path, "MDT protocol", vectors, columns, "fsl", stated, SI, table.lines)
+        return replace(generic, format="MDT protocol", frame="fsl", usual=SI)
     if {"bigdelta", "smalldelta"} <= set(map(_letters, table.names)):
-        return GradientColumns(
-            table.path, "signal table", vectors, columns, "voxel", stated, _OURS, table.lines
-        )
-    usual = SI if any(name.startswith("|G|") for name in table.names) else {}
-    return GradientColumns(table.path, "table", vectors, columns, "voxel", stated, usual, table.lines)
+        return replace(generic, format="signal table", usual=_SIMVAL_UNITS)
+    return replace(generic, usual=SI) if any(name.startswith("|G|") for name in table.names) else generic
 
 
 def _unit(table: Table, key: str, place: int, text: str) -> str:

@@ -46,10 +46,9 @@ def write_protocol(path: Path, protocol: Protocol, affine: Floats | None = None)
         _write_rows(path, np.column_stack([vectors, protocol.b]))
     elif protocol.has_timings:
         # Camino has no mark for an unknown TE; its own files use 0.
-        in_si = np.column_stack(
-            [protocol.G, protocol.big_delta, protocol.small_delta, np.nan_to_num(protocol.TE)]
-        )
-        _write_rows(path, np.column_stack([vectors, in_si / 1e3]), "VERSION: STEJSKALTANNER\n")
+        columns = [protocol.G, protocol.big_delta, protocol.small_delta, np.nan_to_num(protocol.TE)]
+        in_si = np.column_stack(columns) / 1e3
+        _write_rows(path, np.column_stack([vectors, in_si]), "VERSION: STEJSKALTANNER\n")
     else:
         _write_rows(path, np.column_stack([vectors, protocol.b * 1e6]), "VERSION: BVECTOR\n")
 

@@ -9,10 +9,9 @@ from typing import Any
 from simval.errors import InputError
 from simval.io.results.records import JSON_FORMAT_VERSION, write_json
 from simval.io.text.decoding import read_text
+from simval.settings.study import UPDATE
 
 Stored = tuple[float, float]
-
-_REMEDY = "Write one with 'simval check STUDY --update'"
 
 
 def write_baseline(path: Path, study: Mapping[str, Any], measures: Mapping[str, Stored]) -> None:
@@ -20,20 +19,19 @@ def write_baseline(path: Path, study: Mapping[str, Any], measures: Mapping[str, 
 
 
 def read_baseline(path: Path) -> dict[str, Stored]:
+    remedy = f"Write one by checking the study with {UPDATE}"
     if not path.is_file():
-        raise InputError("there is no baseline here", _REMEDY, path)
+        raise InputError("there is no baseline here", remedy, path)
     text = read_text(path)
     try:
         record = json.loads(text)
-        newer = record["format_version"] > JSON_FORMAT_VERSION
-        if not newer:
-            return {
-                name: (_number(value), _number(error)) for name, (value, error) in record["measures"].items()
-            }
+        if record["format_version"] <= JSON_FORMAT_VERSION:
+            measures = record["measures"].items()
+            return {name: (_number(value), _number(error)) for name, (value, error) in measures}
     except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON ({error.msg})", _REMEDY, path, f"line {error.lineno}") from None
+        raise InputError(f"not valid JSON ({error.msg})", remedy, path, f"line {error.lineno}") from None
     except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError):
-        raise InputError("this is not a simval baseline", _REMEDY, path) from None
+        raise InputError("this is not a simval baseline", remedy, path) from None
     raise InputError("a later simval wrote this baseline", "Upgrade simval", path)
 
 

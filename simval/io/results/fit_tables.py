@@ -10,7 +10,7 @@ import numpy as np
 
 from simval.arrays import Bools, Ints
 from simval.fitting.result import Status
-from simval.io.results.records import cell
+from simval.io.results.records import csv_entry
 from simval.selection.analysis import Analysis
 from simval.selection.averaging import support
 
@@ -72,22 +72,17 @@ def uncertainty_rows(analysis: Analysis) -> Iterator[Row]:
     """A row for each voxel, model and parameter: its interval, and what sampling and resampling found."""
     blocks = []
     for index, (model, estimates) in enumerate(zip(analysis.models, analysis.estimates, strict=True)):
-        extras: dict[str, Mapping[str, Any]] = {}
+        sources: dict[str, Mapping[str, Any]] = {"value": estimates.values, "se": estimates.se}
+        sources |= {"low": estimates.low, "high": estimates.high}
         if analysis.posteriors:
-            extras |= {"r_hat": analysis.posteriors[index].r_hat, "ess": analysis.posteriors[index].ess}
+            sources |= {"r_hat": analysis.posteriors[index].r_hat, "ess": analysis.posteriors[index].ess}
         if analysis.bootstrap:
-            extras["bootstrap_sd"] = analysis.bootstrap.sd[index]
+            sources["bootstrap_sd"] = analysis.bootstrap.sd[index]
         if analysis.jackknife:
-            extras["jackknife_sd"] = analysis.jackknife.sd[index]
-        sources = {
-            "value": estimates.values,
-            "se": estimates.se,
-            "low": estimates.low,
-            "high": estimates.high,
-        }
+            sources["jackknife_sd"] = analysis.jackknife.sd[index]
         blocks += [
             {"voxel": analysis.voxels, "model": model.name, "parameter": name}
-            | {column: source.get(name) for column, source in (sources | extras).items()}
+            | {column: source.get(name) for column, source in sources.items()}
             for name in estimates.values
             if name not in model.fixed
         ]
@@ -113,14 +108,13 @@ def appending(folder: Path) -> Iterator[Callable[[str, Iterator[Row]], None]]:
 
         def append(name: str, rows: Iterator[Row]) -> None:
             if name not in writers:
-                writers[name] = csv.writer(
-                    files.enter_context((folder / name).open("w", newline="", encoding="utf-8"))
-                )
+                file = files.enter_context((folder / name).open("w", newline="", encoding="utf-8"))
+                writers[name] = csv.writer(file)
             for row in rows:
                 if name not in headed:
-                    writers[name].writerow(map(cell, row))
+                    writers[name].writerow(map(csv_entry, row))
                     headed.add(name)
-                row.update({key: cell(row[key]) for key in _TEXT_COLUMNS if row.get(key)})
+                row.update({key: csv_entry(row[key]) for key in _TEXT_COLUMNS if row.get(key)})
                 writers[name].writerow(row.values())
 
         yield append
@@ -144,9 +138,8 @@ def _method_columns(analysis: Analysis, index: int) -> Columns:
             columns[f"{scheme}_unseen_error"] = result.unseen_error[:, index]
             cones = result.cone[index].T
             for axis in range(max(cone.shape[1] for cone in result.cone)):
-                columns[f"{scheme}_cone{axis + 1 if axis else ''}"] = (
-                    cones[axis] if axis < len(cones) else None
-                )
+                name = f"{scheme}_cone{axis + 1}" if axis else f"{scheme}_cone"
+                columns[name] = cones[axis] if axis < len(cones) else None
     if analysis.bootstrap:
         columns["error_632"] = analysis.bootstrap.error_632[:, index]
         columns["error_632_plus"] = analysis.bootstrap.error_632_plus[:, index]
@@ -165,15 +158,13 @@ def _flagged(names: Sequence[str], flags: Bools) -> list[str]:
 def _by_voxel(analysis: Analysis, blocks: list[Columns]) -> Iterator[tuple[Row, ...]]:
     """For each voxel, one row of each block. A column is a value per voxel, or one value for all."""
 
+    def by_voxel(column: Any) -> list[Any]:
+        if isinstance(column, np.ndarray):
+            return list(column.tolist())
+        return column if isinstance(column, list) else [column] * len(analysis.voxels)
+
     def rows(columns: Columns) -> Iterator[Row]:
-        lists = [
-            c.tolist()
-            if isinstance(c, np.ndarray)
-            else c
-            if isinstance(c, list)
-            else [c] * len(analysis.voxels)
-            for c in columns.values()
-        ]
+        lists = map(by_voxel, columns.values())
         return (dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True))
 
     return zip(*map(rows, blocks), strict=True)

@@ -23,11 +23,12 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[s
         columns = list(dict.fromkeys(key for row in rows for key in row))
     with path.open("w", newline="", encoding="utf-8") as handle:
         writer = csv.writer(handle)
-        writer.writerow(map(cell, columns))
-        writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerow(map(csv_entry, columns))
+        writer.writerows([csv_entry(row.get(column)) for column in columns] for row in rows)
 
 
-def cell(value: Any) -> Any:
+def csv_entry(value: Any) -> Any:
+    """The value as a CSV file should hold it."""
     # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
     if isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r")):
         return f"'{value}"

@@ -12,10 +12,10 @@ from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError, warn
+from simval.io.atomic import PathLike
 from simval.io.protocols.fsl import stem_of
 from simval.io.protocols.gradient_units import to_protocol
 from simval.io.protocols.load import (
-    LoadedProtocol,
     ProtocolSource,
     is_image_name,
     open_protocol,
@@ -25,7 +25,7 @@ from simval.io.protocols.load import (
 from simval.io.protocols.named_columns import names_a_protocol, read_named_columns
 from simval.io.signals.nifti import VoxelGrid, count_volumes, open_image, read_grid, read_voxels
 from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_npy, read_raw, signals_in_table
-from simval.io.text.decoding import blaming
+from simval.io.text.decoding import errors_in
 from simval.io.text.table import Table, read_table
 
 Timings = tuple[float | None, float | None, float | None]
@@ -72,9 +72,9 @@ def _finite_or_nan(signals: Floats) -> Floats:
 
 
 def load_dataset(
-    data: str | os.PathLike[str] | ArrayLike | Dataset,
+    data: PathLike | ArrayLike | Dataset,
     protocol: ProtocolSource | None = None,
-    mask: str | os.PathLike[str] | ArrayLike | None = None,
+    mask: PathLike | ArrayLike | None = None,
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
@@ -100,16 +100,16 @@ def load_dataset(
     elif path is not None:
         dataset = _load_file(path, protocol, timings)
     else:
-        rows = _given(protocol, timings, None)
+        rows = _required_protocol(protocol, timings, None)
         signals = by_voxel(data, len(rows), voxels_first=True)  # type: ignore[arg-type]
         dataset = Dataset(rows, signals, files=tuple(protocol_files(protocol)))
-    with blaming(path):
+    with errors_in(path):
         limits.refuse_above(dataset.n_voxels, limits.VOXELS, "voxels", "Split the data")
     _warn_if_mismatched(dataset)
     return dataset
 
 
-def _given(protocol: ProtocolSource | None, timings: Timings, path: Path | None) -> Protocol:
+def _required_protocol(protocol: ProtocolSource | None, timings: Timings, path: Path | None) -> Protocol:
     if protocol is None:
         raise InputError("the data does not carry its protocol", "Name the protocol after the data", path)
     return open_protocol(protocol, *timings).protocol
@@ -118,31 +118,31 @@ def _given(protocol: ProtocolSource | None, timings: Timings, path: Path | None)
 def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> Dataset:
     ending = path.suffix.lower()
     if ending in RAW_TYPES:
-        protocol = _given(source, timings, path)
+        protocol = _required_protocol(source, timings, path)
         values = read_raw(path, len(protocol))
     elif ending == ".npy":
-        protocol, values = _given(source, timings, path), read_npy(path)
+        protocol, values = _required_protocol(source, timings, path), read_npy(path)
     else:
         table = read_table(path)
         protocol, values = _protocol_for_table(table, source, timings), signals_in_table(table)
-    with blaming(path):
+    with errors_in(path):
         signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
     return Dataset(protocol, signals, path.stem, files=(path, *protocol_files(source)))
 
 
 def _protocol_for_table(table: Table, source: ProtocolSource | None, timings: Timings) -> Protocol:
     if not names_a_protocol(table):
-        return _given(source, timings, table.path)
+        return _required_protocol(source, timings, table.path)
     if source is None:
         return with_timings(to_protocol(read_named_columns(table), table.path.stem), *timings)
-    protocol = _given(source, timings, table.path)
+    protocol = _required_protocol(source, timings, table.path)
     try:
-        own = to_protocol(read_named_columns(table), table.path.stem)
+        carried = to_protocol(read_named_columns(table), table.path.stem)
     except InputError:
         return protocol
-    if len(own) == len(protocol):
-        turned = ~own.is_b0 & (np.abs((own.directions * protocol.directions).sum(axis=1)) < 0.999)
-        if turned.any() or not np.allclose(own.b, protocol.b, rtol=0.02, atol=20):
+    if len(carried) == len(protocol):
+        turned = ~carried.is_b0 & (np.abs((carried.directions * protocol.directions).sum(axis=1)) < 0.999)
+        if turned.any() or not np.allclose(carried.b, protocol.b, rtol=0.02, atol=20):
             warn(
                 f"{table.path}: its own b-values or directions differ "
                 f"from those of '{protocol.name}', which were used"
@@ -151,15 +151,12 @@ def _protocol_for_table(table: Table, source: ProtocolSource | None, timings: Ti
 
 
 def _load_image(
-    path: Path,
-    source: ProtocolSource | None,
-    mask: str | os.PathLike[str] | ArrayLike | None,
-    timings: Timings,
+    path: Path, source: ProtocolSource | None, mask: PathLike | ArrayLike | None, timings: Timings
 ) -> Dataset:
     image = open_image(path)
     volumes = count_volumes(image, path)
     source = path if source is None else source
-    loaded: LoadedProtocol = open_protocol(source, *timings)
+    loaded = open_protocol(source, *timings)
     if volumes != len(loaded.protocol):
         raise InputError(
             f"the image has {volumes} volumes, but the protocol has {len(loaded.protocol)} measurements",

@@ -22,12 +22,14 @@ from numpy.typing import ArrayLike, NDArray
 from simval import limits
 from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError, warn
-from simval.io.text.decoding import blaming, file_size
+from simval.io.text.decoding import errors_in, file_size
 from simval.parallel import SERIAL
 
 _MOST_BYTES_IN_MEMORY = 500_000_000
 _BEST_GZIP_RATIO = 1100
 _LONGEST_NIFTI1_AXIS = 32767
+# What nibabel lets through from a damaged file.
+_DAMAGE_ERRORS = (EOFError, ValueError, OverflowError, KeyError, zlib.error, gzip.BadGzipFile)
 _GEOMETRY_FIELDS = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
     *("sform_code", "srow_x", "srow_y", "srow_z", "xyzt_units"),
@@ -36,7 +38,7 @@ _GEOMETRY_FIELDS = (
 
 @dataclass(frozen=True, eq=False)
 class VoxelGrid:
-    """Where a data set's voxels lie: the True cells of `mask`, with the last index running fastest."""
+    """Where a data set's voxels lie: the True entries of `mask`, with the last index running fastest."""
 
     mask: Bools
     affine: Floats
@@ -50,10 +52,8 @@ class VoxelGrid:
     def volume(self, values: ArrayLike) -> NDArray[Any]:
         """Values by voxel as an array in space. Outside the mask it is NaN, or 0 for whole numbers."""
         array = np.asarray(values)
-        whole = array.dtype.kind in "biu"
-        volume = np.full(
-            self.mask.shape + array.shape[1:], 0 if whole else np.nan, np.int32 if whole else np.float32
-        )
+        outside = np.int32(0) if array.dtype.kind in "biu" else np.float32(np.nan)
+        volume = np.full(self.mask.shape + array.shape[1:], outside)
         with np.errstate(over="ignore"):
             volume[self.mask] = array
         return volume
@@ -64,22 +64,13 @@ def _reading(path: Path) -> Iterator[None]:
     log = logging.getLogger("nibabel.global")
     was_disabled, log.disabled = log.disabled, True
     try:
-        with blaming(path), warnings.catch_warnings(), np.errstate(all="ignore"):
+        with errors_in(path), warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module="nibabel")
             try:
                 yield
             except InputError:
                 raise
-            except (
-                ImageFileError,
-                HeaderDataError,
-                EOFError,
-                ValueError,
-                OverflowError,
-                KeyError,
-                zlib.error,
-                gzip.BadGzipFile,
-            ):
+            except (ImageFileError, HeaderDataError, *_DAMAGE_ERRORS):
                 raise InputError("this is not a whole NIfTI image", "Copy or convert it again") from None
     finally:
         log.disabled = was_disabled
@@ -112,9 +103,8 @@ def read_map(path: Path) -> tuple[Floats, Floats]:
     with _reading(path):
         limits.refuse_above(math.prod(image.shape), limits.VOXELS, "values", "Give one map, not a whole scan")
         values = np.asarray(image.dataobj, dtype=float)
-    return values.reshape(
-        (*values.shape, 1, 1)[:3] + tuple(n for n in values.shape[3:] if n > 1)
-    ), image.affine
+    in_space, beyond = (*values.shape, 1, 1)[:3], tuple(n for n in values.shape[3:] if n > 1)
+    return values.reshape(in_space + beyond), image.affine
 
 
 def read_grid(image: Any, mask: Path | ArrayLike | None) -> VoxelGrid:

@@ -16,7 +16,7 @@ from simval.errors import InputError, warn
 from simval.io.protocols.write import write_protocol
 from simval.io.results.records import JSON_FORMAT_VERSION, write_json
 from simval.io.signals.nifti import VoxelGrid, read_map, write_maps
-from simval.io.text.decoding import blaming, read_text
+from simval.io.text.decoding import errors_in, read_text
 
 # With a negative determinant FSL's frame is the voxel axes, so tools that ignore its rule are right too.
 _AFFINE = np.diag([-2.0, 2.0, 2.0, 1.0])
@@ -87,7 +87,7 @@ def write_phantom(folder: Path, phantom: Phantom) -> None:
 def read_layout(folder: Path) -> PhantomLayout:
     path = folder if folder.suffix == ".json" else folder / "phantom.json"
     text = read_text(path)
-    with blaming(path):
+    with errors_in(path):
         try:
             record = json.loads(text)
             if record["format_version"] > JSON_FORMAT_VERSION:
@@ -106,9 +106,8 @@ def read_layout(folder: Path) -> PhantomLayout:
 def read_estimates(path: Path, grid: VoxelGrid) -> Floats:
     """A map's values by voxel of the phantom, even if the tool stored its axes in another order."""
     values, affine = read_map(path)
-    turn = orientations.ornt_transform(
-        orientations.io_orientation(affine), orientations.io_orientation(grid.affine)
-    )
+    stored, wanted = orientations.io_orientation(affine), orientations.io_orientation(grid.affine)
+    turn = orientations.ornt_transform(stored, wanted)
     if np.allclose(affine @ orientations.inv_ornt_aff(turn, values.shape[:3]), grid.affine, atol=0.01):
         values = orientations.apply_orientation(values, turn)
     elif values.shape[:3] == grid.mask.shape:

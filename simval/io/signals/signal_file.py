@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from simval.arrays import Floats
 from simval.errors import InputError, warn
 from simval.io.protocols.named_columns import names_a_protocol, protocol_columns
-from simval.io.text.decoding import blaming, file_size
+from simval.io.text.decoding import errors_in, file_size
 from simval.io.text.table import Table
 
 RAW_TYPES = {".bfloat": "f4", ".bdouble": "f8"}
@@ -47,13 +47,13 @@ def signals_in_table(table: Table) -> Floats:
 
 
 def _counts_up(values: Floats) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., after an empty corner cell if there is one."""
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., after an empty corner field if there is one."""
     counts = values[1:] if np.isnan(values[0]) else values
     return len(counts) > 2 and any((counts == np.arange(len(counts)) + start).all() for start in (0, 1))
 
 
 def read_npy(path: Path) -> np.ndarray:
-    with blaming(path):
+    with errors_in(path):
         file_size(path)
         try:
             return np.lib.format.open_memmap(path, mode="r")
@@ -66,7 +66,7 @@ def read_npy(path: Path) -> np.ndarray:
 def read_raw(path: Path, measurements: int) -> Floats:
     """Camino's voxel-ordered floats. They should be big-endian, but MC/DC writes them little-endian."""
     kind = RAW_TYPES[path.suffix.lower()]
-    with blaming(path):
+    with errors_in(path):
         count, spare = divmod(file_size(path), np.dtype(kind).itemsize)
         if spare or not count or count % measurements:
             raise InputError(
@@ -96,20 +96,15 @@ def by_voxel(values: ArrayLike, measurements: int, voxels_first: bool) -> Floats
     if array.dtype.kind not in "iuf" or not array.size:
         raise InputError("the data is not an array of real numbers", "Give magnitudes")
     array = np.atleast_2d(array)
-    if (
-        array.ndim == 2
-        and len(array) == measurements
-        and not (voxels_first and array.shape[1] == measurements)
-    ):
+    already_by_voxel = voxels_first and array.shape[1] == measurements
+    if array.ndim == 2 and len(array) == measurements and not already_by_voxel:
         if array.shape[1] == measurements > 1:
             warn("the data is square; each row was taken as a measurement and each column as a voxel")
         return array.T
     if array.shape[-1] == measurements:
         return array.reshape(-1, measurements)
-    held = (
-        f"{array.size} values" if array.size in array.shape else " × ".join(map(str, array.shape)) + " values"
-    )
+    held = array.size if array.size in array.shape else " × ".join(map(str, array.shape))
     raise InputError(
-        f"the data has {held}, but the protocol has {measurements} measurements",
+        f"the data has {held} values, but the protocol has {measurements} measurements",
         "Check that the two belong together",
     )

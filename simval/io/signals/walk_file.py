@@ -17,13 +17,13 @@ from simval import __version__, limits
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.io.results.records import plain
+from simval.settings.walk import SAVE_WALK
 from simval.walk.result import Diagnostics
 from simval.walk.signal.encoding import KNOTS_AHEAD, PoolSummary
 from simval.walk.signal.stored import StoredPool
 
 FORMAT = "simval walk"
 FORMAT_VERSION = 1
-_WALK_AGAIN = "Write it again with 'simval simulate --save-walk'"
 
 _Positive = Annotated[float, Field(gt=0)]
 _Triple = tuple[float, float, float]
@@ -61,18 +61,16 @@ class WalkWriter:
             raise InputError(
                 f"the stored walk needs {size / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f} GB free",
                 "Use fewer walkers or another disk",
-                place="--save-walk",
+                place=str(SAVE_WALK),
             )
         for index, (pool, shape, block) in enumerate(zip(pools, shapes, block_sizes, strict=True)):
             # A chunk is one knot of one block, since a replay reads only the few knots at its pulses' edges.
             chunks = (1, shape[1], min(block, shape[2]))
-            dataset = self._file.create_dataset(
-                f"pools/{index}", shape, "<f4", chunks=chunks, fletcher32=True
-            )
+            name = f"pools/{index}"
+            dataset = self._file.create_dataset(name, shape, "<f4", chunks=chunks, fletcher32=True)
             known = vars(pool.summary) | vars(pool)
-            dataset.attrs.update(
-                {key: known[key] for key in _PoolAttributes.model_fields if known[key] is not None}
-            )
+            attributes = {key: known[key] for key in _PoolAttributes.model_fields if known[key] is not None}
+            dataset.attrs.update(attributes)
             self._integrals.append(dataset)
 
     def write(self, pool: int, first: int, integrals: Floats) -> None:
@@ -111,7 +109,7 @@ class WalkReader:
         self._path = path
         with _damage_reported(path):
             if str(file.attrs.get("format")) != FORMAT:
-                raise InputError("this HDF5 file is not a stored walk", _WALK_AGAIN, path)
+                raise InputError("this HDF5 file is not a stored walk", _walk_again(), path)
             if (version := int(file.attrs["format_version"])) != FORMAT_VERSION:
                 raise InputError(
                     f"this walk has format version {version}, and this simval reads version {FORMAT_VERSION}",
@@ -119,7 +117,7 @@ class WalkReader:
                     path,
                 )
             limits.refuse_above(
-                file["record"].nbytes, limits.TEXT_FILE_BYTES, "bytes of settings", _WALK_AGAIN
+                file["record"].nbytes, limits.TEXT_FILE_BYTES, "bytes of settings", _walk_again()
             )
             self.record: dict[str, Any] = json.loads(file["record"][()].tobytes())
             self.diagnostics: Diagnostics = self.record["diagnostics"]
@@ -141,21 +139,20 @@ class WalkReader:
 @contextmanager
 def read_walk(path: Path) -> Iterator[WalkReader]:
     if not path.is_file():
-        raise InputError("no such file", "Give the file that --save-walk wrote", path)
+        raise InputError("no such file", f"Give the file that {SAVE_WALK} wrote", path)
     try:
         file = h5py.File(path, "r", rdcc_nbytes=0)
     except OSError:
         raise InputError(
-            "this is not an HDF5 file, or it is cut short or unreadable", _WALK_AGAIN, path
+            "this is not an HDF5 file, or it is cut short or unreadable", _walk_again(), path
         ) from None
     with file:
         yield WalkReader(file, path)
 
 
 def _stored_pool(dataset: h5py.Dataset, duration: float) -> StoredPool:
-    given = _PoolAttributes.model_validate(
-        {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
-    )
+    attributes = {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
+    given = _PoolAttributes.model_validate(attributes)
     knots, channels, walkers = dataset.shape
     frame = np.array(given.frame)
     summary = PoolSummary(
@@ -182,6 +179,12 @@ def _damage_reported(path: Path) -> Iterator[None]:
     except ValidationError as error:
         fault = error.errors()[0]
         cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}"
-        raise InputError(f"this stored walk is damaged ({cause})", _WALK_AGAIN, path) from None
+        raise InputError(f"this stored walk is damaged ({cause})", _walk_again(), path) from None
     except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
-        raise InputError(f"this stored walk is damaged or incomplete ({error})", _WALK_AGAIN, path) from None
+        raise InputError(
+            f"this stored walk is damaged or incomplete ({error})", _walk_again(), path
+        ) from None
+
+
+def _walk_again() -> str:
+    return f"Simulate again with {SAVE_WALK}"

@@ -10,12 +10,13 @@ from simval.geometry.listed import listed_box
 from simval.geometry.spec.populations import AxonSpec, PopulationSpec
 from simval.geometry.spec.radii import RadiusSpec
 from simval.geometry.spec.substrate import SubstrateSpec
+from simval.io.atomic import PathLike
 from simval.io.substrates.object_list import read_objects
 from simval.io.substrates.radius_file import read_radii
 from simval.io.text.toml_file import read_toml, validate
 from simval.places import locate
 
-SubstrateSource = str | os.PathLike[str] | Mapping[str, Any] | SubstrateSpec
+SubstrateSource = PathLike | Mapping[str, Any] | SubstrateSpec
 Population = TypeVar("Population", bound=PopulationSpec)
 
 
@@ -35,8 +36,8 @@ def load_substrate_spec(source: SubstrateSource, relative_to: Path = Path()) -> 
 def substrate_files(source: SubstrateSource, relative_to: Path = Path()) -> list[Path]:
     """Every file that loading this substrate reads, its TOML file first."""
     spec, path = _unresolved(source, relative_to)
-    laws = [table.radius for table in spec.populations if isinstance(table.radius, RadiusSpec)]
-    names = [table.file for table in spec.populations] + [law.file for law in laws]
+    radii = [table.radius for table in spec.populations if isinstance(table.radius, RadiusSpec)]
+    names = [table.file for table in spec.populations] + [radius.file for radius in radii]
     folder = path.parent if path else relative_to
     return ([path] if path else []) + [_beside(folder, name) for name in names if name is not None]
 
@@ -60,7 +61,6 @@ def _resolved(table: Population, folder: Path) -> Population:
         objects = read_objects(_beside(folder, table.file), listed_box(table))
         return table.model_copy(update={"file": None, "objects": objects.tolist()})
     if isinstance(table.radius, RadiusSpec) and table.radius.file is not None:
-        return table.model_copy(
-            update={"radius": read_radii(_beside(folder, table.radius.file), table.radius)}
-        )
+        radius = read_radii(_beside(folder, table.radius.file), table.radius)
+        return table.model_copy(update={"radius": radius})
     return table

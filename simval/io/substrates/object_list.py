@@ -11,7 +11,7 @@ from simval.errors import InputError
 from simval.geometry.listed import ROUNDING
 from simval.geometry.spec.quantities import RADIUS_RANGE
 from simval.io.substrates.radius_file import length_factor, radius_factor
-from simval.io.text.decoding import blaming, read_text
+from simval.io.text.decoding import errors_in, read_text
 from simval.io.text.fields import is_comment, numbered_lines, to_number
 from simval.io.text.table import Table, read_number_rows, read_table
 
@@ -20,7 +20,7 @@ _SIZE_NAME = re.compile(r"r|d|radi\w*|diam\w*")
 
 def read_objects(path: Path, box: Floats) -> Floats:
     """Rows of x y r for cylinders, in a box of two sides, or of x y z r for spheres, in µm."""
-    with blaming(path):
+    with errors_in(path):
         if _starts_with_scale(path):
             rows, lines = _mcdc_rows(path, box)
         else:

@@ -10,16 +10,17 @@ from simval.arrays import Bools
 from simval.errors import InputError, suggest, warn
 from simval.geometry.spec.quantities import RADIUS_RANGE
 from simval.geometry.spec.radii import RadiusSpec
-from simval.io.text.decoding import blaming
+from simval.io.text.decoding import errors_in
 from simval.io.text.table import Table, read_table
 from simval.io.text.toml_file import validate
 
 _MICROMETRES = {"nm": 1e-3, "mm": 1e3}
+_AMBIGUOUS_WORDS = {"d", "dia", "size", "width", "feret", "minferet", "calibre", "caliber"}
 
 
 def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
     """The radii that `request` picks from a file, as listed values in µm."""
-    with blaming(path):
+    with errors_in(path):
         table = read_table(path)
         limits.refuse_above(len(table.values), limits.OBJECTS, "rows", "Give a histogram instead")
         column = _size_column(table, request)
@@ -38,30 +39,28 @@ def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
                 "Give sizes in µm, and remove rows that hold no measurement",
                 place=f"line {table.lines[row]}",
             )
-        law = {"values": radii[present].tolist()}
+        listed = {"values": radii[present].tolist()}
         if request.weight_column is None:
             _refuse_bins(table, radii[present].tolist())
         else:
             weights = np.nan_to_num(table.column(_index(table, request.weight_column)), posinf=-1)
             for row in np.flatnonzero(present & (weights < 0))[:1]:
                 raise InputError("a bin's count must be zero or positive", place=f"line {table.lines[row]}")
-            law["weights"] = weights[present].tolist()
-        return validate(law, RadiusSpec)
+            listed["weights"] = weights[present].tolist()
+        return validate(listed, RadiusSpec)
 
 
 def radius_factor(heading: str, quantity: str | None = None) -> float:
     """What turns a column of this heading into radii in µm."""
     words = re.findall(r"[^\W\d_]+", heading.lower())
-    named = "diameter" if "diam" in heading.lower() else "radius" if "radi" in heading.lower() else None
+    named = next((word for word in ("diameter", "radius") if word[:4] in heading.lower()), None)
     if named and quantity and named != quantity:
         raise InputError(
             f"the column '{heading}' is said to hold the {quantity}", f'Set quantity = "{named}"'
         )
     if {"area", "perimeter", "px", "pixel", "pixels"} & set(words) and not quantity:
         raise InputError(f"the column '{heading}' does not hold radii or diameters in µm", "Convert it first")
-    if {"d", "dia", "size", "width", "feret", "minferet", "calibre", "caliber"} & set(words) and not (
-        named or quantity
-    ):
+    if _AMBIGUOUS_WORDS & set(words) and not (named or quantity):
         raise InputError(
             f"the column '{heading}' could hold radii or diameters", 'Add quantity = "diameter" or "radius"'
         )
@@ -105,22 +104,18 @@ def _size_column(table: Table, request: RadiusSpec) -> int:
 def _chosen_rows(table: Table, request: RadiusSpec) -> Bools:
     chosen = np.ones(len(table.values), bool)
     for name, value in (request.where or {}).items():
-        wanted, cells = value if isinstance(value, str) else f"{value:.15g}", table.text_column(name)
-        matches = np.array([cell.strip().casefold() == wanted.strip().casefold() for cell in cells])
+        wanted, fields = value if isinstance(value, str) else f"{value:.15g}", table.text_column(name)
+        matches = np.array([field.strip().casefold() == wanted.strip().casefold() for field in fields])
         if not matches.any():
-            raise InputError(f"no row has '{wanted}' under '{name}'", suggest(wanted, cells))
+            raise InputError(f"no row has '{wanted}' under '{name}'", suggest(wanted, fields))
         chosen &= matches
     return chosen
 
 
 def _refuse_bins(table: Table, radii: list[float]) -> None:
     steps = np.diff(radii)
-    if (
-        len(_numeric_columns(table)) > 1
-        and len(steps) > 2
-        and steps[0] > 0
-        and np.allclose(steps, steps[0], 0.02)
-    ):
+    even_steps = len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02)
+    if even_steps and len(_numeric_columns(table)) > 1:
         raise InputError(
             "the sizes rise in even steps, like the bins of a histogram",
             "Name the column of counts as 'weight_column'",

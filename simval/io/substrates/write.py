@@ -7,28 +7,18 @@ from typing import Any
 from simval.geometry.substrate import Substrate
 from simval.io.results.records import plain, write_csv, write_json
 
-_BALL_COLUMNS = ("x", "y", "z", "radius")
+_COLUMNS = ("x", "y", "z", "radius")
 
 
 def write_substrate(folder: Path, substrate: Substrate) -> None:
     """Write all three files; a table of objects that the substrate lacks has only its heading."""
     axons, cells = substrate.axons, substrate.cells
-    write_json(
-        folder / "truth.json",
-        {
-            **plain(substrate.truth),
-            "layout": substrate.layout,
-            "frame": substrate.frame,
-            "axon_bundles": axons.bundles,
-            "seed": substrate.spec.seed,
-            "input": substrate.spec,
-        },
-    )
-    write_csv(folder / "axons.csv", _axon_rows(substrate), ("axon", *_BALL_COLUMNS))
-    balls = zip(*cells.centres.T.tolist(), cells.radii.tolist(), strict=True)
-    write_csv(
-        folder / "cells.csv", (dict(zip(_BALL_COLUMNS, ball, strict=True)) for ball in balls), _BALL_COLUMNS
-    )
+    placing = {"layout": substrate.layout, "frame": substrate.frame, "axon_bundles": axons.bundles}
+    origin = {"seed": substrate.spec.seed, "input": substrate.spec}
+    write_json(folder / "truth.json", plain(substrate.truth) | placing | origin)
+    write_csv(folder / "axons.csv", _axon_rows(substrate), ("axon", *_COLUMNS))
+    spheres = zip(*cells.centres.T.tolist(), cells.radii.tolist(), strict=True)
+    write_csv(folder / "cells.csv", (dict(zip(_COLUMNS, row, strict=True)) for row in spheres), _COLUMNS)
 
 
 def _axon_rows(substrate: Substrate) -> Iterator[dict[str, Any]]:

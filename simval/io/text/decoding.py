@@ -1,7 +1,6 @@
 """The one place where a user's text file is opened and decoded."""
 
 import codecs
-import os
 import re
 import stat
 from collections.abc import Iterator
@@ -10,8 +9,9 @@ from pathlib import Path
 
 from simval import limits
 from simval.errors import InputError, warn
+from simval.io.atomic import PathLike
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,8 +31,8 @@ _INVISIBLE_CHARACTER = re.compile("[\ufeff\u200b]")
 
 
 @contextmanager
-def blaming(path: str | os.PathLike[str] | None) -> Iterator[None]:
-    """Report whatever goes wrong inside as a fault of this file."""
+def errors_in(path: PathLike | None) -> Iterator[None]:
+    """Name this file in whatever error is raised inside."""
     try:
         yield
     except InputError as error:
@@ -43,16 +43,16 @@ def blaming(path: str | os.PathLike[str] | None) -> Iterator[None]:
 
 def file_size(path: Path) -> int:
     """The size in bytes of an ordinary file; a folder, pipe or device is refused."""
-    with blaming(path):
+    with errors_in(path):
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError("this is not a file", "Give the path of a file")
         return status.st_size
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: PathLike) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with "\\n" line ends."""
-    with blaming(path):
+    with errors_in(path):
         limits.refuse_above(
             file_size(Path(path)), limits.TEXT_FILE_BYTES, "bytes of text", "Save large data as NIfTI or .npy"
         )
@@ -67,7 +67,7 @@ def _decode(path: Path) -> str:
     for start, kind in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"this is {kind}, not plain text", "Save it as CSV or plain text")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     head = raw[:2000]
     if encoding == "utf-8" and head[1::2].count(0) > len(head) / 4:
         encoding = "utf-16-le"

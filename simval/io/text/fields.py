@@ -1,4 +1,4 @@
-"""Splits lines of text into cells and cells into numbers, in whichever dialect they were saved."""
+"""Splits lines of text into fields and fields into numbers, in whichever dialect they were saved."""
 
 import csv
 import math
@@ -15,7 +15,7 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"(about |approx\.? |ca\.? |[~≈<>≤≥'] ?|\((?=[\d.,]+\)))?[-+]?[.,]?\d")
 _COUNT_OF_THINGS = re.compile(r"\d+ (?!micro)[^\W\d]{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)")
-_NOTHING = re.compile(r'[ \t\f,;|"]*|```\w*\s*|[-=_*|: ]{3,}')
+_BLANK = re.compile(r'[ \t\f,;|"]*|```\w*\s*|[-=_*|: ]{3,}')
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
@@ -25,14 +25,14 @@ _LINES_TO_SNIFF = 200
 @dataclass(frozen=True)
 class Line:
     number: int
-    cells: list[str]
+    fields: list[str]
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The lines that hold anything, with typographic spaces, digits and minus signs made plain."""
     if not text.isascii():
         text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _NOTHING.fullmatch(line)]
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _BLANK.fullmatch(line)]
 
 
 def is_comment(line: str) -> bool:
@@ -40,39 +40,36 @@ def is_comment(line: str) -> bool:
     return start.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(start)
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+def is_missing(field: str) -> bool:
+    return field.lower() in _MISSING
 
 
-def is_number(cell: str) -> bool:
-    return any(to_number(cell, comma) is not None for comma in (False, True)) and not is_missing(cell)
+def is_number(field: str) -> bool:
+    return any(to_number(field, comma) is not None for comma in (False, True)) and not is_missing(field)
 
 
-def looks_numeric(cell: str) -> bool:
+def looks_numeric(field: str) -> bool:
     """True also of a mistyped number, which must be reported and not taken for a label."""
-    if _COUNT_OF_THINGS.match(cell):
+    if _COUNT_OF_THINGS.match(field):
         return False
-    return bool(
-        _STARTS_AS_NUMBER.match(cell) or _PLAIN_NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell)
-    )
+    written = _STARTS_AS_NUMBER.match(field) or _PLAIN_NUMBER.fullmatch(field)
+    return bool(written or _SPREADSHEET_ERROR.match(field))
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """The cells of a line; a delimiter of None is any run of white space."""
-    line = (
-        re.split(rf"\s(?!{_SPREADSHEET_ERROR.pattern})#", line, maxsplit=1)[0]
-        if "#" in line and '"' not in line
-        else line
-    )
+    """The fields of a line; a delimiter of None is any run of white space."""
+    if "#" in line and '"' not in line:
+        line = re.split(rf"\s(?!{_SPREADSHEET_ERROR.pattern})#", line, maxsplit=1)[0]
     if line.lstrip().startswith("["):
         line = line.strip(" ,").strip("[]")
     if delimiter is None:
-        cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
-        return [cell.strip('"') for cell in cells]
+        fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
+        return [field.strip('"') for field in fields]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        return [field.strip() for field in line.split(delimiter)]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [field.strip() for field in fields]
     except csv.Error:
         return [line]
 
@@ -134,15 +131,16 @@ def _comma_in_a_lone_column(words: list[str], lines: list[str]) -> str:
 
 
 def uses_decimal_comma(rows: list[Line], delimiter: str | None) -> bool:
-    """Whether a comma inside a cell is the decimal mark; otherwise it can only group thousands."""
-    marked = [(row.number, cell) for row in rows for cell in row.cells if "," in cell and looks_numeric(cell)]
+    """Whether a comma inside a field is the decimal mark; otherwise it can only group thousands."""
+    numbered = ((row.number, field) for row in rows for field in row.fields)
+    marked = [(line, field) for line, field in numbered if "," in field and looks_numeric(field)]
     if not marked:
         return False
-    if any(not _GROUPED_BY_COMMAS.fullmatch(cell) for _, cell in marked):
+    if any(not _GROUPED_BY_COMMAS.fullmatch(field) for _, field in marked):
         return True
-    if any("." in cell and looks_numeric(cell) for row in rows for cell in row.cells):
+    if any("." in field and looks_numeric(field) for row in rows for field in row.fields):
         return False
-    if delimiter == ";" and max(len(row.cells) for row in rows) > 1:
+    if delimiter == ";" and max(len(row.fields) for row in rows) > 1:
         return True
     raise InputError(
         f"the comma in '{marked[0][1]}' may mark decimals or thousands",
@@ -151,17 +149,17 @@ def uses_decimal_comma(rows: list[Line], delimiter: str | None) -> bool:
     )
 
 
-def to_number(cell: str, decimal_comma: bool) -> float | None:
-    """The number in a cell: NaN if it is marked as missing, and None if it is text."""
-    if is_missing(cell):
+def to_number(field: str, decimal_comma: bool) -> float | None:
+    """The number in a field: NaN if it is marked as missing, and None if it is text."""
+    if is_missing(field):
         return math.nan
-    if _GROUPED_BY_SPACES.fullmatch(cell):
-        cell = re.sub("[ '’]", "", cell)
+    if _GROUPED_BY_SPACES.fullmatch(field):
+        field = re.sub("[ '’]", "", field)
     if decimal_comma:
-        if "." in cell and not ("," in cell and _GROUPED_BY_POINTS.fullmatch(cell)):
+        if "." in field and not ("," in field and _GROUPED_BY_POINTS.fullmatch(field)):
             # Among decimal commas 1.000 may be a thousand, while 0.25 can only be a fraction.
-            return None if _GROUPED_BY_POINTS.fullmatch(cell) else to_number(cell, False)
-        cell = cell.replace(".", "").replace(",", ".")
-    elif _GROUPED_BY_COMMAS.fullmatch(cell):
-        cell = cell.replace(",", "")
-    return float(cell.lower().replace("d", "e")) if _PLAIN_NUMBER.fullmatch(cell) else None
+            return None if _GROUPED_BY_POINTS.fullmatch(field) else to_number(field, False)
+        field = field.replace(".", "").replace(",", ".")
+    elif _GROUPED_BY_COMMAS.fullmatch(field):
+        field = field.replace(",", "")
+    return float(field.lower().replace("d", "e")) if _PLAIN_NUMBER.fullmatch(field) else None

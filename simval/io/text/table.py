@@ -1,7 +1,6 @@
 """Reads a table of numbers as people save them: with titles, comments, headings and any delimiter."""
 
 import math
-import os
 import re
 import warnings
 from collections import Counter
@@ -13,7 +12,8 @@ import numpy as np
 
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, suggest, warn
-from simval.io.text.decoding import blaming, read_text
+from simval.io.atomic import PathLike
+from simval.io.text.decoding import errors_in, read_text
 from simval.io.text.fields import (
     Line,
     find_delimiter,
@@ -34,7 +34,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[mμu]?[ms]|m?T/m|m?s/[mμu]?m\^?2|a\.?u\.?|-|
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values` is NaN where a cell is empty or holds text; `texts` keeps the text by (row, column).
+    """`values` is NaN where a field is empty or holds text; `texts` keeps the text by (row, column).
 
     `names` is empty without a heading. `lines` is each row's line in the file, and `comments` are the
     lines above the first row.
@@ -59,7 +59,7 @@ class Table:
         return found[0]
 
     def column(self, name: str | int) -> Floats:
-        """A column of numbers, by name or place; NaN where a cell is empty."""
+        """A column of numbers, by name or place; NaN where a field is empty."""
         return self.numbers([name if isinstance(name, int) else self.index(name)])[:, 0]
 
     def numbers(self, columns: list[int] | None = None) -> Floats:
@@ -79,15 +79,15 @@ class Table:
         ]
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """The table in a text file. Every row must have the same number of cells."""
-    with blaming(path):
+def read_table(path: PathLike) -> Table:
+    """The table in a text file. Every row must have the same number of fields."""
+    with errors_in(path):
         return parse_table(read_text(path), Path(path))
 
 
-def read_number_rows(path: str | os.PathLike[str]) -> list[tuple[int, list[float]]]:
+def read_number_rows(path: PathLike) -> list[tuple[int, list[float]]]:
     """The line number and the numbers of each row, where rows differ in length."""
-    with blaming(path):
+    with errors_in(path):
         return parse_number_rows(read_text(path))
 
 
@@ -97,10 +97,10 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
     parsed = []
     for row in rows:
         numbers = []
-        for cell in _without_empty_end(row.cells):
-            number = to_number(cell, comma)
+        for field in _without_empty_end(row.fields):
+            number = to_number(field, comma)
             if number is None:
-                raise InputError(f"'{cell[:40]}' is not a number", "Correct it", place=f"line {row.number}")
+                raise InputError(f"'{field[:40]}' is not a number", "Correct it", place=f"line {row.number}")
             numbers.append(number)
         parsed.append((row.number, numbers))
     return parsed
@@ -108,7 +108,7 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
 
 def parse_table(text: str, path: Path) -> Table:
     lines = numbered_lines(text)
-    return _parse_plain(lines, path) or _parse_cells(lines, path)
+    return _parse_plain(lines, path) or _parse_fields(lines, path)
 
 
 def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
@@ -116,7 +116,7 @@ def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
     if len(lines) <= 5 * _ROWS_TO_SAMPLE:
         return None
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        head = _parse_cells(lines[:_ROWS_TO_SAMPLE], path)
+        head = _parse_fields(lines[:_ROWS_TO_SAMPLE], path)
         numbers, body = zip(*(line for line in lines if line[0] >= head.lines[0]), strict=True)
         for delimiter in (None, ",", ";"):
             with suppress(ValueError):
@@ -126,40 +126,40 @@ def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
     return None
 
 
-def _parse_cells(lines: list[tuple[int, str]], path: Path) -> Table:
+def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
     above, rows, delimiter = _find_rows(lines)
     heading = _without_empty_end(split(above[-1], delimiter)) if above and not is_comment(above[-1]) else []
-    rows = [row for row in rows if _without_empty_end(row.cells) != heading]
+    rows = [row for row in rows if _without_empty_end(row.fields) != heading]
     width = _common_width(rows, len(heading), delimiter)
     names = _find_names(above, delimiter, width)
     comma = uses_decimal_comma(rows, delimiter)
     values, texts = np.full((len(rows), width), np.nan), {}
     for index, row in enumerate(rows):
-        cells = row.cells[:width]
+        fields = row.fields[:width]
         try:
-            if comma or "_" in "".join(cells):
+            if comma or "_" in "".join(fields):
                 raise ValueError
-            values[index, : len(cells)] = [float(cell) for cell in cells]
+            values[index, : len(fields)] = [float(field) for field in fields]
         except ValueError:
-            for column, cell in enumerate(cells):
-                number = to_number(cell, comma)
+            for column, field in enumerate(fields):
+                number = to_number(field, comma)
                 if number is None:
-                    texts[index, column] = cell
+                    texts[index, column] = field
                 else:
                     values[index, column] = number
     table = Table(path, values, names, np.array([row.number for row in rows]), tuple(above), texts)
-    return _without_margin(table, rows)
+    return _without_index_columns(table, rows)
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
 
 
-def _without_empty_end(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
+def _without_empty_end(fields: list[str]) -> list[str]:
+    end = len(fields)
+    while end and not fields[end - 1]:
         end -= 1
-    return cells[:end]
+    return fields[:end]
 
 
 def _find_rows(
@@ -177,33 +177,33 @@ def _find_rows(
         first -= 1
     while len(rows) > first + 1 and _is_footer(rows[-1], rows[first], number_columns):
         footer = rows.pop()
-        warn(f"line {footer.number} ('{' '.join(footer.cells).strip()[:40]}') is not data and was left out")
+        warn(f"line {footer.number} ('{' '.join(footer.fields).strip()[:40]}') is not data and was left out")
     return [line for number, line in lines if number < rows[first].number], rows[first:], delimiter
 
 
 def _number_columns(rows: list[Line]) -> set[int]:
     """The columns that hold numbers throughout, as opposed to labels, some of which may look like numbers."""
     sample = rows[:_ROWS_TO_SAMPLE] + rows[_ROWS_TO_SAMPLE :: 1 + len(rows) // _ROWS_TO_SAMPLE]
-    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:100]) if is_number(cell))
+    counts = Counter(i for row in sample for i, field in enumerate(row.fields[:100]) if is_number(field))
     most = max(counts.values(), default=0)
     return {column for column, count in counts.items() if count >= 0.9 * most - 1}
 
 
 def _is_data(row: Line, number_columns: set[int]) -> bool:
-    filled = {i: cell for i, cell in enumerate(row.cells) if cell not in ("", "-")}
-    cells = [cell for i, cell in filled.items() if i in number_columns] or list(filled.values())
-    numeric = [looks_numeric(cell) or is_missing(cell) for cell in cells]
-    return any(numeric[:1]) and 2 * sum(numeric) >= len(cells)
+    filled = {i: field for i, field in enumerate(row.fields) if field not in ("", "-")}
+    fields = [field for i, field in filled.items() if i in number_columns] or list(filled.values())
+    numeric = [looks_numeric(field) or is_missing(field) for field in fields]
+    return any(numeric[:1]) and 2 * sum(numeric) >= len(fields)
 
 
 def _continues(row: Line, neighbour: Line, number_columns: set[int]) -> bool:
     """A full row with a number in it, next to the data, is data too, however much of it is text."""
-    full = len(_without_empty_end(row.cells)) == len(_without_empty_end(neighbour.cells))
-    return full and any(is_number(cell) for i, cell in enumerate(row.cells) if i in number_columns)
+    full = len(_without_empty_end(row.fields)) == len(_without_empty_end(neighbour.fields))
+    return full and any(is_number(field) for i, field in enumerate(row.fields) if i in number_columns)
 
 
 def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
-    words = " ".join(row.cells).split()
+    words = " ".join(row.fields).split()
     if words and _SUMMARY_LABEL.fullmatch(words[0]):
         return True
     if _is_data(row, number_columns) or _continues(row, data, number_columns):
@@ -212,12 +212,12 @@ def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
 
 
 def _common_width(rows: list[Line], headings: int, delimiter: str | None) -> int:
-    """Cells left empty at the end of a row still count, if its delimiters are there."""
-    filled = [len(_without_empty_end(row.cells)) for row in rows]
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    """Fields left empty at the end of a row still count, if its delimiters are there."""
+    filled = [len(_without_empty_end(row.fields)) for row in rows]
+    usual = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
     width = min(usual, max(*filled, headings if delimiter else 0))
     for row, count in zip(rows, filled, strict=True):
-        if count > width or len(row.cells) < width:
+        if count > width or len(row.fields) < width:
             raise InputError(
                 f"this row has {count} values where the others have {width}",
                 "Complete it or remove it",
@@ -236,34 +236,25 @@ def _find_names(above: list[str], delimiter: str | None, width: int) -> tuple[st
         words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+', bare)
         ways = [split(bare, delimiter)] if delimiter else []
         ways += [[word.strip('",') for word in words], split(bare, ","), split(bare, "\t")]
-        for cells in (*ways, re.split(r"-{2,}", bare.strip("- "))):
-            if len(_without_empty_end(cells)) == width:
-                if all(map(_UNIT.fullmatch, cells)) and not any(units):
-                    units = [cell.strip("()[]-") for cell in cells]
+        for fields in (*ways, re.split(r"-{2,}", bare.strip("- "))):
+            if len(_without_empty_end(fields)) == width:
+                if all(map(_UNIT.fullmatch, fields)) and not any(units):
+                    units = [field.strip("()[]-") for field in fields]
                     break
-                return tuple(f"{n} ({unit})" if unit else n for n, unit in zip(cells, units, strict=False))
+                return tuple(f"{n} ({unit})" if unit else n for n, unit in zip(fields, units, strict=False))
     return ()
 
 
-def _without_margin(table: Table, rows: list[Line]) -> Table:
+def _without_index_columns(table: Table, rows: list[Line]) -> Table:
     """Drop unnamed columns that are empty, and the row numbers that pandas and R put first."""
     count, width = table.values.shape
     unnamed = [column for column in range(width) if not (table.names and table.names[column])]
-    margin = {column for column in unnamed if not any(row.cells[column] for row in rows)}
-    if (
-        table.names
-        and not table.names[0]
-        and (table.values[:, 0] - np.arange(count) == table.values[0, 0]).all()
-    ):
-        margin.add(0)
-    if not margin or len(margin) == width:
+    dropped = {column for column in unnamed if not any(row.fields[column] for row in rows)}
+    if table.names[:1] == ("",) and (table.values[:, 0] - np.arange(count) == table.values[0, 0]).all():
+        dropped.add(0)
+    if not dropped or len(dropped) == width:
         return table
-    kept = {column: place for place, column in enumerate(c for c in range(width) if c not in margin)}
-    return Table(
-        table.path,
-        table.values[:, list(kept)],
-        tuple(table.names[column] for column in kept if table.names),
-        table.lines,
-        table.comments,
-        {(row, kept[column]): text for (row, column), text in table.texts.items()},
-    )
+    kept = {column: place for place, column in enumerate(c for c in range(width) if c not in dropped)}
+    names = tuple(table.names[column] for column in kept if table.names)
+    texts = {(row, kept[column]): text for (row, column), text in table.texts.items()}
+    return replace(table, values=table.values[:, list(kept)], names=names, texts=texts)

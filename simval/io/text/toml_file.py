@@ -54,7 +54,7 @@ def validate(data: Mapping[str, Any], model: type[Model], file: PathLike | None 
     try:
         return model.model_validate(data)
     except ValidationError as failure:
-        # Of a union's complaints, the one that got furthest is about the form that the user meant.
+        # A union fails once for each member. The deepest failure is that of the form that the user meant.
         error = max(failure.errors(), key=lambda e: _precedence(e, data))
     keys = _keys_in(data, error["loc"])
     cause, remedy = _explain(error, keys, model)

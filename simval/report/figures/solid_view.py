@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from simval.arrays import Floats
+from simval.arrays import Bools, Floats
 from simval.geometry.objects import Axons
 from simval.geometry.orientation import frame_about
 from simval.geometry.substrate import Substrate
-from simval.report.page.style import COLOURS, GREY, number
+from simval.report.page.style import COLOURS, GREY
+from simval.wording import number
 
 CELL_COLOUR = COLOURS[4]
 _BUNDLE_COLOURS = (COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[3], COLOURS[5], COLOURS[7])
@@ -32,6 +33,13 @@ class _Balls(NamedTuple):
     tangents: Floats
     colours: Floats
 
+    def select(self, chosen: Bools) -> "_Balls":
+        return _Balls(*(array[chosen] for array in self))
+
+
+def _joined(parts: list[_Balls]) -> _Balls:
+    return _Balls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 def bundle_colour(bundle: int) -> str:
     return _BUNDLE_COLOURS[bundle % len(_BUNDLE_COLOURS)]
@@ -46,35 +54,30 @@ def draw_solids(axes: Any, substrate: Substrate) -> None:
     low = np.vstack([corners, centres - reach]).min(0)[:2]
     high = np.vstack([corners, centres + reach]).max(0)[:2]
     pitch = (high - low).max() / _PIXELS
-    image = _paint(
-        balls._replace(centres=centres - [*low, 0], tangents=balls.tangents @ _VIEW.T), high - low, pitch
-    )
+    in_view = balls._replace(centres=centres - [*low, 0], tangents=balls.tangents @ _VIEW.T)
+    image = _paint(in_view, high - low, pitch)
     axes.imshow(image, origin="lower", extent=(low[0], high[0], low[1], high[1]), zorder=2)
     for a, b in itertools.combinations(range(8), 2):
+        # Corners whose numbers differ in one bit share an edge.
         if a ^ b in (1, 2, 4):
             axes.plot(*corners[[a, b], :2].T, color=GREY, linewidth=0.5, zorder=1)
-    part = periodic and (sides < substrate.box).any()
-    shown = (
-        "Part of the box" if part else "The periodic box" if periodic else "Isolated objects, side by side"
-    )
+    shown = "Isolated objects, side by side"
+    if periodic:
+        shown = "Part of the box" if (sides < substrate.box).any() else "The periodic box"
     axes.set_title(f"{shown}\n{' × '.join(number(float(side)) for side in sides)} µm, z upwards")
     axes.set_axis_off()
 
 
 def _corner_of_box(substrate: Substrate) -> tuple[_Balls, Floats]:
     axons, cells, box = substrate.axons, substrate.cells, substrate.box
-    radii, shares = (
-        np.append(axons.radii, cells.radii),
-        np.append(substrate.shares.axons, substrate.shares.cells),
-    )
+    radii = np.append(axons.radii, cells.radii)
+    shares = np.append(substrate.shares.axons, substrate.shares.cells)
     sides = np.minimum(box, min(30 * np.average(radii, weights=shares), 1.5 * np.median(box)))
-    tubes = _beads(axons, sides.max() / _PIXELS)
-    spheres = _spheres(cells.centres, cells.radii)
-    balls = _Balls(*(np.concatenate(pair) for pair in zip(tubes, spheres, strict=True)))
+    balls = _joined([_beads(axons, sides.max() / _PIXELS), _spheres(cells.centres, cells.radii)])
     balls = balls._replace(centres=balls.centres % box)
     while np.count_nonzero(inside := (balls.centres <= sides).all(1)) > _MOST_BALLS:
         sides = sides * 0.9
-    return _Balls(*(array[inside] for array in balls)), sides
+    return balls.select(np.asarray(inside)), sides
 
 
 def _side_by_side(substrate: Substrate) -> tuple[_Balls, Floats]:
@@ -82,37 +85,27 @@ def _side_by_side(substrate: Substrate) -> tuple[_Balls, Floats]:
     chosen_axons, chosen_cells = (
         np.unique(np.linspace(0, n - 1, min(n, 25)).astype(int)) for n in (len(axons), len(cells))
     )
-    wave = substrate.truth.undulation_amplitude or 0.0
-    pitch = 2.6 * (np.append(axons.radii[chosen_axons], cells.radii[chosen_cells]).max() + wave)
+    amplitude = substrate.truth.undulation_amplitude or 0.0
+    pitch = 2.6 * (np.append(axons.radii[chosen_axons], cells.radii[chosen_cells]).max() + amplitude)
     count = len(chosen_axons) + len(chosen_cells)
     across = math.ceil(math.sqrt(count))
-    length = (
-        max(across * pitch, 3 * pitch, 2 * (substrate.truth.undulation_wavelength or 0))
-        if len(axons)
-        else pitch
-    )
-    places = (
-        np.array([[i % across + 0.5, i // across + 0.5, length / 2 / pitch] for i in range(count)]) * pitch
-    )
-    places = np.random.default_rng(0).permutation(places)
+    wavelength = substrate.truth.undulation_wavelength or 0
+    length = max(across * pitch, 3 * pitch, 2 * wavelength) if len(axons) else pitch
+    slots = [[i % across + 0.5, i // across + 0.5, length / 2 / pitch] for i in range(count)]
+    places = np.random.default_rng(0).permutation(slots) * pitch
     parts = [_spheres(places[len(chosen_axons) :], cells.radii[chosen_cells])]
     for axon, place in zip(chosen_axons, places, strict=False):
         period, line = axons.periods[axon], axons.centre_line(axon)[:-1]
         distance = float(np.linalg.norm(period))
-        laps = math.ceil(length / 2 / distance)
-        nodes = np.vstack([line + lap * period for lap in range(-laps, laps)])
-        one = Axons(
-            nodes,
-            np.array([0, len(nodes)]),
-            2 * laps * period[None],
-            axons.radii[[axon]],
-            axons.bundles[[axon]],
-        )
+        repeats = math.ceil(length / 2 / distance)
+        nodes = np.vstack([line + repeat * period for repeat in range(-repeats, repeats)])
+        starts = np.array([0, len(nodes)])
+        one = Axons(nodes, starts, 2 * repeats * period[None], axons.radii[[axon]], axons.bundles[[axon]])
         beads = _beads(one, length / _PIXELS, axon)
         kept = np.abs(beads.centres @ period) / distance <= length / 2
-        parts.append(_Balls(beads.centres[kept] + place, *(array[kept] for array in beads[1:])))
+        parts.append(beads._replace(centres=beads.centres + place).select(kept))
     sides = np.array([across * pitch, math.ceil(count / across) * pitch, length])
-    return _Balls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True))), sides
+    return _joined(parts), sides
 
 
 def _spheres(centres: Floats, radii: Floats) -> _Balls:
@@ -143,11 +136,8 @@ def _paint(balls: _Balls, size: Floats, pitch: float) -> Floats:
     for ball, ((x, y, z), radius) in enumerate(zip(centres.tolist(), radii.tolist(), strict=True)):
         rows = slice(max(int(y - radius), 0), min(int(y + radius) + 1, height))
         columns = slice(max(int(x - radius), 0), min(int(x + radius) + 1, width))
-        squared = (
-            radius**2
-            - (np.arange(rows.start, rows.stop)[:, None] - y) ** 2
-            - (np.arange(columns.start, columns.stop) - x) ** 2
-        )
+        dy, dx = np.arange(rows.start, rows.stop)[:, None] - y, np.arange(columns.start, columns.stop) - x
+        squared = radius**2 - dy**2 - dx**2
         surface = z + np.sqrt(np.abs(squared))
         front = (squared > 0) & (surface > depth[rows, columns])
         depth[rows, columns][front], nearest[rows, columns][front] = surface[front], ball

@@ -13,7 +13,11 @@ from simval.arrays import Floats
 from simval.geometry.section import section
 from simval.geometry.substrate import Substrate
 from simval.report.figures.solid_view import CELL_COLOUR, bundle_colour, draw_solids
-from simval.report.page.style import COLOURS, GREY, house_style, number
+from simval.report.page.style import COLOURS, GREY, house_style
+from simval.wording import counted, number
+
+# The angle between rings of the map of directions, where the widest tilt is below each limit.
+_RING_STEPS = {0.4: 0.1, 1: 0.25, math.inf: math.pi / 6}
 
 
 def substrate_figure(substrate: Substrate) -> Figure:
@@ -29,8 +33,10 @@ def substrate_figure(substrate: Substrate) -> Figure:
     if substrate.truth.odi and substrate.truth.odi > 1e-6:
         drawings.append(_draw_tangents)
     rows, columns = (2, 2) if len(drawings) == 4 else (1, len(drawings))
+    height = 3.2 if columns == 3 else 3.9 * rows
+    if substrate.layout == "free":
+        height = 0.8
     with house_style():
-        height = 0.8 if substrate.layout == "free" else 3.2 if columns == 3 else 3.9 * rows
         figure = Figure(figsize=(min(9, 5 * columns), height), layout="constrained")
         for place, draw in enumerate(drawings, 1):
             draw(figure.add_subplot(rows, columns, place), substrate)
@@ -45,12 +51,12 @@ def substrate_caption(substrate: Substrate) -> str:
         if len(truth.bundles) > 1:
             dispersion = f", {len(truth.bundles)} bundles"
         parts.append(
-            f"{_counted(truth.axon_count, 'axon')} (fraction {number(truth.f_intra)}, "
+            f"{counted(truth.axon_count, 'axon')} (fraction {number(truth.f_intra)}, "
             f"mean radius {number(truth.radius_mean)} µm{dispersion})"
         )
     if truth.cell_count:
         parts.append(
-            f"{_counted(truth.cell_count, 'cell')} (fraction {number(truth.f_cells)}, "
+            f"{counted(truth.cell_count, 'cell')} (fraction {number(truth.f_cells)}, "
             f"mean radius {number(truth.sphere_radius_mean)} µm)"
         )
     caption = " and ".join(parts) or f"Free diffusion at {number(truth.d_extra)} µm²/ms"
@@ -59,10 +65,6 @@ def substrate_caption(substrate: Substrate) -> str:
     elif parts:
         caption += ", insides only"
     return caption + (f"; free water {number(truth.f_free_water)}." if truth.f_free_water else ".")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _varies(radii: Floats) -> bool:
@@ -76,11 +78,10 @@ def _draw_nothing(axes: Any, substrate: Substrate) -> None:
 
 def _draw_discs(axes: Any, substrate: Substrate) -> None:
     axons, (width, height, _) = substrate.axons, substrate.box
+    middle = (width / 2, height / 2)
     for image in itertools.product((-1, 0, 1), repeat=2):
         centres = axons.nodes[:, :2] + np.multiply(image, (width, height))
-        seen = (
-            np.abs(centres - (width / 2, height / 2)) - axons.radii[:, None] < (width / 2, height / 2)
-        ).all(1)
+        seen = (np.abs(centres - middle) - axons.radii[:, None] < middle).all(1)
         diameters = 2 * axons.radii[seen]
         discs = EllipseCollection(
             diameters,
@@ -118,35 +119,24 @@ def _draw_cut(axes: Any, substrate: Substrate) -> None:
 
 def _draw_radii(axes: Any, substrate: Substrate) -> None:
     axons, truth = substrate.axons, substrate.truth
-    groups = [
-        (
-            axons.radii[axons.bundles == index],
-            f"bundle {index + 1}" if len(truth.bundles) > 1 else "axons",
-            bundle_colour(index),
-        )
-        for index in range(len(truth.bundles))
-    ]
+    groups = []
+    for index in range(len(truth.bundles)):
+        label = f"bundle {index + 1}" if len(truth.bundles) > 1 else "axons"
+        groups.append((axons.radii[axons.bundles == index], label, bundle_colour(index)))
     if _varies(substrate.cells.radii):
         groups.append((substrate.cells.radii, "cells", CELL_COLOUR))
     radii, labels, colours = zip(*groups, strict=True)
     bins = np.linspace(0, 1.07 * max(group.max() for group in radii), 31)
     counts, _, _ = axes.hist(radii, bins, stacked=True, label=labels, color=colours, rwidth=0.9)
+    top = np.max(counts)
     if truth.radius_sd:
         for radius, label, style in (
             (truth.radius_mean, "mean", "-"),
             (truth.radius_volume_weighted, "volume-weighted", "--"),
             (truth.radius_effective, "effective", ":"),
         ):
-            axes.vlines(
-                radius, 0, np.max(counts), "black", style, linewidth=1, label=f"{label} {number(radius)} µm"
-            )
-    axes.set(
-        xlabel="radius (µm)",
-        ylabel="count",
-        title="Radii",
-        xlim=(0, bins[-1]),
-        ylim=(0, 1.5 * np.max(counts)),
-    )
+            axes.vlines(radius, 0, top, "black", style, linewidth=1, label=f"{label} {number(radius)} µm")
+    axes.set(xlabel="radius (µm)", ylabel="count", title="Radii", xlim=(0, bins[-1]), ylim=(0, 1.5 * top))
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.legend(loc="upper right" if truth.radius_sd else "upper left")
 
@@ -163,7 +153,7 @@ def _draw_tangents(axes: Any, substrate: Substrate) -> None:
     axes.scatter(*points.T, s=size, c=colours, alpha=0.5, linewidths=0, rasterized=True, zorder=3)
     circle = np.linspace(0, 2 * np.pi, 121)
     widest = 2 * math.asin(np.linalg.norm(points, axis=1).max() / 2)
-    step = 0.1 if widest < 0.4 else 0.25 if widest < 1 else math.pi / 6
+    step = next(step for limit, step in _RING_STEPS.items() if widest < limit)
     for angle in step * np.arange(1, math.ceil(widest / step - 1e-6) + 1):
         ring = 2 * math.sin(angle / 2)
         axes.plot(ring * np.cos(circle), ring * np.sin(circle), color=GREY, linewidth=0.5)

@@ -70,8 +70,10 @@ def test_lattices_pack_up_to_touching(table, packing, limit, count):
 )
 def test_dispersed_axons_pack_with_the_dispersion_asked(fraction, kappa, beta):
     direction = np.array([1, 2, 2]) / 3
-    law = {"kappa": kappa, "beta": beta, "psi": 0.7}
-    truth = packed(fraction, axons=bundle(fraction, direction=direction.tolist(), dispersion=law)).truth
+    dispersion = {"kappa": kappa, "beta": beta, "psi": 0.7}
+    truth = packed(
+        fraction, axons=bundle(fraction, direction=direction.tolist(), dispersion=dispersion)
+    ).truth
     assert truth.axon_count == 40
     assert truth.kappa == pytest.approx(kappa, rel=0.2)
     assert truth.beta == pytest.approx(beta, abs=0.2 * kappa)
@@ -80,9 +82,9 @@ def test_dispersed_axons_pack_with_the_dispersion_asked(fraction, kappa, beta):
     assert not beta or truth.psi == pytest.approx(0.7, abs=0.1)
 
 
-@pytest.mark.parametrize(("shape", "law"), [("sine", None), ("helix", None), ("sine", {"kappa": 32})])
-def test_undulating_axons_keep_their_wave(shape, law):
-    truth = packed(0.5, axons=bundle(0.5, undulation=WAVE | {"shape": shape}, dispersion=law)).truth
+@pytest.mark.parametrize(("shape", "dispersion"), [("sine", None), ("helix", None), ("sine", {"kappa": 32})])
+def test_undulating_axons_keep_their_wave(shape, dispersion):
+    truth = packed(0.5, axons=bundle(0.5, undulation=WAVE | {"shape": shape}, dispersion=dispersion)).truth
     assert truth.undulation_amplitude == pytest.approx(2, rel=0.15)
     assert truth.undulation_wavelength == pytest.approx(30, rel=0.05)
 
@@ -102,10 +104,10 @@ def test_three_bundles_warn_that_they_had_to_bend():
     assert np.abs([measured.direction for measured in truth.bundles]) == pytest.approx(np.eye(3), abs=0.03)
 
 
-@pytest.mark.parametrize("law", [None, {"kappa": 16}])
-def test_axons_and_cells_share_a_volume(law):
+@pytest.mark.parametrize("dispersion", [None, {"kappa": 16}])
+def test_axons_and_cells_share_a_volume(dispersion):
     truth = packed(
-        0.55, axons=bundle(0.45, dispersion=law), cells={"radius": 3, "fraction": 0.1, "count": 30}
+        0.55, axons=bundle(0.45, dispersion=dispersion), cells={"radius": 3, "fraction": 0.1, "count": 30}
     ).truth
     assert truth.cell_count >= 30
     assert (truth.f_intra, truth.f_iso) == pytest.approx((0.45, 0.1), abs=0.1 / 30)
@@ -136,9 +138,9 @@ def test_a_fraction_not_reached_gives_the_best_which_can_be_had(table, keys, low
         packed(best, **{table: keys}, accept_densest=True)
 
 
-@pytest.mark.parametrize("law", [None, {"kappa": 8}])
-def test_the_seed_fixes_every_bit(law):
-    spec = {"axons": bundle(0.5, 15, dispersion=law)}
+@pytest.mark.parametrize("dispersion", [None, {"kappa": 8}])
+def test_the_seed_fixes_every_bit(dispersion):
+    spec = {"axons": bundle(0.5, 15, dispersion=dispersion)}
     first, again, other = (build_substrate(spec, seed=seed).axons.nodes.tobytes() for seed in (1, 1, 2))
     assert first == again != other
 

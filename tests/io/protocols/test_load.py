@@ -130,8 +130,8 @@ def test_options_supply_timings(load):
         ({"big_delta": 30}, "both"),
         ({"big_delta": 10, "small_delta": 30}, "longer than Δ"),
         ({"big_delta": 0.03, "small_delta": 0.01}, "not seconds"),
-        ({"te": 0.08}, "in ms"),
-        ({"te": np.nan}, "in ms"),
+        ({"te": 0.08}, "te: .* from 1 up to 10000 ms"),
+        ({"te": np.nan}, "te: .* from 1 up to 10000 ms"),
     ],
 )
 def test_bad_options_are_refused(load, timings, cause):

@@ -1,4 +1,4 @@
-"""The kernels against a slow twin that knows nothing of grids, neighbours, chains or quadratics."""
+"""The kernels against a slow twin that knows nothing of grids, neighbours, capsules or quadratics."""
 
 import itertools
 
@@ -31,7 +31,7 @@ SUBSTRATES = {
 }
 
 
-class SlowWorld:
+class SlowWalls:
     """Every segment and sphere, with its periodic images."""
 
     def __init__(self, substrate, planar):
@@ -100,12 +100,12 @@ def test_steps_among_walls_end_where_the_slow_twin_does(name, time_step):
     for space in (
         pool.space for pool in split_into_pools(substrate) if not isinstance(pool.space, Enclosures)
     ):
-        world = SlowWorld(substrate, space.planar)
+        walls = SlowWalls(substrate, space.planar)
         for step in range(3):
             before, after = (positions_after(space, keys, time_step, steps) for steps in (step, step + 1))
             moves = drawn_moves(keys, step, space.planar, varied=not space.reaches_outside)
             moves *= step_length(2.0, time_step, space.planar)
-            expected = [world.fly(point, move) for point, move in zip(before, moves, strict=True)]
+            expected = [walls.fly(point, move) for point, move in zip(before, moves, strict=True)]
             np.testing.assert_allclose(after, expected, atol=1e-3)
             bounced += np.sum(np.linalg.norm(before + moves - after, axis=1) > 1e-2)
     assert bounced >= 10
