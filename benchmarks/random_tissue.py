@@ -32,7 +32,7 @@ def random_tissue(model, count, rng):
     values = {name: rng.uniform(*ends, count) for name, ends in RANGES.items()} | model.fixed
     if "d_extra" not in model.names:
         values["d_extra"] = values["d_par"]
-    fractions = [name for name in ("f_intra", "f_iso", "f_dot") if name in model.names]
+    fractions = [f.name for f in model.fractions if f.name in model.names and f.name not in RANGES | SHARE_OF]
     values |= dict(zip(fractions, rng.dirichlet(np.ones(len(fractions) + 1), count).T, strict=False))
     values.setdefault("f_intra", 1.0)
     values["kappa"] = np.exp(rng.uniform(np.log(0.5), np.log(128), count))

@@ -107,7 +107,7 @@ def test_a_model_pickles():
         (lambda: get_model("ZepelinStick"), "Did you mean 'ZeppelinStick'"),
         (lambda: get_model("panagiotaki"), "set of models"),
         (lambda: get_model("Tortuous"), "TortuousStick"),
-        (lambda: get_model("NODDI", "frozen"), "no tissue"),
+        (lambda: get_model("NODDI", "frozen"), "tissue: frozen cannot be used"),
         (lambda: get_models(" , "), "no model is named"),
         (lambda: get_model("BallStick").fix(dpar=1), "Did you mean 'd_par'"),
         (lambda: get_model("BallStick").fix(d_par=1.7e-9), "µm²/ms"),
@@ -129,12 +129,12 @@ def test_bad_requests_are_refused_with_the_cause(attempt, words):
         attempt()
 
 
-def test_missing_timings_are_refused_only_where_needed_and_name_the_option():
+def test_missing_timings_are_refused_only_where_needed_and_name_the_setting():
     only_b = Protocol.from_b(PROTOCOL.directions, PROTOCOL.b)
     values = {"f_intra": 0.5, "f_iso": 0.1, "kappa": 4}
     np.testing.assert_array_equal(*(get_model("NODDI").signal(p, values) for p in (only_b, PROTOCOL)))
-    with pytest.raises(InputError, match="--big-delta and --small-delta"):
+    with pytest.raises(InputError, match="Add big_delta and small_delta"):
         get_model("BallStickSphere").check_protocol(only_b)
     for model in (get_model("CHARMED1"), get_model("BallStick").with_t2()):
-        with pytest.raises(InputError, match="--te"):
+        with pytest.raises(InputError, match="Add te"):
             model.check_protocol(Protocol.from_b(PROTOCOL.directions, PROTOCOL.b, 30, 10))

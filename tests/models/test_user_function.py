@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+import simval
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
@@ -13,6 +14,7 @@ from simval.models.parameter import Parameter
 from simval.models.plugin import load_plugin
 from simval.models.registry import get_model, register_model
 from simval.parallel import Workers
+from simval.study.ground_truth.true_values import true_values
 
 PROTOCOL = load_protocol("noddi")
 DIFFUSIVITY = [Parameter("d", 0, 3)]
@@ -32,13 +34,13 @@ def ball_stick(b, directions, f_intra, d_par, theta, phi):
 @pytest.mark.parametrize("function", [ball_stick, numba.njit(ball_stick)], ids=["plain", "numba"])
 def test_a_users_ball_and_stick_fits_as_the_built_in_one_does(function):
     built_in = get_model("BallStick")
-    own = register_model("Mine", built_in.parameters[1:])(function)
-    assert get_model("mine") is own
+    mine = register_model("Mine", built_in.parameters[1:])(function)
+    assert get_model("mine") is mine
     signal = built_in.signal(PROTOCOL, {"s0": 300, "f_intra": 0.6, "d_par": 2, "theta": 2, "phi": 1})
     signals = add_rician_noise(np.tile(signal, (3, 1)), 10, np.random.default_rng(0))
     for fix in ({}, {"d_par": 1.8}):
         theirs, ours = fit_models(
-            [own.fix(fix), built_in.fix(fix)], PROTOCOL, signals, 10, workers=Workers(2)
+            [mine.fix(fix), built_in.fix(fix)], PROTOCOL, signals, 10, workers=Workers(2)
         )
         np.testing.assert_allclose(theirs.values, ours.values, rtol=1e-3)
         np.testing.assert_allclose(theirs.standard_errors, ours.standard_errors, rtol=1e-2)
@@ -79,7 +81,7 @@ def test_an_interruption_inside_the_function_stops_the_fit():
 
 def test_a_function_that_takes_timings_needs_them():
     timed = register_model("Timed", DIFFUSIVITY)(lambda b, big_delta, d: b * 0 + 1)
-    with pytest.raises(InputError, match="--big-delta"):
+    with pytest.raises(InputError, match="Add big_delta"):
         timed.signal(Protocol.from_b([[1, 0, 0]], [1000]), {"d": 1})
 
 
@@ -103,3 +105,23 @@ def test_a_broken_plugin_is_reported_with_its_line(tmp_path, code):
     (tmp_path / "mine.py").write_text(code)
     with pytest.raises(InputError, match=r"mine\.py, line 2"):
         load_plugin(tmp_path / "mine.py")
+
+
+def test_a_parameter_is_held_to_the_truth_that_it_declares_and_not_to_its_name():
+    truth = simval.build_substrate("watson-isolated").truth
+    parameters = [
+        Parameter("f_intra", 0, 1),
+        Parameter("Da", 0.1, 3, truth="d_par"),
+        Parameter("kappa", 0, 1),
+    ]
+    declared = register_model("Declared", parameters)(lambda b, f_intra, Da, kappa: b * 0 + 1)
+    found = true_values(declared, truth)
+    assert found["Da"].value == truth.d_intra and not found.keys() & {"f_intra", "kappa"}
+
+    parameters[1] = Parameter("Da", 0.1, 3)
+    found = true_values(register_model("ByName", parameters)(declared.function), truth)
+    assert found["f_intra"].value == truth.f_intra and not found.keys() & {"Da", "kappa"}
+
+    misspelt = register_model("Misspelt", [Parameter("d", 0, 3, truth="dpar")])(lambda b, d: b * 0 + 1)
+    with pytest.raises(InputError, match="Did you mean 'd_par'"):
+        true_values(misspelt, truth)

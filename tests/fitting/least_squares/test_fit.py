@@ -31,7 +31,8 @@ def noisy(model, protocol, repeats, sigma=0.02, **changes):
 
 def test_noise_free_signals_of_every_model_are_fitted_back():
     models = get_models("all")
-    assert sum(missed_draws(model, ACTIVEAX, 4) for model in models) <= 0.01 * 4 * len(models)
+    missed = [missed_draws(model, ACTIVEAX, 4) for model in models]
+    assert sum(missed) <= 0.01 * 4 * len(models) and max(missed) <= 1
 
 
 @pytest.mark.parametrize("name", ["BallStick", "TensorStick", "ZeppelinCylinderDot"])
@@ -89,7 +90,7 @@ def test_95_percent_intervals_cover_the_truth(name):
     truth, signals = noisy(model, protocol, 1000, 0.01)
     (fit,) = fit_models([model], protocol, signals, 0.01, FitSettings("rician"))
     coverage = (np.abs(fit.values - truth) < 1.96 * fit.standard_errors).mean(axis=0)
-    assert ((coverage > 0.92) & (coverage < 0.98)).all(), coverage
+    np.testing.assert_allclose(coverage, 0.95, atol=4 * np.sqrt(0.95 * 0.05 / 1000))
     assert not fit.undetermined.any() and not fit.on_bound.any()
 
 
@@ -122,7 +123,7 @@ def test_fixed_and_bounded_parameters_hold_and_bounds_are_flagged():
     assert model.names == ("s0", "f_intra", "d_perp", "theta")
     assert (fit.named()["f_intra"] == 0.4).all() and (fit.named()["d_par"] == 1.8).all()
     assert fit.on_bound.tolist() == [[False, True, False, False]] * 5
-    np.testing.assert_allclose(fit.named()["theta"], 1, atol=0.02)
+    assert (np.abs(fit.values[:, -1] - 1) < 4 * fit.standard_errors[:, -1]).all()
 
 
 @pytest.mark.parametrize(

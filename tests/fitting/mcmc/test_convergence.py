@@ -16,7 +16,8 @@ def autoregressive(rng, correlation, shape):
 def test_effective_sample_size_of_a_known_process(correlation):
     draws = autoregressive(np.random.default_rng(0), correlation, (20, 4, 2000))
     expected = 8000 * (1 - correlation) / (1 + correlation)
-    assert effective_sample_size(draws).mean() == pytest.approx(expected, rel=0.08)
+    sizes = effective_sample_size(draws)
+    assert sizes.mean() == pytest.approx(expected, abs=4 * sizes.std(ddof=1) / np.sqrt(len(sizes)))
 
 
 def test_r_hat_notices_a_shift_a_spread_and_a_drift():

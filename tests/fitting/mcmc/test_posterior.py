@@ -29,10 +29,10 @@ def test_evidence_and_moments_match_integration_where_an_ordering_cuts_the_poste
     analysis = analyse([model], PROTOCOL, signals, 0.1, SAMPLED)
     assert analysis.evidence.se[0, 0] < 0.03
     assert analysis.evidence.log_evidence[0, 0] == pytest.approx(expected, abs=4 * analysis.evidence.se[0, 0])
-    mean = weights @ grid
+    mean, effective = weights @ grid, analysis.posteriors[0].least_ess[0]
     for name, centre, sd in zip(model.names, mean, np.sqrt(weights @ (grid - mean) ** 2), strict=True):
-        assert analysis.estimates[0].values[name] == pytest.approx(centre, abs=0.15 * sd)
-        assert analysis.estimates[0].se[name] == pytest.approx(sd, rel=0.1)
+        assert analysis.estimates[0].values[name] == pytest.approx(centre, abs=4 * sd / np.sqrt(effective))
+        assert analysis.estimates[0].se[name] == pytest.approx(sd, rel=4 / np.sqrt(2 * effective))
 
 
 @pytest.mark.parametrize("theta", [0, np.pi / 2])
@@ -98,19 +98,17 @@ def test_a_small_step_turns_the_tensor_by_little_even_at_the_pole(theta):
         assert np.abs(model.signal(PROTOCOL, values) - model.signal(PROTOCOL, fitted)).max() <= moved + 1e-12
 
 
-@pytest.mark.parametrize("method", ["lm", "mcmc"])
-def test_intervals_cover_one_truth_where_the_error_is_normal(method):
+def test_least_squares_intervals_cover_the_truth_where_the_error_is_normal():
     """At SNR 200, where two shells determine f_intra well. At SNR 50 its error is skewed, and 93.5% do."""
-    model, repeats = get_model("ZeppelinStick"), 2000 if method == "lm" else 80
+    model, repeats, settings = get_model("ZeppelinStick"), 2000, AnalysisSettings(noise="rician")
     truth = {"s0": 1.0, "f_intra": 0.5, "d_par": 1.7, "d_perp": 0.6, "theta": 1.0, "phi": 2.0}
-    settings = AnalysisSettings(method=method, noise="rician", samples=250, burn_in=1000, thin=2)
     [found] = analyse([model], PROTOCOL, noisy(model, truth, 0.005, repeats), 0.005, settings).estimates
     for name, value in (truth | model.derived(truth)).items():
         covered = (found.low[name] <= value) & (value <= found.high[name])
         assert covered.mean() == pytest.approx(0.95, abs=3.5 * np.sqrt(0.95 * 0.05 / repeats)), name
 
 
-@pytest.mark.parametrize("snr", [10, 30])
+@pytest.mark.parametrize("snr", [10, 30, 200])
 def test_posterior_intervals_cover_truths_drawn_from_the_prior(snr):
     """That holds at any SNR, however skewed the posterior is, if the sampler and its prior are right."""
     model = get_model("ZeppelinStick").bound(s0=(0.8, 1.2), f_intra=(0.2, 0.8), d_par=(1, 2.5))
@@ -119,8 +117,9 @@ def test_posterior_intervals_cover_truths_drawn_from_the_prior(snr):
     truths = box[box[:, 3] <= box[:, 2]][:repeats]
     truths[:, 4] = np.arccos(truths[:, 4])
     signals = add_rician_noise(model.signal(PROTOCOL, truths), 1 / snr, rng)
-    settings = AnalysisSettings(method="mcmc", noise="rician", samples=250, burn_in=1000, thin=2)
-    [found] = analyse([model], PROTOCOL, signals, 1 / snr, settings).estimates
+    [found] = analyse(
+        [model], PROTOCOL, signals, 1 / snr, AnalysisSettings(method="mcmc", noise="rician")
+    ).estimates
     for name, value in (model.named(truths) | model.derived(truths)).items():
         if model.quantity(name).kind != "angle":
             covered = (found.low[name] <= value) & (value <= found.high[name])

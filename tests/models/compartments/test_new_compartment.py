@@ -65,11 +65,11 @@ def test_it_is_nested():
 
 
 def test_it_is_scored():
-    control = {"name": "own", "model": "GammaBall", "parameters": {"d_par": 2.0, "spread": 0.4}}
+    control = {"name": "control", "model": "GammaBall", "parameters": {"d_par": 2.0, "spread": 0.4}}
     study = {"substrates": [control, "free"], "protocols": ["hcp"], "models": ["GammaBall"], "snr": 100}
     rows = simval.run_study(study | {"analysis": {"noise": "rician"}}).tables["recovery"]
     scores = {(row["substrate"], row["parameter"]): (row["truth"], row["verdict"]) for row in rows}
-    assert scores["own", "spread"] == (0.4, "recovered")
+    assert scores["control", "spread"] == (0.4, "recovered")
     assert scores["free", "d_par"] == (simval.build_substrate("free").truth.d_extra, "recovered")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 
 from simval.models.kernels import simd as lanes
 from simval.models.kernels.gaussian import axially_symmetric
+from simval.models.kernels.interface import Call, Work
 
 
 @numba.njit
@@ -41,7 +42,8 @@ def test_exp_is_exact_at_zero_keeps_nan_and_never_wraps_round():
 def test_a_row_loop_compiles_to_packed_instructions_with_no_call_to_exp():
     fresh = numba.njit(axially_symmetric.py_func)
     table, vector = np.zeros((8, 8)), (0.0, 0.0, 1.0)
-    fresh(table, np.zeros(1, np.intp), table, table.copy(), (vector,) * 3, 1.0, (1.0, 0.0), True)
+    work = Work(table, np.zeros(1, np.intp), table, table[0], table.copy(), table[0], table)
+    fresh(work, Call((vector,) * 3, (1.0, 0.0), table, True), (1.0, 0.0))
     assembly = fresh.inspect_asm(fresh.signatures[0])
     assert len(re.findall(r"(?:mul|fn?madd\d+)pd|fm(?:ul|la)\b.*\.2d", assembly)) > 30
     assert not re.search(r"\b_?exp\b", assembly)
