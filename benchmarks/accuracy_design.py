@@ -59,8 +59,8 @@ def activeax() -> None:
         "geometric": {},
         "arithmetic": {"average": "arithmetic"},
     }
-    for model, own in models.items():
-        values = {"f_intra": 0.7, "radius": "1:5"} | own
+    for model, others in models.items():
+        values = {"f_intra": 0.7, "radius": "1:5"} | others
         for name, aim in aims.items():
             started = time.process_time()
             bounds = design_protocol(

@@ -11,7 +11,8 @@ from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.study.kinds import StudySource, load_study
-from simval.study.regression.run import RegressionSpec, case_parameters, reference_of
+from simval.study.regression.run import reference_of
+from simval.study.regression.spec import RegressionSpec
 
 __all__ = ["assert_matches_truth"]
 
@@ -31,16 +32,15 @@ def assert_matches_truth(
     spec = loaded.spec
     if not isinstance(spec, RegressionSpec):
         raise InputError("this is not a regression study", 'Use one with kind = "regression"', loaded.file)
-    cases = {own.title: own for own in spec.cases}
+    cases = {known.title: known for known in spec.cases}
     if case not in cases:
         raise InputError(f"there is no case '{case}'", suggest(case, cases), loaded.file)
-    parameters = case_parameters(spec, cases[case], get_model(cases[case].model))
+    parameters = spec.parameters_of(cases[case], get_model(cases[case].model))
     with open_workers() as workers:
         reference = reference_of(spec, cases[case], loaded.folder, workers)
     if isinstance(model, Model):
-        predicted = model.signal(
-            reference.protocol, {n: v for n, v in parameters.items() if n in model.names}
-        )
+        values = {name: value for name, value in parameters.items() if name in model.names}
+        predicted = model.signal(reference.protocol, values)
     else:
         predicted = np.asarray(model(reference.protocol, **_wanted(model, parameters)), dtype=float)
     if predicted.shape != reference.signal.shape:
@@ -54,9 +54,7 @@ def _wanted(function: Callable[..., ArrayLike], parameters: dict[str, float]) ->
     _, *arguments = inspect.signature(function).parameters.values()
     if any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
         return parameters
-    for argument in arguments:
-        if argument.name not in parameters and argument.default is argument.empty:
-            raise InputError(
-                f"this case has no parameter '{argument.name}'", suggest(argument.name, parameters)
-            )
+    for name in (argument.name for argument in arguments if argument.default is argument.empty):
+        if name not in parameters:
+            raise InputError(f"this case has no parameter '{name}'", suggest(name, parameters))
     return {argument.name: parameters[argument.name] for argument in arguments if argument.name in parameters}

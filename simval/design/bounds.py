@@ -7,6 +7,7 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.problem import DesignProblem, is_angle
+from simval.models.model import Model
 
 DIRECTIONS = 20
 
@@ -44,24 +45,24 @@ class Bounds:
     worst: dict[str, Floats]
     blind_spots: list[BlindSpot]
 
+    def undetermined(self, names: tuple[str, ...]) -> list[str]:
+        """Those of `names` whose bound is infinite in any tissue."""
+        return [name for name in names if np.isinf(self.sd[name]).any()]
+
 
 def bounds_of(problem: DesignProblem, protocol: Protocol) -> Bounds:
     problem = problem.for_protocol(protocol)
     samples = problem.samples(DIRECTIONS)
     relative = np.array([information_of(problem.sensitivities(protocol, tissue)) for tissue in samples])
     variances = {name: variance(relative, slope) for name, slope in problem.slopes(samples).items()}
-    scales = problem.scales(samples)
+    model, scales = problem.model, problem.scales(samples)
     return Bounds(
-        problem.model.names,
+        model.names,
         problem.quantities(problem.tissues),
         relative / scales[..., None] / scales[..., None, :],
         {name: np.sqrt(by_direction.mean(axis=1)) for name, by_direction in variances.items()},
         {name: np.sqrt(by_direction.max(axis=1)) for name, by_direction in variances.items()},
-        [
-            spot
-            for tissue, matrix in enumerate(relative[:, 0])
-            for spot in _blind_spots(problem, tissue, matrix)
-        ],
+        [spot for tissue, matrix in enumerate(relative) for spot in _blind_spots(model, tissue, matrix[0])],
     )
 
 
@@ -75,9 +76,8 @@ def variance(information: Floats, slope: Floats) -> Floats:
     norm = np.where(diagonal > _ROUNDING * diagonal.max(axis=-1, keepdims=True), diagonal, 0)
     # On a unit diagonal, a weak parameter is not mistaken for an undetermined one.
     inverse_norm = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
-    eigenvalues, eigenvectors = np.linalg.eigh(
-        information * inverse_norm[..., None] * inverse_norm[..., None, :]
-    )
+    correlation = information * inverse_norm[..., None] * inverse_norm[..., None, :]
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     parts = np.einsum("...ij,...i->...j", eigenvectors, slope * inverse_norm) ** 2
     seen = eigenvalues > _ROUNDING * eigenvalues[..., -1:]
     unseen = (parts * ~seen).sum(axis=-1) > 1e-8 * parts.sum(axis=-1)
@@ -85,17 +85,15 @@ def variance(information: Floats, slope: Floats) -> Floats:
     return np.where(unseen, np.inf, (parts / np.where(seen, eigenvalues, np.inf)).sum(axis=-1))
 
 
-def _blind_spots(problem: DesignProblem, tissue: int, information: Floats) -> list[BlindSpot]:
+def _blind_spots(model: Model, tissue: int, information: Floats) -> list[BlindSpot]:
     """The combinations whose bound exceeds 100%. Angles are left out: a change of frame would alter them."""
-    kept = [i for i, name in enumerate(problem.model.names) if not is_angle(name)]
+    kept = [i for i, name in enumerate(model.names) if not is_angle(model, name)]
     eigenvalues, eigenvectors = np.linalg.eigh(information[np.ix_(kept, kept)])
     spots = []
     for eigenvalue, vector in zip(eigenvalues, eigenvectors.T, strict=True):
         if eigenvalue < 1:
             changes = zip(kept, (vector / vector[np.argmax(np.abs(vector))]).tolist(), strict=True)
-            visible = {
-                problem.model.names[i]: change for i, change in changes if abs(change) >= _VISIBLE_SHARE
-            }
+            visible = {model.names[i]: change for i, change in changes if abs(change) >= _VISIBLE_SHARE}
             undetermined = eigenvalue <= 1e-14 * eigenvalues[-1]
             spread = np.inf if undetermined else np.abs(vector).max() / np.sqrt(eigenvalue)
             spots.append(BlindSpot(tissue, visible, spread))

@@ -63,8 +63,8 @@ def with_prior(information: Floats) -> Floats:
 
 def precision_objective(problem: DesignProblem, samples: Floats) -> Objective:
     """The targets' relative variances."""
-    slopes, values = problem.slopes(samples), problem.quantities(samples)
-    targets = [slopes[name] / scale_of(name, values[name])[:, None] for name in problem.targets]
+    model, slopes, values = problem.model, problem.slopes(samples), problem.quantities(samples)
+    targets = [slopes[name] / scale_of(model, name, values[name])[:, None] for name in problem.targets]
     return Objective(partial(problem.sensitivities, values=samples), np.stack(targets, axis=1))
 
 

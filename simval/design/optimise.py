@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -39,33 +38,36 @@ def optimise(
     """The best protocol. `source` and `reference` are those that the spec names to shorten and to beat."""
     if reference is not None:
         problem.check_protocol(reference)
-    search: Callable[[Objective], Protocol]
     if source is not None:
         _refuse_to_lengthen(spec, source)
         problem, broad, directions = problem.for_protocol(source), source, _DIRECTIONS_FOR_ROWS
-        search = partial(_shortened, spec, source)
     else:
         assert spec.scanner is not None
         broad, directions = _broad_protocol(spec.scanner), _DIRECTIONS_FOR_SHELLS
-        search = partial(_new_shells, spec, seed, workers)
-    if (measurements := spec.measurements or len(broad)) < problem.model.n_params:
+    model, measurements = problem.model, spec.measurements or len(broad)
+    if measurements < model.n_params:
         raise InputError(
-            f"{measurements} measurements cannot determine the {problem.model.n_params} parameters of "
-            f"{problem.model.name}",
+            f"{measurements} measurements cannot determine the {model.n_params} parameters of {model.name}",
             "Allow more, or fix the parameters that are known",
         )
+
+    def search(objective: Objective) -> Protocol:
+        if source is not None:
+            return _shortened(objective, spec, source)
+        assert spec.scanner and spec.shells
+        shells = ShellSearch(objective, spec.scanner, measurements, spec.shells, spec.min_b0)
+        return shells.best_protocol(seed, workers)
 
     def averaged(objective: Objective) -> Objective:
         if reference is not None:
             return objective.beating(reference)
         return replace(objective, power=1 if spec.average == "arithmetic" else 0)
 
-    samples = problem.samples(directions).reshape(-1, problem.model.n_params)
+    samples = problem.samples(directions).reshape(-1, model.n_params)
     if problem.rival:
         return _most_separating(problem, samples, averaged, search, broad, workers)
     protocol = search(averaged(precision_objective(problem, samples)))
-    bounds = bounds_of(problem, protocol)
-    if blind := [name for name in problem.targets if np.isinf(bounds.sd[name]).any()]:
+    if blind := bounds_of(problem, protocol).undetermined(problem.targets):
         raise InputError(
             f"the best protocol within these limits cannot determine {', '.join(blind)} in every tissue",
             "Allow more shells or measurements, fix a parameter that is known, or choose other targets",
@@ -73,13 +75,7 @@ def optimise(
     return protocol
 
 
-def _new_shells(spec: DesignSpec, seed: int, workers: Workers, objective: Objective) -> Protocol:
-    assert spec.scanner and spec.measurements and spec.shells
-    search = ShellSearch(objective, spec.scanner, spec.measurements, spec.shells, spec.min_b0)
-    return search.best_protocol(seed, workers)
-
-
-def _shortened(spec: DesignSpec, source: Protocol, objective: Objective) -> Protocol:
+def _shortened(objective: Objective, spec: DesignSpec, source: Protocol) -> Protocol:
     protocol = best_shells(objective, source, spec.shells) if spec.shells else source
     if spec.measurements and spec.measurements < len(protocol):
         return best_rows(objective, protocol, spec.measurements, spec.min_b0)
@@ -128,7 +124,6 @@ def _most_separating(
             best, lowest = protocol, cost
         if settled:
             break
-        objective = replace(
-            objective, sensitivities=separation_objective(problem, samples, rival).sensitivities
-        )
+        refitted = separation_objective(problem, samples, rival)
+        objective = replace(objective, sensitivities=refitted.sensitivities)
     return best

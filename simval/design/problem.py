@@ -10,14 +10,13 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.noise import rician_efficiency
 from simval.design.spec import ProblemSpec
-from simval.design.tissues import free_axes, tissue_grid, turned
+from simval.design.tissues import free_axes, main_angles, tissue_grid, turned
 from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.models.registry import get_model
 
 _DERIVATIVE_STEP = 1e-6
-_NUISANCES = ("s0", "noise_floor")
-_ANGLES = ("theta", "phi", "alpha", "psi")
+_NUISANCE_KINDS = ("signal", "noise", "angle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,16 @@ class DesignProblem:
     t2: float
     noise: str
 
+    @property
+    def tissue_values(self) -> dict[str, Floats]:
+        """Each parameter, the fixed ones too, in each tissue."""
+        return self.model.named(self.tissues)
+
+    @property
+    def varied(self) -> list[str]:
+        """The parameters in which the tissues differ."""
+        return [name for name, values in self.tissue_values.items() if np.ptp(values) > 0]
+
     def samples(self, directions: int) -> Floats:
         """[tissues, fibre directions, parameters]; one direction, if it is known or does not matter."""
         return turned(self.model, self.tissues, directions) if self.any_direction else self.tissues[:, None]
@@ -54,7 +63,8 @@ class DesignProblem:
 
     def scales(self, values: Floats) -> Floats:
         """What the error of each parameter is a share of."""
-        return np.stack([scale_of(name, values[..., i]) for i, name in enumerate(self.model.names)], axis=-1)
+        scales = [scale_of(self.model, name, values[..., i]) for i, name in enumerate(self.model.names)]
+        return np.stack(scales, axis=-1)
 
     @property
     def s0(self) -> float:
@@ -93,14 +103,14 @@ class DesignProblem:
         """The problem as a fit meets it: with several echo times, T2 is one more unknown."""
         self.check_protocol(protocol)
         one_echo = len(protocol.echo_groups) == 1
-        if math.isinf(self.t2) or one_echo or not all(model.compartments for model in self.models):
+        if math.isinf(self.t2) or one_echo or not all(model.pools for model in self.models):
             return self
         model = _with_t2(self.model, self.t2)
         return replace(
             self,
             model=model,
             rival=_with_t2(self.rival, self.t2) if self.rival else None,
-            tissues=model.stack(self.model.named(self.tissues) | {"t2": self.t2}),
+            tissues=model.stack(self.tissue_values | {"t2": self.t2}),
             snr=self.snr * math.exp(self.snr_te / self.t2),
             snr_te=0.0,
             t2=math.inf,
@@ -108,17 +118,18 @@ class DesignProblem:
 
 
 def _with_t2(model: Model, t2: float) -> Model:
+    """The model with one T2 to fit. A third compartment's is held, since all share one."""
     relaxing = model.with_t2()
     return relaxing.fix(t2_iso=t2) if "t2_iso" in relaxing.names else relaxing
 
 
-def is_angle(name: str) -> bool:
-    return name.removesuffix("_extra").removesuffix("2") in _ANGLES
+def is_angle(model: Model, name: str) -> bool:
+    return model.quantity(name).kind == "angle"
 
 
-def scale_of(name: str, value: Floats) -> Floats:
+def scale_of(model: Model, name: str, value: Floats) -> Floats:
     """Errors are relative, except those of angles and of values that are 0."""
-    return np.where((value == 0) | is_angle(name), 1.0, np.abs(value))
+    return np.where((value == 0) | is_angle(model, name), 1.0, np.abs(value))
 
 
 def build_problem(spec: ProblemSpec) -> DesignProblem:
@@ -134,20 +145,19 @@ def build_problem(spec: ProblemSpec) -> DesignProblem:
     rival = get_model(spec.against, state) if spec.against else None
     if rival:
         rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.declared_names})
-    any_direction = bool(free_axes(model)) and not spec.values.keys() & {"theta", "phi"}
-    targets, t2 = _targets(model, spec.targets, tissues), spec.t2 or math.inf
+    any_direction = bool(free_axes(model)) and spec.values.keys().isdisjoint(main_angles(model))
+    targets, t2 = _targets(model, spec.targets), spec.t2 or math.inf
     return DesignProblem(model, tissues, any_direction, targets, rival, spec.snr, spec.snr_te, t2, spec.noise)
 
 
-def _targets(model: Model, asked: list[str], tissues: Floats) -> tuple[str, ...]:
-    known = [*model.names, *model.derived(tissues)]
-    targets = asked or [name for name in model.names if name not in _NUISANCES and not is_angle(name)]
+def _targets(model: Model, asked: list[str]) -> tuple[str, ...]:
+    targets = asked or [p.name for p in model.parameters if p.kind not in _NUISANCE_KINDS]
     for name in targets:
         if name in model.fixed:
             raise InputError(f"{name} is held fixed in {model.name}, so it cannot be a target")
-        if name not in known:
-            raise InputError(f"{model.name} has no '{name}' to measure", suggest(name, known))
-        if is_angle(name):
+        if name not in model.quantities:
+            raise InputError(f"{model.name} has no '{name}' to measure", suggest(name, model.quantities))
+        if is_angle(model, name):
             raise InputError(f"the error of {name} depends on the frame, so it cannot be a target")
     if not targets:
         raise InputError(f"{model.name} has no free parameter that depends on the protocol")

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, model_validator
 
 from simval.acquisition.protocol import Protocol, b_value
 from simval.arrays import Floats
@@ -15,15 +15,13 @@ _WEAKEST_SHARE_OF_MAX_GRADIENT = 1e-3
 _LEAST_USEFUL_B = 20
 
 
-class Scanner(BaseModel):
+class Scanner(BaseModel, frozen=True, extra="forbid"):
     """Limits on a spin echo: mT/m, T/m/s (which is mT/m/ms) and ms.
 
     A pulse takes G / `max_slew` to rise and as long to fall, so it lasts δ plus one ramp. No gradient
     plays in the `dead_before` after excitation, the `dead_refocus` centred on TE/2, or the `dead_after`
     that ends at the echo.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     max_gradient: Annotated[float, BeforeValidator(settings.MAX_GRADIENT.check)]
     max_slew: float = settings.MAX_SLEW.field()

@@ -1,5 +1,6 @@
 """Finds the G, Δ, δ, echo time and number of measurements of each shell."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -134,12 +135,10 @@ class ShellSearch:
         pulses = self.scanner.pulses(self._positions(x), rounded=True)
         unweighted, *counts = _whole(self._counts(x))
         # Shells that the search has brought together become one.
-        merged: dict[int, int] = {}
+        merged: Counter[int] = Counter()
         for shell in np.argsort(counts, kind="stable")[::-1]:
-            alike = next(
-                (k for k in merged if np.allclose(pulses[k], pulses[shell], rtol=_SAME_SHELL)), shell
-            )
-            merged[alike] = merged.get(alike, 0) + int(counts[shell])
+            alike = [other for other in merged if np.allclose(pulses[other], pulses[shell], rtol=_SAME_SHELL)]
+            merged[alike[0] if alike else shell] += int(counts[shell])
         order = sorted(merged, key=lambda k: Protocol.from_pgse([1, 0, 0], *pulses[k]).b[0])
         sizes = [merged[shell] for shell in order]
         with_b0 = np.vstack([pulses[order[0]] * [0, 1, 1, 1], pulses[order]])

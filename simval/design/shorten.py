@@ -68,10 +68,8 @@ def kept_rows(source: Protocol, shortened: Protocol) -> list[int]:
     """Where the shortened protocol's rows stand in its source, for data that has been scanned already."""
 
     def rows_of(protocol: Protocol) -> list[list[float]]:
-        columns = np.c_[
-            protocol.directions, protocol.b, protocol.big_delta, protocol.small_delta, protocol.TE
-        ]
-        return np.nan_to_num(columns).tolist()
+        timings = np.c_[protocol.big_delta, protocol.small_delta, protocol.TE]
+        return np.nan_to_num(np.c_[protocol.directions, protocol.b, timings]).tolist()
 
     remaining = enumerate(rows_of(source))
     return [next(index for index, row in remaining if row == kept) for kept in rows_of(shortened)]

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, model_validator
 
 from simval import limits
 from simval.design.scanner import Scanner
@@ -20,13 +20,11 @@ def _as_names(value: Any) -> Any:
     return list(dict.fromkeys(name.strip() for name in parts.split(",") if name.strip()))
 
 
-class ProblemSpec(BaseModel):
+class ProblemSpec(BaseModel, frozen=True, extra="forbid"):
     """A model, the tissues it will meet, the noise, and what is wanted from the scan.
 
     `snr` is that of the b = 0 signal at the echo time `snr_te`; it falls with TE through `t2` (ms).
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     model: str
     values: dict[str, float | list[float] | str] = {}
@@ -51,14 +49,12 @@ class ProblemSpec(BaseModel):
         return self
 
 
-class DesignSpec(BaseModel):
+class DesignSpec(BaseModel, frozen=True, extra="forbid"):
     """A new protocol within a scanner's limits, or the best rows or shells of the one named by `shorten`.
 
     The design minimises an `average` of relative variances over tissues and targets or, given a protocol to
     `beat`, the worst ratio of a variance to that protocol's.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     measurements: int | None = settings.MEASUREMENTS.field()
     shells: int | None = settings.SHELLS.field()

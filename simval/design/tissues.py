@@ -50,6 +50,11 @@ def _levels(name: str, given: float | Sequence[float] | str) -> list[float]:
     return list(dict.fromkeys(levels.tolist()))
 
 
+def main_angles(model: Model) -> tuple[str, str]:
+    """The names of θ and φ of the model's first axis."""
+    return model.angles[0].theta, model.angles[0].phi
+
+
 def free_axes(model: Model) -> list[list[int]]:
     """Where θ and φ of each free axis stand among the model's parameters."""
     pairs = [(axis.theta, axis.phi) for axis in model.angles]

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -27,6 +29,19 @@ def test_writes_a_protocol_its_record_and_a_report(cli, tmp_path):
     assert "Cramér-Rao" in (tmp_path / "report.html").read_text()
 
 
+def test_without_a_folder_finds_the_same_and_draws_nothing(tmp_path):
+    script = (
+        "import sys, simval\n"
+        "print(simval.design_protocol('Ball', {'d_par': 1}, snr=50, compare='noddi', repeats=10).findings)\n"
+        "assert 'matplotlib' not in sys.modules"
+    )
+    done = subprocess.run([sys.executable, "-X", "utf8", "-c", script], capture_output=True, check=True)
+    design_protocol("Ball", {"d_par": 1}, tmp_path, snr=50, compare="noddi", repeats=10)
+    findings = json.loads((tmp_path / "design.json").read_text())["findings"]
+    assert findings
+    assert done.stdout.decode().strip() == str(findings)
+
+
 def test_the_same_seed_gives_the_same_design_on_any_thread_count():
     values = {"f_intra": "0.4,0.7", "d_par": 1.7}
     one, two = (
@@ -47,6 +62,13 @@ def test_a_protocol_to_beat_lends_its_limits(tmp_path):
     assert limits == [140.04, 58.3, 6.53, 2.39]
     for name in values:
         assert (design.bounds["designed"].sd[name] < design.bounds["activeax"].sd[name]).all()
+
+
+def test_a_limit_that_is_given_overrules_the_lent_one_even_at_its_default(cli, tmp_path):
+    arguments = f"{BALL} --beat activeax --shells 1 --dead-refocus 6 --repeats 10 --threads 1"
+    assert cli("design", *arguments.split(), "--out", tmp_path).code == 0
+    scanner = json.loads((tmp_path / "design.json").read_text())["input"]["designs"]["designed"]["scanner"]
+    assert (scanner["dead_refocus"], scanner["max_te"]) == (6, 58.3)
 
 
 def test_shortening_says_which_rows_were_kept(tmp_path):
@@ -88,7 +110,7 @@ def test_never_replaces_the_protocol_that_it_was_given(cli, tmp_path):
         (f"{BALL} {BUDGET} --min-te 130", "least TE"),
         (f"{BALL} {BUDGET} --t2 0.07", "t2"),
         (f"{BALL} {BUDGET} --snr-te 60", "no T2"),
-        (f"{BALL} {BUDGET} --max-slew -1", "max_slew"),
+        (f"{BALL} {BUDGET} --max-slew -1", "--max-slew"),
         (f"{BALL} {BUDGET} --noise white", "noise"),
         (f"{BALL} {BUDGET} --target d_pr", "Did you mean 'd_par'"),
         (f"{BALL} {BUDGET} --fix d_par=1", "both set and fixed"),
@@ -107,7 +129,7 @@ def test_never_replaces_the_protocol_that_it_was_given(cli, tmp_path):
         (f"Ball --snr 50 --set d_par=2e-9 {BUDGET}", "d_par"),
         (f"{STICKS} {BUDGET} --target theta", "frame"),
         (f"{STICKS} --max-gradient 80 --measurements 4 --shells 1", "the 5 parameters"),
-        (f"BallDot --snr 50 {BUDGET}", "no model"),
+        (f"BallStik --snr 50 {BUDGET}", "no model"),
         (f"ZeppelinStick --set f_intra=1 --set d_par=2 --set d_perp=1 --snr 50 {BUDGET}", "cannot determine"),
     ],
 )

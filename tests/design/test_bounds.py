@@ -8,7 +8,9 @@ from simval.commands.design import cramer_rao, design_protocol
 from simval.design.noise import rician_efficiency
 from simval.design.tissues import MOST_TISSUES, tissue_grid, turned
 from simval.io.protocols.load import load_protocol
-from simval.models.registry import get_model
+from simval.models import registry
+from simval.models.parameter import Parameter
+from simval.models.registry import get_model, register_model
 
 AXONS = {"f_intra": 0.6, "d_par": 1.7, "d_perp": 0.7, "radius": 3.0}
 
@@ -104,11 +106,10 @@ def test_weak_gradients_are_blind_to_thin_axons():
     ],
 )
 def test_fits_scatter_as_the_bound_says_at_snr_100(model, protocol, values):
-    # 1,200 repeats measure a standard deviation to 2%.
     rows = design_protocol(model, values, snr=100, compare=protocol, repeats=1200, threads=1).tables["bounds"]
     assert len(rows) == len(values) + 1
     for row in rows:
-        assert row["sd"] == pytest.approx(row["bound"], rel=0.1), row["parameter"]
+        assert row["sd"] == pytest.approx(row["bound"], rel=4 / np.sqrt(2 * row["n"])), row["parameter"]
 
 
 def test_counts_the_fits_that_trade_the_cylinder_for_the_zeppelin():
@@ -117,7 +118,7 @@ def test_counts_the_fits_that_trade_the_cylinder_for_the_zeppelin():
     (row,) = (row for row in design.tables["bounds"] if row["parameter"] == "radius")
     assert row["far"] > 0.02
     assert row["sd"] > 5 * row["bound"]
-    assert row["sd_near"] == pytest.approx(row["bound"], rel=0.1)
+    assert row["sd_near"] == pytest.approx(row["bound"], rel=3 / np.sqrt(2 * row["n"] * (1 - row["far"])))
     assert any("bounds from the truth" in finding for finding in design.findings)
 
 
@@ -136,3 +137,13 @@ def test_turning_covers_the_sphere_and_keeps_crossing_angles():
     first, second = model.axes(turned(model, grid, 20)[0]).swapaxes(0, 1)
     np.testing.assert_allclose((first * second).sum(axis=1), np.cos(1.0))
     np.testing.assert_allclose(first.T @ first / 20, np.eye(3) / 3, atol=0.01)
+
+
+def test_a_parameter_is_an_angle_by_its_declaration_and_not_by_its_name(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    parameters = [Parameter("d", 0.01, 4), Parameter("alpha", 0.1, 1)]
+    model = register_model("StretchedForDesign", parameters)(
+        lambda b, d, alpha: np.exp(-((b * d / 1000) ** alpha))
+    )
+    design = design_protocol(model, {"d": 1, "alpha": 0.7}, snr=50, compare="hcp", repeats=10, threads=1)
+    assert design.findings[0].startswith("The Cramér-Rao bound on d and alpha")

@@ -6,32 +6,25 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from simval.report.page.quantities import axis_label
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
-from simval.study.comparison.run import ComparisonResult
+from simval.study.comparison.result import ComparisonResult
 from simval.study.ground_truth.tissues import Scan
-from simval.study.result import Row
+from simval.study.quantities import axis_label
 
 MOST_TARGETS = 4
 _MOST_SHELLS_DRAWN = 8
 
 
-def varied(result: ComparisonResult) -> list[str]:
-    """The parameters in which the tissues differ."""
-    return [name for name, values in result.record["tissues"].items() if np.ptp(values) > 0]
-
-
 def precision_figure(result: ComparisonResult) -> Figure:
     """For each target, the bound and the scatter; with walked substrates, their bias and RMSE too."""
-    targets, walked = result.problem.targets[:MOST_TARGETS], list(result.tables.get("recovery", []))
-    columns = 3 if any(row["parameter"] in targets for row in walked) else 1
-    layout = 3 if columns == 3 else 2
-    with panel_grid(columns * len(targets), layout, row_height=3.1) as (figure, axes):
+    targets = result.problem.targets[:MOST_TARGETS]
+    per_target, columns = (3, 3) if result.trials[0].recovery_of(*targets) else (1, 2)
+    with panel_grid(per_target * len(targets), columns, row_height=3.1) as (figure, axes):
         for place, name in enumerate(targets):
-            first, *rest = axes[place * columns : (place + 1) * columns]
+            first, *rest = axes[place * per_target : (place + 1) * per_target]
             _bound_and_scatter(first, result, name)
             if rest:
-                _on_walked(rest, result, name, [row for row in walked if row["parameter"] == name])
+                _on_walked(rest, result, name)
         _legend(figure, axes[0])
     return figure
 
@@ -40,12 +33,11 @@ def separation_figure(result: ComparisonResult) -> Figure:
     with panels(1, 2, height=3.2) as (figure, (left, right)):
         x = _tissue_axis(left, result)
         _tissue_axis(right, result)
-        for index, scan, rows in _by_protocol(result, list(result.tables["separation"])):
-            style = {"linestyle": "", **series(index)}
-            left.plot(x, [row["separation"] for row in rows], label=literal(scan.name), **style)
-            right.errorbar(
-                x, *([100 * row[key] for row in rows] for key in ("win_rate", "win_rate_se")), **style
-            )
+        for index, trial in enumerate(result.trials):
+            style, label = {"linestyle": "", **series(index)}, literal(trial.scan.name)
+            left.plot(x, [found.separation for found in trial.separations], label=label, **style)
+            rates, errors = np.transpose([(found.win_rate, found.win_rate_se) for found in trial.separations])
+            right.errorbar(x, 100 * rates, 100 * errors, **style)
         left.set(ylabel="separation, χ² (no unit)", yscale="log")
         right.set(ylabel=literal(f"BIC picks {result.problem.model.name} (% of scans)"), ylim=(-3, 103))
         _legend(figure, left)
@@ -67,17 +59,15 @@ def pulse_figure(scan: Scan) -> Figure | None:
     return figure
 
 
-def _by_protocol(result: ComparisonResult, rows: Sequence[Row]) -> list[tuple[int, Scan, list[Row]]]:
-    return [
-        (i, scan, [row for row in rows if row["protocol"] == scan.name])
-        for i, scan in enumerate(result.scans)
-    ]
+def _label(result: ComparisonResult, name: str) -> str:
+    return literal(axis_label(name, result.units[name]))
 
 
 def _tissue_axis(axis: Any, result: ComparisonResult) -> Any:
-    if len(names := varied(result)) == 1:
-        axis.set_xlabel(literal(axis_label(names[0])))
-        return result.record["tissues"][names[0]]
+    """Label the x axis, and return each tissue's place on it: the one value that varies, or its number."""
+    if len(names := result.problem.varied) == 1:
+        axis.set_xlabel(_label(result, names[0]))
+        return result.problem.tissue_values[names[0]]
     numbers = np.arange(len(result.problem.tissues)) + 1
     axis.set(xlabel="tissue (number)", xticks=numbers[:: 1 + len(numbers) // 12])
     return numbers
@@ -85,34 +75,32 @@ def _tissue_axis(axis: Any, result: ComparisonResult) -> Any:
 
 def _bound_and_scatter(axis: Any, result: ComparisonResult, name: str) -> None:
     x = _tissue_axis(axis, result)
-    order, along_one = np.argsort(x), len(varied(result)) == 1
-    for index, scan, rows in _by_protocol(
-        result, [r for r in result.tables["bounds"] if r["parameter"] == name]
-    ):
-        bound, scatter = (np.array([row[key] for row in rows]) for key in ("bound", "sd"))
-        line = {} if along_one else {"linestyle": "", "marker": "_", "markersize": 12}
+    order = np.argsort(x)
+    line = {} if len(result.problem.varied) == 1 else {"linestyle": "", "marker": "_", "markersize": 12}
+    for index, trial in enumerate(result.trials):
+        bound, scatter = np.transpose([(found.bound, found.score.sd) for found in trial.precision_of(name)])
         axis.plot(x[order], bound[order], color=series(index)["color"], **line)
-        axis.plot(
-            x, np.where(scatter > 0, scatter, np.nan), linestyle="", label=literal(scan.name), **series(index)
-        )
-    axis.set(ylabel=literal(f"sd of {axis_label(name)}"), title="On the model: bound and fits")
+        scatter = np.where(scatter > 0, scatter, np.nan)
+        axis.plot(x, scatter, linestyle="", label=literal(trial.scan.name), **series(index))
+    axis.set(ylabel=f"sd of {_label(result, name)}", title="On the model: bound and fits")
     _fit_scale(axis)
 
 
-def _on_walked(axes: Sequence[Any], result: ComparisonResult, name: str, rows: Sequence[Row]) -> None:
-    truths = {row["substrate"]: row["truth"] for row in rows}
+def _on_walked(axes: Sequence[Any], result: ComparisonResult, name: str) -> None:
+    """The bias and the RMSE, against the truth if that tells the substrates apart, or else their number."""
+    truths = {s.case.substrate: s.truth for trial in result.trials for s in trial.recovery_of(name)}
     by_truth = len({f"{truth:.2g}" for truth in truths.values()}) == len(truths) > 1
     places = truths if by_truth else {substrate: number for number, substrate in enumerate(truths, 1)}
-    for axis, key, error, title in zip(
-        axes, ("bias", "rmse"), ("mean_se", "rmse_se"), ("bias", "RMSE"), strict=True
-    ):
-        for index, _, own in _by_protocol(result, rows):
-            own = sorted(own, key=lambda row: places[row["substrate"]])
-            x, y, bars = [places[r["substrate"]] for r in own], [r[key] for r in own], [r[error] for r in own]
-            axis.errorbar(x, y, bars, linestyle=":" if by_truth else "", **series(index))
-        axis.set(ylabel=literal(f"{title} of {axis_label(name)}"), title=f"On walked tissue: {title}")
+    for index, trial in enumerate(result.trials):
+        scores = sorted(trial.recovery_of(name), key=lambda score: places[score.case.substrate])
+        x = [places[score.case.substrate] for score in scores]
+        style = {"linestyle": ":" if by_truth else "", **series(index)}
+        axes[0].errorbar(x, [score.bias for score in scores], [score.mean_se for score in scores], **style)
+        axes[1].errorbar(x, [score.rmse for score in scores], [score.rmse_se for score in scores], **style)
+    for axis, title in zip(axes, ("bias", "RMSE"), strict=True):
+        axis.set(ylabel=f"{title} of {_label(result, name)}", title=f"On walked tissue: {title}")
         if by_truth:
-            axis.set_xlabel(literal(f"true {axis_label(name)}"))
+            axis.set_xlabel(f"true {_label(result, name)}")
         else:
             axis.set(xlabel="substrate (number)", xticks=list(places.values()))
     axes[0].axhline(0, color=GREY, linewidth=0.8)

@@ -4,18 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simval.report.page.document import Page
-from simval.report.page.style import COLOURS, GREY, listed, literal, panel_grid
+from simval.report.page.style import COLOURS, GREY, literal, panel_grid
 from simval.study.regression.run import RegressionResult
 
 
 def regression_page(result: RegressionResult) -> Page:
-    references, gates = [reference for reference, _ in result.predictions], result.gates()
-    failed = [own.case.title for own, gate in zip(references, gates, strict=True) if not gate.passed]
-    findings = [
-        f"{len(gates) - len(failed)} of {len(gates)} models agree with their ground truth in every row."
-    ]
-    findings += [f"{listed(failed)} {'does' if len(failed) == 1 else 'do'} not."] if failed else []
-    page = Page(result.spec.name, findings=findings)
+    page = Page(result.spec.name, findings=result.findings)
     section = page.section("Models against ground truth")
     section.figure(
         "residuals",
@@ -24,28 +18,19 @@ def regression_page(result: RegressionResult) -> Page:
         "model's own approximations, plus as many standard errors of the walk as chance exceeds once in "
         "1,000 checks.",
     )
-    section.table(
-        ["case", "ground truth", "difference", "tolerance", "allowance", "agrees", "note"],
-        (
-            [
-                own.case.title,
-                own.source,
-                (gate.value or 0) - (gate.expected or 0),
-                gate.tolerance,
-                own.case.allowance,
-                gate.passed,
-                own.case.note,
-            ]
-            for own, gate in zip(references, gates, strict=True)
-        ),
-        "The row of each case that comes nearest to its tolerance.",
-    )
+    rows = []
+    for reference, _, worst in result.predictions:
+        case, difference = reference.case, (worst.value or 0) - (worst.expected or 0)
+        numbers = [difference, worst.tolerance, case.allowance]
+        rows.append([case.title, worst.against, *numbers, worst.passed, case.note])
+    columns = ["case", "ground truth", "difference", "tolerance", "allowance", "agrees", "note"]
+    section.table(columns, rows, "The row of each case that comes nearest to its tolerance.")
     return page
 
 
 def _figure(result: RegressionResult) -> Figure:
     with panel_grid(len(result.predictions), 4, 1.6) as (figure, axes):
-        for axis, (reference, predicted) in zip(axes, result.predictions, strict=True):
+        for axis, (reference, predicted, _) in zip(axes, result.predictions, strict=True):
             rows, difference = np.arange(len(predicted)) + 1, predicted - reference.signal
             axis.vlines(rows, -reference.tolerance, reference.tolerance, color="#dddddd", linewidth=3)
             axis.axhline(0, color=GREY, linewidth=0.6)

@@ -1,9 +1,9 @@
 """Maps of the error of four common approximations, against the exact solution or the walk."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from simval.models.compartments.intra import neuman_cylinders
 from simval.models.registry import get_model
 from simval.parallel import Workers
 from simval.study.ground_truth.walks import GroundTruth, WalkedTissue
+from simval.wording import number, percent
 
 # Weak enough for the logarithm of a signal to be its apparent diffusivity, to about 1%.
 _WEAK_B = 50.0
@@ -46,6 +47,15 @@ class ErrorMap:
     y: Axis
     error: Floats
     stderr: Floats
+
+    @property
+    def worst_bin(self) -> tuple[int, int]:
+        """The row and column of the largest error."""
+        return divmod(int(np.nanargmax(np.abs(self.error))), len(self.x.values))
+
+    def as_text(self, error: float, signed: bool = True) -> str:
+        """An error of this map in a sentence: a percentage if the map is relative."""
+        return percent(error, signed) if self.relative else number(error, 2)
 
 
 def gaussian_phase_map(
@@ -80,9 +90,8 @@ def neuman_map(sizes: Floats, pulse_shares: Floats) -> ErrorMap:
     exact = -np.log(exact_signal("cylinder", radius, diffusivity, protocol, tolerance=1e-7))
     error = (approximate / exact - 1).reshape(len(sizes), -1)
     axes = Axis("δ/τ", "", pulse_shares), Axis("R²/(Dτ)", "", sizes)
-    return ErrorMap(
-        "Neuman's formula", "cylinder, τ = TE/2 = Δ", "−ln E", True, *axes, error, np.zeros_like(error)
-    )
+    case = "cylinder, τ = TE/2 = Δ"
+    return ErrorMap("Neuman's formula", case, "−ln E", True, *axes, error, np.zeros_like(error))
 
 
 def tortuosity_protocols(times: Sequence[float], small_delta: float) -> list[Protocol]:
@@ -91,15 +100,15 @@ def tortuosity_protocols(times: Sequence[float], small_delta: float) -> list[Pro
 
 def tortuosity_map(case: str, walks: Sequence[WalkedTissue], protocols: Sequence[Protocol]) -> ErrorMap:
     """The apparent diffusivity across axons that run along z, from walkers outside them."""
-    model, cells = get_model("TortuousStick"), []
+    model, ratios = get_model("TortuousStick"), []
     fractions = np.array([walk.substrate.truth.f_intra for walk in walks])
     for walk, f in zip(walks, fractions, strict=True):
         values = {"f_intra": f, "d_par": walk.substrate.extra_medium.diffusivity}
         # Sticks lose no signal across their axis, so what is left is the rule's.
         by_rule = -np.log((model.signal(protocols[0], values)[0] - f) / (1 - f))
-        cells.append([_with_error(by_rule / -np.log(_draws(own).mean(axis=1)) - 1) for own in walk.signals])
+        ratios.append([by_rule / -np.log(_draws(truth).mean(axis=1)) for truth in walk.signals])
     axes = _time_axis(protocols), Axis("axon fraction", "", fractions)
-    return ErrorMap("The tortuosity rule", case, "d_perp", True, *axes, *np.moveaxis(np.array(cells), -1, 0))
+    return ErrorMap("The tortuosity rule", case, "d_perp", True, *axes, *_with_error(np.array(ratios) - 1))
 
 
 def exchange_protocols(
@@ -123,25 +132,17 @@ def exchange_maps(
     def fitted_fraction(protocol: Protocol, signals: Floats) -> Floats:
         return fit_models([model], protocol, signals, 0.01, FitSettings("gaussian"))[0].named()["f_intra"]
 
-    def measured(measure: Any) -> tuple[Floats, Floats]:
-        """Draws for the sealed walk [Δ, draw], and for the leaky ones [permeability, Δ, draw]."""
-        pairs = (zip(protocols, walk.signals, strict=True) for walk in (sealed, *leaky))
-        draws = np.array([[measure(protocol, _draws(own)) for protocol, own in pair] for pair in pairs])
-        return draws[0], draws[1:]
+    def measured(measure: Callable[[Protocol, Floats], Floats], walk: WalkedTissue) -> Floats:
+        """Draws [Δ, draw] of a measure of one walk's signals."""
+        return np.array(list(map(measure, protocols, map(_draws, walk.signals))))
 
+    lost_signal = measured(mean_signal, sealed) - np.array([measured(mean_signal, walk) for walk in leaky])
+    ratios = np.array([measured(fitted_fraction, walk) for walk in leaky]) / measured(fitted_fraction, sealed)
     axes = _time_axis(protocols), Axis("permeability", "µm/ms", permeabilities)
-    (sealed_signal, signal), (sealed_fraction, fraction) = measured(mean_signal), measured(fitted_fraction)
     shell = f"mean of the shell at b = {protocols[0].b.max():,.0f} s/mm²"
     return [
-        ErrorMap("No exchange", shell, "signal", False, *axes, *_with_error(sealed_signal - signal)),
-        ErrorMap(
-            "No exchange",
-            f"{model.name} fit",
-            "f_intra",
-            True,
-            *axes,
-            *_with_error(fraction / sealed_fraction - 1),
-        ),
+        ErrorMap("No exchange", shell, "signal", False, *axes, *_with_error(lost_signal)),
+        ErrorMap("No exchange", f"{model.name} fit", "f_intra", True, *axes, *_with_error(ratios - 1)),
     ]
 
 
@@ -155,4 +156,5 @@ def _draws(truth: GroundTruth) -> Floats:
 
 
 def _with_error(draws: Floats) -> tuple[Floats, Floats]:
+    """A value and its Monte Carlo error, from what `_draws` gives along the last axis."""
     return draws[..., 0], np.sqrt(np.mean((draws[..., 1:] - draws[..., :1]) ** 2, axis=-1))

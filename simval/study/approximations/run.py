@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
 
+from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
@@ -15,125 +16,100 @@ from simval.io.substrates.load import load_substrate_spec
 from simval.parallel import Workers
 from simval.study.approximations import error_maps
 from simval.study.approximations.error_maps import ErrorMap
+from simval.study.approximations.findings import Approximation
+from simval.study.approximations.spec import ApproximationsSpec
 from simval.study.ground_truth.tissue_signals import named_seed
 from simval.study.ground_truth.walks import BATCHES, WalkedTissue, walk_substrate
 from simval.study.result import Measure, Row, StudyResult
-from simval.study.spec import Distinct, StudySpec, Table, WalkSpec
-
-Positive = Annotated[float, Field(gt=0)]
-Levels = Annotated[list[Positive], Field(min_length=2, max_length=100), Distinct, AfterValidator(sorted)]
 
 _CHECKED_PER_SIDE = 5
 
 
-class GaussianPhaseSpec(Table):
-    """Radii and gradients span these ranges; each of `pulses` is (Δ, δ)."""
-
-    diffusivity: Positive
-    radius: tuple[Positive, Positive]
-    gradient: tuple[Positive, Positive]
-    pulses: Annotated[list[tuple[Positive, Positive]], Field(min_length=1, max_length=12), Distinct]
-
-
-class TortuositySpec(Table):
-    """Each of `substrates` is packed to each of the `fractions`."""
-
-    substrates: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
-    fractions: Levels
-    big_delta: Levels
-    small_delta: Positive
-
-
-class ExchangeSpec(Table):
-    substrate: dict[str, Any]
-    permeabilities: Levels
-    big_delta: Levels
-    small_delta: Positive
-    b: Levels
-
-
-class ApproximationsSpec(StudySpec):
-    """An approximation holds where its error is within the tolerance. Exact maps have `grid` cells a side."""
-
-    signal_tolerance: Positive = 0.01
-    relative_tolerance: Positive = 0.1
-    grid: Annotated[int, Field(strict=True, ge=3, le=200)] = 20
-    walk: WalkSpec = WalkSpec()
-    gaussian_phase: GaussianPhaseSpec | None = None
-    tortuosity: TortuositySpec | None = None
-    exchange: ExchangeSpec | None = None
-
-    def tolerance(self, errors: ErrorMap) -> float:
-        return self.relative_tolerance if errors.relative else self.signal_tolerance
-
-
 @dataclass(frozen=True, eq=False)
 class ApproximationsResult(StudyResult):
+    """`maps` lists those of all the `approximations`."""
+
     spec: ApproximationsSpec
+    approximations: list[Approximation]
     maps: list[ErrorMap]
 
 
 def run_approximations(spec: ApproximationsSpec, folder: Path, workers: Workers) -> ApproximationsResult:
     """Run a study whose files are named relative to `folder`."""
-    walked = list(_walked_maps(spec, folder, workers))
-    maps = [*_exact_maps(spec, workers), *walked]
-    rows = [row for errors in maps for row in _rows(errors)]
+    walked = list(_against_walks(spec, folder, workers))
+    found = [*_against_exact(spec, workers), *walked]
+    maps = [errors for approximation in found for errors in approximation.maps]
+    tables = {"errors": [row for errors in maps for row in _rows(errors)]}
     measures = [measure for errors in maps for measure in _measures(errors)]
-    return ApproximationsResult(spec, measures, {"errors": rows}, {"maps": maps}, maps)
+    findings = [approximation.finding(spec.tolerance(approximation.headline)) for approximation in found]
+    return ApproximationsResult(spec, measures, tables, {"maps": maps}, found, maps, findings=findings)
 
 
-def _exact_maps(spec: ApproximationsSpec, workers: Workers) -> Iterator[ErrorMap]:
+def _against_exact(spec: ApproximationsSpec, workers: Workers) -> Iterator[Approximation]:
+    middle = spec.grid // 2
     if phase := spec.gaussian_phase:
-        radii, gradients = (
-            np.geomspace(min(span), max(span), spec.grid) for span in (phase.radius, phase.gradient)
+        spans = phase.radius, phase.gradient
+        radii, gradients = (np.geomspace(min(span), max(span), spec.grid) for span in spans)
+        maps = [
+            error_maps.gaussian_phase_map(shape, radii, gradients, phase.diffusivity, pulses, workers)
+            for pulses in phase.pulses
+            for shape in ("cylinder", "sphere")
+        ]
+        method = (
+            "The Cylinder and Sphere models less the exact signal, with the gradient across the cylinder. "
+            "The approximation keeps only the variance of the phase, so it has no diffraction pattern."
         )
-        for pulses in phase.pulses:
-            for shape in ("cylinder", "sphere"):
-                yield error_maps.gaussian_phase_map(
-                    shape, radii, gradients, phase.diffusivity, pulses, workers
-                )
-    yield error_maps.neuman_map(np.geomspace(0.01, 2, spec.grid), np.linspace(0.05, 1, spec.grid))
+        yield Approximation(method, maps, maps[0], columns=(middle, -1))
+    errors = error_maps.neuman_map(np.geomspace(0.01, 2, spec.grid), np.linspace(0.05, 1, spec.grid))
+    method = (
+        "The restricted part of CHARMED against the exact signal under a weak gradient. The formula is for "
+        "a gradient that stays on for the whole echo time, and for R² far below Dτ."
+    )
+    # Neuman's formula fails through its pulse length, even where the axons are thinnest.
+    yield Approximation(method, [errors], errors, example=(0, middle))
 
 
-def _walked_maps(spec: ApproximationsSpec, folder: Path, workers: Workers) -> Iterator[ErrorMap]:
-    def walk(substrate: SubstrateSpec, protocols: Any, start: str, *name: object) -> WalkedTissue:
+def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> Iterator[Approximation]:
+    def walk(substrate: SubstrateSpec, protocols: list[Protocol], start: str, *name: object) -> WalkedTissue:
         seed = named_seed(spec.seed, *name)
         return walk_substrate(substrate, protocols, spec.walk.walkers, spec.walk.steps, start, seed, workers)
 
-    rule, leak = spec.tortuosity, spec.exchange
     # Every substrate is checked before the first is walked.
-    packings = (
-        {
+    if rule := spec.tortuosity:
+        packings = {
             name: [_axons(base, folder, fraction=fraction) for fraction in rule.fractions]
             for name, base in rule.substrates.items()
         }
-        if rule
-        else {}
-    )
-    walls = (
-        {k: _axons(leak.substrate, folder, permeability=k) for k in (0.0, *leak.permeabilities)}
-        if leak
-        else {}
-    )
+    if exchange := spec.exchange:
+        leaks = (0.0, *exchange.permeabilities)
+        walls = {leak: _axons(exchange.substrate, folder, permeability=leak) for leak in leaks}
     if rule:
-        protocols = error_maps.tortuosity_protocols(rule.big_delta, rule.small_delta)
-        for name, substrates in packings.items():
-            walks = [walk(own, protocols, "extra", name, own.populations[0].fraction) for own in substrates]
-            yield error_maps.tortuosity_map(name, walks, protocols)
-    if leak:
-        protocols = error_maps.exchange_protocols(leak.big_delta, leak.small_delta, leak.b)
-        sealed, *leaky = (walk(own, protocols, "all", "exchange", k) for k, own in walls.items())
-        yield from error_maps.exchange_maps(np.array(leak.permeabilities), sealed, leaky, protocols)
+        protocols, maps = error_maps.tortuosity_protocols(rule.big_delta, rule.small_delta), []
+        for name, packed in packings.items():
+            walks = [walk(axons, protocols, "extra", name, axons.populations[0].fraction) for axons in packed]
+            maps.append(error_maps.tortuosity_map(name, walks, protocols))
+        method = (
+            "The rule d_perp = d_par (1 − f) of the Tortuous models and NODDI, against the apparent "
+            "diffusivity of walkers between parallel axons, at a b too low for kurtosis to matter."
+        )
+        yield Approximation(method, maps, maps[-1])
+    if exchange:
+        protocols = error_maps.exchange_protocols(exchange.big_delta, exchange.small_delta, exchange.b)
+        sealed, *leaky = (walk(axons, protocols, "all", "exchange", leak) for leak, axons in walls.items())
+        maps = error_maps.exchange_maps(np.array(exchange.permeabilities), sealed, leaky, protocols)
+        method = (
+            "Walks in one packing with sealed and with leaky walls. The signal is sealed less leaky. The "
+            "fraction fitted with leaky walls is set against that fitted with sealed ones, so that the "
+            "model's other errors cancel."
+        )
+        yield Approximation(method, maps, maps[-1], columns=(0, -1))
 
 
 def _axons(base: dict[str, Any], folder: Path, **change: float) -> SubstrateSpec:
     axons = base.get("axons")
     plain = isinstance(axons, dict) and axons.keys() <= {"fraction", "count", "radius", "packing"}
-    if (
-        not plain
-        or not base.keys() <= {"diffusivity", "seed", "axons"}
-        or base["axons"].get("packing") == "isolated"
-    ):
+    alone = base.keys() <= {"diffusivity", "seed", "axons"}
+    if not (plain and alone) or base["axons"].get("packing") == "isolated":
         raise InputError(
             "these maps are of packed, straight axons along z",
             "Give a substrate only diffusivity, seed, and axons with fraction, count, radius and packing",
@@ -152,11 +128,15 @@ def _rows(errors: ErrorMap) -> Iterator[Row]:
 
 
 def _measures(errors: ErrorMap) -> Iterator[Measure]:
-    """A few cells each way, the edges among them, are enough to notice a change."""
-    rows, columns = (np.unique(np.linspace(0, n - 1, _CHECKED_PER_SIDE).round()) for n in errors.error.shape)
-    for row, column in ((int(row), int(column)) for row in rows for column in columns):
-        place = {a.name: float(f"{a.values[i]:.3g}") for a, i in ((errors.x, column), (errors.y, row))}
-        labels = {"approximation": errors.approximation, "case": errors.case, **place}
-        yield Measure(
-            "error", labels, float(errors.error[row, column]), float(errors.stderr[row, column]), BATCHES - 1
-        )
+    """A few bins each way, the edges among them, are enough to notice a change."""
+    rows, columns = (np.linspace(0, n - 1, _CHECKED_PER_SIDE).round().astype(int) for n in errors.error.shape)
+    for row, column in product(np.unique(rows), np.unique(columns)):
+        x, y = (float(f"{value:.3g}") for value in (errors.x.values[column], errors.y.values[row]))
+        labels = {
+            "approximation": errors.approximation,
+            "case": errors.case,
+            errors.x.name: x,
+            errors.y.name: y,
+        }
+        error, stderr = float(errors.error[row, column]), float(errors.stderr[row, column])
+        yield Measure("error", labels, error, stderr, BATCHES - 1)

@@ -1,16 +1,19 @@
 """Orders protocols by each kind of evidence, and says whether the lead is more than chance."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from simval.design.problem import DesignProblem
-from simval.study.result import Row
+from simval.study.comparison.trials import TrialResult
 
 _ERRORS_TO_DECIDE = 2
 _LEAST_LEAD = 0.02
+
+# For each protocol, in each case: a value, its standard error, and the truth that it is a share of.
+_Cases = dict[str, list[tuple[float, float, float]]]
 
 
 @dataclass(frozen=True)
@@ -30,39 +33,44 @@ class ProtocolRanking:
         return next(iter(self.scores))
 
 
-def standings(problem: DesignProblem, tables: Mapping[str, Sequence[Row]]) -> list[ProtocolRanking]:
+def rank_protocols(problem: DesignProblem, trials: Sequence[TrialResult]) -> list[ProtocolRanking]:
     """From the weakest evidence to the strongest."""
     if problem.rival:
-        return [_ranked("separation", tables["separation"], "separation", sign=-1)]
-    own, walked = (
-        [r for r in tables[t] if r["parameter"] in problem.targets] for t in ("bounds", "recovery")
-    )
-    ranked = [_ranked("bound", own, "bound"), _ranked("scatter", own, "rmse")]
-    return [*ranked, _ranked("walk", walked, "rmse")] if walked else ranked
+        separations = {t.scan.name: [(s.separation, 0.0, 1.0) for s in t.separations] for t in trials}
+        return [_ranked("separation", separations, sign=-1)]
+    bound, scatter, walk = {}, {}, {}
+    for trial in trials:
+        name, precision = trial.scan.name, trial.precision_of(*problem.targets)
+        bound[name] = [(found.bound, 0.0, found.score.truth) for found in precision]
+        scatter[name] = [(found.score.rmse, found.score.rmse_se, found.score.truth) for found in precision]
+        if recovery := trial.recovery_of(*problem.targets):
+            walk[name] = [(found.rmse, found.rmse_se, found.truth) for found in recovery]
+    evidence = {"bound": bound, "scatter": scatter, "walk": walk}
+    return [_ranked(kind, cases) for kind, cases in evidence.items() if cases]
 
 
-def row_for_row(theory: ProtocolRanking, rows: Mapping[str, int]) -> ProtocolRanking:
+def at_equal_length(theory: ProtocolRanking, trials: Sequence[TrialResult]) -> ProtocolRanking:
     """Bounds or separations if every protocol were repeated to the length of the longest."""
-    power = 1 if theory.evidence == "separation" else -0.5
-    scores = {
-        name: score * (max(rows.values()) / rows[name]) ** power for name, score in theory.scores.items()
-    }
+    rows = {trial.scan.name: len(trial.scan.protocol) for trial in trials}
+    power, longest = 1 if theory.evidence == "separation" else -0.5, max(rows.values())
+    scores = {name: score * (longest / rows[name]) ** power for name, score in theory.scores.items()}
     return ProtocolRanking("row_for_row", dict(sorted(scores.items(), key=lambda item: -power * item[1])), [])
 
 
-def _ranked(evidence: str, rows: Sequence[Row], column: str, sign: int = 1) -> ProtocolRanking:
+def _ranked(evidence: str, cases: _Cases, sign: int = 1) -> ProtocolRanking:
+    """The least geometric mean over the cases is best, or with a `sign` of −1 the greatest."""
     logs, errors = {}, {}
-    for name in dict.fromkeys(row["protocol"] for row in rows):
-        own = [row for row in rows if row["protocol"] == name]
-        values = np.array([max(row[column], 1e-300) for row in own])
-        mean = float(np.log(values / [abs(row.get("truth", 1)) or 1 for row in own]).mean())
+    for name, numbers in cases.items():
+        values, standard_errors, truths = np.transpose(numbers)
+        values = np.maximum(values, 1e-300)
+        mean = float(np.log(values / np.where(truths == 0, 1, np.abs(truths))).mean())
         logs[name] = sign * math.inf if math.isnan(mean) else mean
-        errors[name] = float(np.linalg.norm([row.get(f"{column}_se", 0) for row in own] / values)) / len(own)
+        errors[name] = float(np.linalg.norm(standard_errors / values)) / len(values)
     best, *others = sorted(logs, key=lambda name: sign * logs[name])
-    margins = {
-        name: max(_LEAST_LEAD, _ERRORS_TO_DECIDE * math.hypot(errors[name], errors[best])) for name in others
-    }
-    tied = [
-        name for name in others if logs[name] == logs[best] or abs(logs[name] - logs[best]) <= margins[name]
-    ]
-    return ProtocolRanking(evidence, {name: math.exp(logs[name]) for name in (best, *others)}, tied)
+
+    def ties(name: str) -> bool:
+        margin = max(_LEAST_LEAD, _ERRORS_TO_DECIDE * math.hypot(errors[name], errors[best]))
+        return logs[name] == logs[best] or abs(logs[name] - logs[best]) <= margin
+
+    scores = {name: math.exp(logs[name]) for name in (best, *others)}
+    return ProtocolRanking(evidence, scores, list(filter(ties, others)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,123 +18,147 @@ from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.parallel import Workers
 from simval.selection.criteria import bic
-from simval.study.ground_truth.tissue_signals import Source, named_seed
+from simval.study.comparison.spec import ComparisonSpec
+from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.tissues import Scan
-from simval.study.recovery.pairings import has_t2
-from simval.study.result import Row
-from simval.study.scoring import score_estimates, verdict
+from simval.study.scoring import Case, Score, normal_interval, score
 
 # A fit this many bounds from the truth, in any parameter, is more than noise about the right minimum.
 FAR = 5
+
+
+class Precision(NamedTuple):
+    """Fits of the model's own signal in one `tissue` (counted from 1), beside the bound on one parameter.
+
+    `far` is the share of fits that are far from the truth, and `sd_near` the scatter of the rest.
+    """
+
+    tissue: int
+    score: Score
+    bound: float
+    worst_bound: float
+    far: float
+    sd_near: float
+
+
+class Separation(NamedTuple):
+    """The χ² that the rival's best fit leaves in a tissue's signal, and how often BIC picks the model."""
+
+    protocol: str
+    tissue: int
+    separation: float
+    win_rate: float
+    win_rate_se: float
+
+
+class Wins(NamedTuple):
+    """How often BIC picks the model over its rival on a walked substrate."""
+
+    substrate: str
+    protocol: str
+    win_rate: float
+    win_rate_se: float
+
+
+@dataclass(frozen=True, eq=False)
+class TrialResult:
+    """The evidence on one protocol. `recovery` and `wins` are on walked substrates."""
+
+    scan: Scan
+    bounds: Bounds
+    precision: list[Precision]
+    separations: list[Separation]
+    recovery: list[Score]
+    wins: list[Wins]
+
+    def precision_of(self, *names: str) -> list[Precision]:
+        return [found for found in self.precision if found.score.parameter in names]
+
+    def recovery_of(self, *names: str) -> list[Score]:
+        return [found for found in self.recovery if found.parameter in names]
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """`asked` is the problem before T2 was added to it for a protocol with several echo times."""
 
+    spec: ComparisonSpec
     asked: DesignProblem
     scan: Scan
-    repeats: int
-    seed: int
     workers: Workers
 
     @cached_property
     def problem(self) -> DesignProblem:
         return self.asked.for_protocol(self.scan.protocol)
 
-    @cached_property
-    def bounds(self) -> Bounds:
-        return bounds_of(self.asked, self.scan.protocol)
-
-    def on_the_model(self) -> tuple[list[Row], list[Row]]:
-        """Each parameter's bound beside the scatter of its fits, and how well the rival is told apart."""
-        problem, protocol = self.problem, self.scan.protocol
-        precision, contrast = [], []
+    def run(self, substrates: Sequence[TissueSignals]) -> TrialResult:
+        """Fit noisy copies of the signal of each of the model's tissues, then of each walked substrate."""
+        problem, protocol, repeats = self.problem, self.scan.protocol, self.spec.repeats
+        result = TrialResult(self.scan, bounds_of(self.asked, protocol), [], [], [], [])
         for tissue, samples in enumerate(problem.samples(DIRECTIONS)):
-            values = samples[np.arange(self.repeats) % len(samples)]
+            values = samples[np.arange(repeats) % len(samples)]
             fits = self._noisy_fits(problem.model.signal(protocol, values), tissue)
-            names = {"protocol": self.scan.name, "tissue": tissue + 1}
-            precision += [names | row for row in self._against_bounds(fits[0], tissue)]
+            result.precision.extend(self._against_bounds(fits[0], result.bounds, tissue))
             if problem.rival:
-                separation = closest_rival(problem, samples, protocol, self.workers).chi2
-                contrast.append(names | {"separation": float(separation.mean())} | _wins(fits))
-        return precision, contrast
+                chi2 = float(closest_rival(problem, samples, protocol, self.workers).chi2.mean())
+                result.separations.append(Separation(self.scan.name, tissue + 1, chi2, *_win_rate(fits)))
+        for walked in substrates:
+            signals = self._walked_signals(walked)
+            fits = self._noisy_fits(np.tile(signals[0], (repeats, 1)), walked.tissue.name)
+            result.recovery.extend(self._against_truth(fits[0], signals, walked))
+            if problem.rival:
+                result.wins.append(Wins(walked.tissue.name, self.scan.name, *_win_rate(fits)))
+        return result
 
-    def _against_bounds(self, fit: ModelFit, tissue: int) -> Iterator[Row]:
-        found, truth, sd, worst = self._estimates(fit), self.bounds.tissues, self.bounds.sd, self.bounds.worst
-        far = np.any([np.abs(found[n] - truth[n][tissue]) > FAR * worst[n][tissue] for n in found], axis=0)
+    def _against_bounds(self, fit: ModelFit, bounds: Bounds, tissue: int) -> Iterator[Precision]:
+        found = self._estimates(fit)
+        truth, worst = ({name: of[name][tissue] for name in found} for of in (bounds.tissues, bounds.worst))
+        far = np.any([np.abs(found[name] - truth[name]) > FAR * worst[name] for name in found], axis=0)
         for name, estimates in found.items():
-            scores = score_estimates(estimates, truth[name][tissue])
-            del scores["coverage"]
-            limits = {"bound": float(sd[name][tissue]), "worst_bound": float(worst[name][tissue])}
-            strays = {"far": float(far.mean()), "sd_near": score_estimates(estimates[~far], 0.0)["sd"]}
-            yield {"parameter": name} | limits | scores | _errors(estimates, scores) | strays
+            quantity, bound = fit.model.quantity(name), float(bounds.sd[name][tissue])
+            scored = score(quantity, estimates, truth[name], case=Case(protocol=self.scan.name))
+            sd_near = score(quantity, estimates[~far], 0.0).sd
+            yield Precision(tissue + 1, scored, bound, float(worst[name]), float(far.mean()), sd_near)
 
-    def on_walked(self, source: Source, radius_truth: str) -> tuple[list[Row], list[Row]]:
-        """Each parameter against the substrate's truth, and how often the model beats the rival."""
-        problem, protocol, walked = self.problem, self.scan.protocol, source.signals[self.scan.name]
+    def _walked_signals(self, walked: TissueSignals) -> Floats:
+        """The signal as the problem's model sees it, then the same with each draw of the walk's error."""
+        truth = walked.signals[self.scan.name]
         # A substrate with no T2 of its own takes the problem's; the decay that σ carries is divided out.
-        rate = 1 / problem.t2 - (0 if has_t2(source.tissue) else 1 / self.asked.t2)
-        gain = problem.s0 * np.exp(rate * np.nan_to_num(protocol.TE))
-        fits = self._noisy_fits(np.tile(gain * walked.signal, (self.repeats, 1)), source.tissue.name)
-        clean = gain * np.vstack([walked.signal, walked.signal + walked.errors])
-        noise_free = self._estimates(self._fit(clean, "gaussian")[0])
-        truths = source.truth_for(problem.model, self.scan, radius_truth)
-        names = {"substrate": source.tissue.name, "protocol": self.scan.name}
-        about = names | {"snr": self.asked.snr, "model": problem.model.name}
-        errors = dict(zip(problem.model.names, fits[0].standard_errors.T, strict=True))
+        rate = 1 / self.problem.t2 - (0 if walked.tissue.relaxes else 1 / self.asked.t2)
+        gain = self.problem.s0 * np.exp(rate * np.nan_to_num(self.scan.protocol.TE))
+        return gain * np.vstack([truth.signal, truth.signal + truth.errors])
 
-        def rows() -> Iterator[Row]:
-            for name, estimates in self._estimates(fits[0]).items():
-                if name not in truths:
-                    continue
-                margin = 1.959964 * errors.get(name, math.nan)
-                scores = score_estimates(
-                    estimates, truths[name].value, estimates - margin, estimates + margin
-                )
-                walk_error = np.sqrt(np.mean((noise_free[name][1:] - noise_free[name][0]) ** 2))
-                row = about | {"parameter": name} | scores | _errors(estimates, scores, float(walk_error))
-                model_bias = float(noise_free[name][0] - truths[name].value)
-                yield row | {
-                    "model_bias": model_bias,
-                    "verdict": verdict(row),
-                    "held_to": truths[name].meaning,
-                }
-
-        return list(rows()), [names | _wins(fits)] if problem.rival else []
+    def _against_truth(self, fit: ModelFit, signals: Floats, walked: TissueSignals) -> Iterator[Score]:
+        truths = walked.truth_for(fit.model, self.scan, self.spec.radius_truth)
+        case = Case(walked.tissue.name, self.scan.name, self.asked.snr, fit.model.name)
+        errors = dict(zip(fit.model.names, fit.standard_errors.T, strict=True))
+        clean = self._estimates(self._fit(signals, "gaussian")[0])
+        for name, found in self._estimates(fit).items():
+            if name in truths:
+                quantity, truth, held_to = fit.model.quantity(name), truths[name].value, truths[name].meaning
+                interval = normal_interval(found, errors.get(name, math.nan))
+                yield score(quantity, found, truth, held_to, case, interval=interval, noise_free=clean[name])
 
     def _noisy_fits(self, signals: Floats, label: object) -> list[ModelFit]:
-        rng = np.random.default_rng(named_seed(self.seed, self.scan.name, label))
+        rng = np.random.default_rng(named_seed(self.spec.seed, self.scan.name, label))
         sigma, noise = self.problem.sigma(self.scan.protocol), self.problem.noise
         if noise == "rician":
             return self._fit(add_rician_noise(signals, sigma, rng), noise)
         return self._fit(signals + sigma * rng.standard_normal(signals.shape), noise)
 
     def _fit(self, signals: Floats, noise: str) -> list[ModelFit]:
-        problem, protocol = self.problem, self.scan.protocol
-        models = [problem.model, *([problem.rival] if problem.rival else [])]
-        return fit_models(
-            models, protocol, signals, problem.sigma(protocol), FitSettings(noise), self.workers
-        )
+        protocol, sigma = self.scan.protocol, self.problem.sigma(self.scan.protocol)
+        return fit_models(self.problem.models, protocol, signals, sigma, FitSettings(noise), self.workers)
 
     def _estimates(self, fit: ModelFit) -> dict[str, Floats]:
         found = self.problem.quantities(fit.values)
-        return {name: values for name, values in found.items() if not is_angle(name)}
+        return {name: values for name, values in found.items() if not is_angle(fit.model, name)}
 
 
-def _errors(estimates: Floats, scores: Row, walk_error: float = 0.0) -> Row:
-    """Standard errors of the mean and of the RMSE, which assume no normal law: fits have heavy tails."""
-    count, squares = max(scores["n"], 1), (estimates[np.isfinite(estimates)] - scores["truth"]) ** 2
-    from_noise = float(squares.std()) / math.sqrt(count) / 2 if len(squares) else math.nan
-    return {
-        "mean_se": math.hypot(scores["sd"] / math.sqrt(count), walk_error),
-        "rmse_se": math.hypot(from_noise, scores["bias"] * walk_error) / (scores["rmse"] or 1),
-    }
-
-
-def _wins(fits: Sequence[ModelFit]) -> Row:
-    own, rival = (bic(fit.log_likelihood, fit.model.n_params, fit.n_rows) for fit in fits)
-    wins, count = int((own < rival).sum()), len(own)
-    # Adding a win and a loss keeps the error of a clean sweep above zero.
+def _win_rate(fits: Sequence[ModelFit]) -> tuple[float, float]:
+    """The share of repeats in which the first model has the lower BIC, and its standard error."""
+    model, rival = (bic(fit.log_likelihood, fit.model.n_params, fit.n_rows) for fit in fits)
+    wins, count = int((model < rival).sum()), len(model)
+    # Adding a win and a loss keeps the error above zero where one model always wins.
     smoothed = (wins + 1) / (count + 2)
-    return {"win_rate": wins / count, "win_rate_se": math.sqrt(smoothed * (1 - smoothed) / count)}
+    return wins / count, math.sqrt(smoothed * (1 - smoothed) / count)

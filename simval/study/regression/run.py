@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
@@ -15,73 +14,17 @@ from simval.exact.signal import exact_signal
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.signal_table import signal_rows
 from simval.io.substrates.load import load_substrate_spec
-from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import Workers
 from simval.study.checks.baseline import errors_allowed
 from simval.study.ground_truth.tissue_signals import named_seed
 from simval.study.ground_truth.walks import walk_substrate
+from simval.study.regression.spec import RegressionCase, RegressionSpec
 from simval.study.result import Comparison, Measure, StudyResult
-from simval.study.spec import StudySpec, Table, WalkSpec
-
-Positive = Annotated[float, Field(gt=0)]
-Described = str | dict[str, Any]
+from simval.wording import listed
 
 # The exact solution stops refining when it changes by less than this.
 _EXACT_TOLERANCE = 1e-6
-
-
-class ExactSpec(Table):
-    shape: Literal["cylinder", "sphere"]
-    radius: Positive
-    diffusivity: Positive
-    direction: tuple[float, float, float] = (0, 0, 1)
-
-
-class RegressionCase(Table):
-    """A model and its ground truth. `allowance` is what the model's own approximations may cost.
-
-    `stretch` scales the walk along x, y and z, which turns free diffusion into a tensor.
-    """
-
-    name: str | None = None
-    model: str
-    parameters: dict[str, float] = Field(default_factory=dict)
-    substrate: Described | None = None
-    walk: WalkSpec = WalkSpec()
-    stretch: tuple[Positive, Positive, Positive] | None = None
-    exact: ExactSpec | None = None
-    protocol: Described | None = None
-    allowance: Annotated[float, Field(ge=0)] = 0.002
-    note: str = ""
-
-    @model_validator(mode="after")
-    def _has_one_truth(self) -> Self:
-        if (self.substrate is None) == (self.exact is None):
-            raise ValueError("a case takes either a 'substrate' to walk, or 'exact'")
-        if self.exact and (self.stretch or self.walk.model_fields_set):
-            raise ValueError("'stretch' and 'walk' go with a substrate, not with 'exact'")
-        return self
-
-    @property
-    def title(self) -> str:
-        return self.name or self.model
-
-
-class RegressionSpec(StudySpec):
-    """`parameters` serve every case whose model has them."""
-
-    protocol: Described
-    parameters: dict[str, float] = Field(default_factory=dict)
-    walk: WalkSpec = WalkSpec()
-    cases: Annotated[list[RegressionCase], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _titles_differ(self) -> Self:
-        titles = [case.title for case in self.cases]
-        if twice := [title for title in titles if titles.count(title) > 1]:
-            raise ValueError(f"two cases are called '{twice[0]}'. Give each its own name")
-        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,37 +37,34 @@ class Reference:
     stderr: Floats
     tolerance: Floats
 
-    @property
-    def source(self) -> str:
-        return "the exact solution" if self.case.exact else "the walk"
-
     def worst_row(self, predicted: Floats) -> Comparison:
         """The row in which a model's signal uses most of its tolerance."""
         row = int(np.argmax(np.nan_to_num(np.abs(predicted - self.signal) / self.tolerance, nan=np.inf)))
         name = f"{self.case.title}, row {row + 1} (b = {self.protocol.b[row]:,.0f} s/mm²)"
-        values = (float(array[row]) for array in (predicted, self.signal, self.tolerance))
-        return Comparison(name, next(values), next(values), next(values), self.source)
+        source = "the exact solution" if self.case.exact else "the walk"
+        value, expected = float(predicted[row]), float(self.signal[row])
+        return Comparison(name, value, expected, float(self.tolerance[row]), source)
+
+
+class Prediction(NamedTuple):
+    """A model's signal, its ground truth, and the row in which the two come nearest to disagreeing."""
+
+    reference: Reference
+    signal: Floats
+    worst_row: Comparison
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionResult(StudyResult):
     spec: RegressionSpec
-    predictions: list[tuple[Reference, Floats]]
+    predictions: list[Prediction]
 
     def gates(self) -> list[Comparison]:
-        return [reference.worst_row(predicted) for reference, predicted in self.predictions]
-
-
-def case_parameters(spec: RegressionSpec, case: RegressionCase, model: Model) -> dict[str, float]:
-    return {name: value for name, value in spec.parameters.items() if name in model.names} | case.parameters
-
-
-def case_protocol(spec: RegressionSpec, case: RegressionCase, folder: Path) -> Protocol:
-    return load_protocol(case.protocol or spec.protocol, relative_to=folder)
+        return [prediction.worst_row for prediction in self.predictions]
 
 
 def reference_of(spec: RegressionSpec, case: RegressionCase, folder: Path, workers: Workers) -> Reference:
-    protocol = case_protocol(spec, case, folder)
+    protocol = load_protocol(case.protocol or spec.protocol, relative_to=folder)
     if exact := case.exact:
         signal = exact_signal(
             exact.shape, exact.radius, exact.diffusivity, protocol, exact.direction, _EXACT_TOLERANCE
@@ -152,36 +92,41 @@ def _stretched(protocol: Protocol, stretch: tuple[float, float, float]) -> Proto
 
 
 def run_regression(spec: RegressionSpec, folder: Path, workers: Workers) -> RegressionResult:
-    predicted, substrates = [], {}
+    """Run a study whose files are named relative to `folder`. Every case is checked before any is walked."""
+    signals, substrates = [], {}
     for number, case in enumerate(spec.cases, 1):
         try:
             model = get_model(case.model)
-            predicted.append(
-                model.signal(case_protocol(spec, case, folder), case_parameters(spec, case, model))
-            )
+            protocol = load_protocol(case.protocol or spec.protocol, relative_to=folder)
+            signals.append(model.signal(protocol, spec.parameters_of(case, model)))
             if case.substrate is not None:
                 substrates[case.title] = load_substrate_spec(case.substrate, folder)
         except InputError as error:
             raise error.within(place=f"cases[{number}]") from None
-    references = [reference_of(spec, case, folder, workers) for case in spec.cases]
-    predictions = list(zip(references, predicted, strict=True))
-    rows = [
-        {"case": own.case.title, **row}
-        for own, signal in predictions
-        for row in signal_rows(
-            own.protocol,
-            {"signal": own.signal, "stderr": own.stderr, "model_signal": signal, "tolerance": own.tolerance},
-        )
-    ]
-    return RegressionResult(
-        spec, list(_measures(predictions)), {"signals": rows}, {"substrates": substrates}, predictions
-    )
+    predictions, rows = [], []
+    for case, signal in zip(spec.cases, signals, strict=True):
+        truth = reference_of(spec, case, folder, workers)
+        predictions.append(Prediction(truth, signal, truth.worst_row(signal)))
+        columns = {"signal": truth.signal, "stderr": truth.stderr}
+        columns |= {"model_signal": signal, "tolerance": truth.tolerance}
+        rows += [{"case": case.title, **row} for row in signal_rows(truth.protocol, columns)]
+    measures, record = list(_measures(predictions)), {"substrates": substrates}
+    findings = list(_findings(predictions))
+    return RegressionResult(spec, measures, {"signals": rows}, record, predictions, findings=findings)
 
 
-def _measures(predictions: list[tuple[Reference, Floats]]) -> Iterator[Measure]:
-    for reference, predicted in predictions:
+def _findings(predictions: list[Prediction]) -> Iterator[str]:
+    failed = [found.reference.case.title for found in predictions if not found.worst_row.passed]
+    total = len(predictions)
+    yield f"{total - len(failed)} of {total} models agree with their ground truth in every row."
+    if failed:
+        yield f"{listed(failed)} {'does' if len(failed) == 1 else 'do'} not."
+
+
+def _measures(predictions: list[Prediction]) -> Iterator[Measure]:
+    for reference, predicted, _ in predictions:
         for row in np.flatnonzero(reference.protocol.b).tolist():
             labels = {"case": reference.case.title, "row": row + 1}
-            error = reference.stderr[row] + _EXACT_TOLERANCE * bool(reference.case.exact)
+            error = _EXACT_TOLERANCE if reference.case.exact else float(reference.stderr[row])
             yield Measure("model_signal", labels, float(predicted[row]))
-            yield Measure("ground_truth", labels, float(reference.signal[row]), float(error))
+            yield Measure("ground_truth", labels, float(reference.signal[row]), error)

@@ -45,9 +45,11 @@ def test_where_the_model_is_true_bound_scatter_and_walk_agree(tmp_path):
     for row in walked:
         assert row["sd"] == pytest.approx(bounds[row["protocol"]], rel=4 / np.sqrt(2 * 400))
         assert abs(row["bias"]) < 4 * row["mean_se"]
-    assert [(own.evidence, own.best, own.tied) for own in result.standings] == [
+    assert [(ranking.evidence, ranking.best, ranking.tied) for ranking in result.rankings] == [
         (evidence, "early", []) for evidence in ("bound", "scatter", "walk")
     ]
+    assert result.standings is result.rankings
+    assert result.findings[0].startswith("Use 'early'.")
     assert "Use &#39;early&#39;." in (tmp_path / "report.html").read_text()
 
 
@@ -68,13 +70,13 @@ def test_the_walk_overrules_a_bound_that_trusts_the_wrong_model():
         "axons": {"fraction": 0.5, "radius": 2.0, "packing": "square"},
     }
     study = FREE | {"protocols": [scan("strong", 640, 40), scan("weak", 100, 40)], "substrates": [packed]}
-    bound, _, walk = run_study(study | {"walk": {"walkers": 8000}, "repeats": 50}, threads=1).standings
+    bound, _, walk = run_study(study | {"walk": {"walkers": 8000}, "repeats": 50}, threads=1).rankings
     assert (bound.best, walk.best) == ("strong", "weak")
 
 
 def test_equal_protocols_tie():
     study = FREE | {"protocols": [scan("one", 640, 40), scan("two", 645, 40)], "substrates": []}
-    assert all(own.tied for own in run_study(study, threads=1).standings)
+    assert all(ranking.tied for ranking in run_study(study, threads=1).rankings)
 
 
 def test_reports_how_often_a_rival_is_told_apart(tmp_path):
