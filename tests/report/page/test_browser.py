@@ -93,6 +93,6 @@ def test_every_numeric_axis_is_labelled(report):
     plots = [axis for figure in figures for axis in figure.axes if axis.lines and axis.axison]
     assert len(plots) > 10
     for axis in plots:
-        for own in (axis.xaxis, axis.yaxis):
-            ticks = [label.get_text().replace("−", "").replace(".", "") for label in own.get_ticklabels()]
-            assert own.get_label_text() or not any(tick.isdecimal() for tick in ticks)
+        for scale in (axis.xaxis, axis.yaxis):
+            ticks = [label.get_text().replace("−", "").replace(".", "") for label in scale.get_ticklabels()]
+            assert scale.get_label_text() or not any(tick.isdecimal() for tick in ticks)

@@ -1,6 +1,6 @@
-function sortKey(cell) {
-  if (!("value" in cell.dataset)) return cell.textContent;
-  return Number(cell.dataset.value.replace("inf", "Infinity"));
+function sortKey(entry) {
+  if (!("value" in entry.dataset)) return entry.textContent;
+  return Number(entry.dataset.value.replace("inf", "Infinity"));
 }
 
 function compare(a, b, sign) {
