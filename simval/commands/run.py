@@ -49,7 +49,7 @@ def run_study(
 
         refuse_untested(result.verdicts, loaded.file)
         page = study_page(result, run_command(study, large, seed))
-        spec, findings = result.spec, page.findings
+        spec, findings = result.spec, result.findings
         record = {"seed": spec.seed, "study": spec, "findings": findings, "claims": result.verdicts}
         measures = [m.selector | {"value": m.value, "error": m.error} for m in result.measures]
         with staged(out, loaded.input_files()) as stage:

@@ -33,8 +33,7 @@ def study_page(result: StudyResult, command: str) -> Page:
     spec, verdicts = result.spec, result.verdicts
     page = PAGES[spec.kind](result)
     page.title, page.subtitle = spec.title or spec.name, spec.description
-    page.findings = list(dict.fromkeys([*result.findings, *page.findings]))
-    page.warnings = list(dict.fromkeys([*result.warnings, *page.warnings]))
+    page.findings, page.warnings = result.findings, result.warnings
     if verdicts:
         claims = Section("Claims against our results")
         claims.table(_CLAIM_COLUMNS, (_claim_row(verdict, result.units) for verdict in verdicts))

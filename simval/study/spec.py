@@ -92,11 +92,3 @@ class SubstrateEntry(Entry):
     parameters: dict[str, float] = {}
     matching: str | None = None
     walk: dict[str, Any] = {}
-
-
-def __getattr__(name: str) -> Any:
-    if name != "RecoverySpec":
-        raise AttributeError(name)
-    from simval.study.recovery.spec import RecoverySpec
-
-    return RecoverySpec

@@ -28,9 +28,6 @@ class TableEntry:
     value: float | None = None
 
 
-Cell = TableEntry
-
-
 def share(fraction: float, signed: bool = False) -> TableEntry:
     """A table entry that shows a percentage."""
     return TableEntry(percent(fraction, signed), fraction)

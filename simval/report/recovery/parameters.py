@@ -6,8 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from simval.report.page.document import Page, Section
-from simval.report.page.document import share as share
+from simval.report.page.document import Page, Section, share
 from simval.report.page.style import GREY, literal, panel_grid, series
 from simval.study.quantities import axis_label
 from simval.study.result import Row, grouped

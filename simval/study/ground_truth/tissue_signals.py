@@ -99,7 +99,3 @@ def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floa
     zeppelin = get_model("Zeppelin").fix(s0=1.0)
     (fit,) = fit_models([zeppelin], protocol, unrelaxed[None], 0.01, FitSettings(noise="gaussian"))
     return float(fit.named()["d_perp"][0])
-
-
-Source = TissueSignals
-make_sources = make_tissue_signals
