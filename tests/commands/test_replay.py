@@ -55,7 +55,7 @@ def test_the_command_replays_up_to_the_last_moment_of_the_walk(saved, cli, tmp_p
         (50, 25, 5.1, 60, "longer than the walk's 30 ms"),
         (50, 20, 0.9, 60, "too short for the stored resolution of 0.25 ms"),
         (3000, 20, 1.5, 60, "too strong"),
-        (50, 20, 5, np.nan, "--te"),
+        (50, 20, 5, np.nan, "Add te, in ms"),
     ],
 )
 def test_protocols_that_the_walk_cannot_serve_are_refused(saved, G, big, small, TE, message):
