@@ -27,16 +27,20 @@ def begin_work(*_, **__):
 
 @dataclass(frozen=True)
 class Command:
-    """`first_work` is the function, in the command's module, that is called once its settings are checked."""
+    """`first_work` is the function, in the command's module, that is called once its settings are checked.
+
+    `given` holds the keywords that it requires, or that leave room for any value of another setting.
+    """
 
     name: str
     function: str
     settings: Sequence[Setting]
     first_work: str
     positional: tuple[str, ...]
-    required: dict[str, object] = field(default_factory=dict)
+    given: dict[str, object] = field(default_factory=dict)
 
 
+MOST_REPEATS = {"repeats": phantom.REPEATS.allowed.most}
 COMMANDS = [
     Command("run", "run_study", study.RUN, "load_study", ("quickstart",)),
     Command("check", "check_study", study.CHECK, "load_study", ("quickstart",)),
@@ -48,7 +52,7 @@ COMMANDS = [
     Command("rank", "rank", analysis.FIT, "load_dataset", ("signal.csv",), {"models": "Ball"}),
     Command("design", "design_protocol", design.DESIGN, "_scans", ("Ball",), {"snr": 30}),
     Command("protocol", "convert_protocol", protocol.CONVERT, "open_protocol", ("hcp",)),
-    Command("phantom", "make_phantom", phantom.PHANTOM, "load_protocol", ("cylinder", "hcp")),
+    Command("phantom", "make_phantom", phantom.PHANTOM, "load_protocol", ("cylinder", "hcp"), MOST_REPEATS),
     Command("score", "score_phantom", phantom.SCORE, "read_layout", ("phantom", "maps")),
 ]
 
@@ -137,11 +141,11 @@ def test_python_and_the_command_line_agree(command, setting, cli, monkeypatch, t
     words = [
         command.name,
         *command.positional,
-        *(f"--{key}={text}" for key, text in command.required.items()),
+        *(f"--{key}={text}" for key, text in command.given.items()),
     ]
     words += [] if command.name == "check" else ["--out", "out.csv"]
     for value, is_allowed in cases(setting):
-        in_python = refusal(function, *positional, **command.required | {setting.name: value})
+        in_python = refusal(function, *positional, **command.given | {setting.name: value})
         on_command_line = refusal(cli, *words, *flag_words(setting, value))
         if is_allowed:
             assert (in_python, on_command_line) == (None, None), value
@@ -175,8 +179,8 @@ def test_a_signature_lists_every_setting_with_its_default(command):
     parameters = inspect.signature(getattr(simval, command.function)).parameters
     assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values())
     for setting in command.settings:
-        if setting.name not in command.required:
-            assert parameters[setting.name].default in (setting.default, None), setting.name
+        default = parameters[setting.name].default
+        assert default in (setting.default, None, inspect.Parameter.empty), setting.name
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)

@@ -14,14 +14,17 @@ from simval.settings.setting import spelt
 PACKAGE = Path(simval.__file__).parent
 # A style sheet's variables, as in var(--ink) and --ink: black, are not flags.
 FLAG = re.compile(r"(?<![\w-])(?<!var\()--[a-z][a-z-]*(?![a-z-]*: *#)")
-# Functions that write a command line for the reader of a report to run.
-WRITE_COMMAND_LINES = {"run_command"}
+# A whole command, for the reader to run, is the same for every front end.
+COMMAND_LINE = re.compile(r"simval (run|check|simulate|score) ")
 
 
 def texts_in(node):
     """Every string in the code, but for docstrings and command lines."""
-    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    if is_docstring or getattr(node, "name", "") in WRITE_COMMAND_LINES:
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return
+    if isinstance(node, ast.Constant | ast.JoinedStr) and COMMAND_LINE.search(ast.unparse(node)):
+        return
+    if getattr(node, "name", "") == "run_command":
         return
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node
@@ -38,7 +41,7 @@ def test_no_layer_below_the_command_line_holds_a_flag():
         # A setting declares its flag, where that is not made from its name.
         if FLAG.search(text.value) and not (path.parent.name == "settings" and FLAG.fullmatch(text.value))
     ]
-    assert not found
+    assert not found, "\n".join(found)
 
 
 def test_the_front_end_in_force_spells_a_setting():
