@@ -35,7 +35,7 @@ def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[
                 typed = arguments.pop(setting.name)
                 if typed not in (None, False, []):
                     by_name = isinstance(setting.allowed, ByName)
-                    arguments[setting.name] = setting.check(_by_name(setting, typed) if by_name else typed)
+                    arguments[setting.name] = _by_name(setting, typed) if by_name else typed
             for file in arguments.pop(PLUGIN.name, []):
                 from simval.models.plugin import load_plugin
 

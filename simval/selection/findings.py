@@ -62,8 +62,7 @@ def _ranking(result: DatasetAnalysis) -> Iterator[str]:
     names, criterion = analysis.names, CRITERION_NAMES[analysis.settings.criterion]
     best, second, last = analysis.order[[0, 1, -1]]
     behind = median(analysis.scores.behind, axis=0)
-    single_voxel = len(result.winner) == 1
-    if single_voxel:
+    if len(result.winner) == 1:
         grade = next(
             (words for least, words in _GRADES.items() if behind[second] >= least), "it has no score"
         )
