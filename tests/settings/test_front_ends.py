@@ -155,22 +155,33 @@ def test_python_and_the_command_line_agree(command, setting, cli, monkeypatch, t
 
 
 RECOVERY = {"substrates": '["cylinder"]', "protocols": '["hcp"]', "models": '["Ball"]'}
-STUDY_SETTINGS = [*analysis.METHODS, walk.WALKERS, walk.STEPS, walk.START]
-STUDY_SETTINGS += [study.SNR, study.REPEATS, study.RADIUS_TRUTH]
+COMPARISON = {"kind": '"protocol-comparison"', "model": '"Ball"', "snr": "30", "t2": "5000"}
+COMPARISON |= {"designs.new.measurements": "50", "designs.new.shells": "1"}
+COMPARISON |= {"designs.new.scanner.max_gradient": "80"}
+IN_BOTH = (running.SEED, walk.WALKERS, walk.STEPS, walk.START, study.RADIUS_TRUTH)
+IN_RECOVERY = dict.fromkeys([*IN_BOTH, *analysis.METHODS, study.SNR, study.REPEATS])
+IN_COMPARISON = (*IN_BOTH, design.SNR, design.SNR_TE, design.T2, design.NOISE, design.REPEATS)
+STUDY_KEYS = [
+    *((RECOVERY, setting.study_key, setting) for setting in IN_RECOVERY),
+    *((COMPARISON, setting.study_key, setting) for setting in IN_COMPARISON),
+    # A design's other keys limit one another, so the ends of their ranges cannot be given alone.
+    (COMPARISON, "designs.new.average", design.AVERAGE),
+    (COMPARISON, "designs.new.scanner.max_gradient", design.MAX_GRADIENT),
+]
 
 
-@pytest.mark.parametrize("setting", STUDY_SETTINGS, ids=lambda setting: setting.study_key)
-def test_a_study_file_agrees_with_them(setting, cli, monkeypatch, tmp_path):
+@pytest.mark.parametrize(("others", "key", "setting"), STUDY_KEYS, ids=[key for _, key, _ in STUDY_KEYS])
+def test_a_study_file_agrees_with_them(others, key, setting, cli, monkeypatch, tmp_path):
     monkeypatch.setattr(Study, "run", begin_work)
     file = tmp_path / "mine.toml"
     for value, is_allowed in cases(setting):
-        keys = RECOVERY | {setting.study_key: as_toml(value)}
-        file.write_text("".join(f"{key} = {text}\n" for key, text in keys.items()))
+        keys = others | {key: as_toml(value)}
+        file.write_text("".join(f"{name} = {text}\n" for name, text in keys.items()))
         for message in refusal(simval.run_study, file), refusal(cli, "run", file, "--out", tmp_path / "out"):
             if is_allowed:
                 assert message is None, value
             else:
-                assert f"line 4, {setting.study_key}" in (message or ""), value
+                assert f"line {list(keys).index(key) + 1}, {key}" in (message or ""), value
                 assert as_flag(setting) not in message
 
 
@@ -191,3 +202,12 @@ def test_both_helps_describe_every_setting(command, cli):
     helps = cli(command.name, "--help").out, getattr(simval, command.function).__doc__
     for setting in command.settings:
         assert all(without_spaces(setting.describe()) in without_spaces(text) for text in helps), setting.name
+
+
+def test_cramer_rao_takes_the_settings_of_a_design():
+    parameters = inspect.signature(simval.cramer_rao).parameters
+    for setting in design.PROBLEM:
+        assert parameters[setting.name].default in (setting.default, inspect.Parameter.empty)
+        for value in edge_values(setting.allowed)[1]:
+            with pytest.raises(InputError, match=f"^{setting.name}: "):
+                simval.cramer_rao("Ball", "hcp", {"d_par": 1}, **{"snr": 30, setting.name: value})
