@@ -25,7 +25,7 @@ def _imported_files(source: Path) -> list[Path]:
     for module, listed, inline_names in _IMPORT.findall(source.read_text(encoding="utf-8")):
         base = PACKAGE.joinpath(*module.split("."))
         names = re.findall(r"\w+", listed or inline_names)
-        files += [base.with_suffix(".py"), *(base / f"{name}.py" for name in names)]
+        files += [base.with_suffix(".py"), *(base / f"{name}.py" for name in ("__init__", *names))]
     return [file for file in files if file.is_file()]
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from simval.errors import InputError
-from simval.models.common_parameters import D_EXTRA, F_INTRA, F_INTRA2, F_ISO, SECOND_AXIS
-from simval.models.compartment import TORTUOUS_D_PERP, Compartment, Share
+from simval.models.common_parameters import D_EXTRA, D_PAR, F_INTRA, F_INTRA2, F_ISO, S0, SECOND_AXIS
+from simval.models.compartment import TORTUOUS_D_PERP, Compartment, Share, in_name_order
 from simval.models.model import Model
-from simval.models.parameter import Parameter
+from simval.models.parameter import KINDS, Parameter
 
 
 def combine(name: str, compartments: Sequence[Compartment], *others: Parameter, diff: bool = False) -> Model:
@@ -31,8 +31,23 @@ def combine(name: str, compartments: Sequence[Compartment], *others: Parameter, 
     first = replace(first.using(d_par=D_EXTRA) if diff else first, share=Share(less=tuple(fractions)))
     rest = [replace(part, share=Share(fraction)) for part, fraction in zip(rest, fractions, strict=True)]
     # The axons come first, since a model's first axis is theirs.
-    ordered = sorted([first, *rest], key=lambda part: not (part.pool == "intra" and part.axis))
-    return Model.of(name, [population for part in ordered for population in _populations(part)], *others)
+    ordered = sorted([first, *rest], key=lambda part: not part.is_axons)
+    placed = tuple(population for part in ordered for population in _populations(part))
+    size_limit = next((part.size_limit for part in placed if part.size_limit), None)
+    return Model(name, _parameters(placed, others), placed, size_limit=size_limit)
+
+
+def _parameters(compartments: Sequence[Compartment], others: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Each parameter once, kind by kind. The turns follow the first axis."""
+    named = in_name_order(compartments)
+    fractions = [
+        fraction for part in compartments for fraction in (part.share.whole, *part.share.less) if fraction
+    ]
+    fitted = sorted((parameter for part in named for parameter in part.fitted), key=lambda p: p != D_PAR)
+    angles = [angle for part in compartments for angle in part.axis]
+    turns = [part.turn.angle for part in named if part.turn]
+    listed = dict.fromkeys([S0, *fractions, *fitted, *angles[:2], *turns, *angles, *others])
+    return tuple(sorted(listed, key=lambda parameter: KINDS.index(parameter.kind)))
 
 
 def _populations(axons: Compartment) -> list[Compartment]:

@@ -1,6 +1,6 @@
 """What a compartment declares about itself."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -108,15 +108,22 @@ class Compartment:
         return dict(zip(self._roles(), names, strict=True)).get(role, role)
 
     @property
+    def is_axons(self) -> bool:
+        return self.pool == "intra" and bool(self.axis)
+
+    @property
     def fitted(self) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter != TORTUOUS_D_PERP]
 
-    def values_by_role(self, values: Mapping[str, Any], axon_share: Any) -> dict[str, Any]:
-        """From a model's values by name, and the axons' share of the voxel."""
+    def values_by_role(
+        self, values: Mapping[str, Any], compartments: Iterable["Compartment"]
+    ) -> dict[str, Any]:
+        """From the values, by name, of a model with these compartments."""
         by_role = {}
         for role, parameter in zip(self._roles(), self.parameters, strict=True):
             if parameter == TORTUOUS_D_PERP:
                 axial, share = values[self.parameters[0].name], self.share.value(values)
+                axon_share = sum(part.share.value(values) for part in compartments if part.is_axons)
                 by_role[role] = axial * share / np.maximum(axon_share + share, 1e-300)
             else:
                 by_role[role] = values[parameter.name]
@@ -124,3 +131,8 @@ class Compartment:
 
     def _roles(self) -> tuple[str, ...]:
         return self.roles or tuple(parameter.name for parameter in self.parameters)
+
+
+def in_name_order(compartments: Iterable[Compartment]) -> list[Compartment]:
+    """With the extra-axonal ones first, as in a model's name."""
+    return sorted(compartments, key=lambda part: part.pool != "extra")

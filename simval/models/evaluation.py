@@ -72,7 +72,7 @@ def _flattened(model: Description) -> tuple[Any, Floats, list[Parameter]]:
         records[index] = (part.kernel.address, count, *map(place, others), places)
         shares[index, place(part.share.whole)] = 1
         shares[index, list(map(place, part.share.less))] = -1
-        if part.pool == "intra" and part.axis:
+        if part.is_axons:
             shares[-1] += shares[index]
     return records, shares, ordered
 

@@ -1,8 +1,7 @@
 """A tissue model: its parameters, its constraints and its signal."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,28 +13,17 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.axes import unit_vector
 from simval.errors import InputError, suggest
-from simval.models.common_parameters import D_PAR, MAIN_AXIS, NOISE_FLOOR, S0, SECOND_AXIS, T2, T2_OF_POOL
-from simval.models.compartment import Compartment, SizeLimit
+from simval.models.common_parameters import S0, T2, T2_OF_POOL
+from simval.models.compartment import Compartment, SizeLimit, in_name_order
 from simval.models.constraints import Ordering, move_inside, orderings_of
+from simval.models.derived import derivations, derive
 from simval.models.evaluation import Description, Evaluation
-from simval.models.orientation import Axis, to_upper_hemisphere
-from simval.models.parameter import KINDS, Derived, Parameter
+from simval.models.orientation import Axis, axes_of, declared_axes, to_upper_hemisphere
+from simval.models.parameter import Derived, Parameter
 
 Values = Mapping[str, float] | ArrayLike
 
 _ROUNDING = 1e-12
-
-
-def _extra_axonal_share(values: Mapping[str, Any]) -> Any:
-    return values["share"]
-
-
-F_EXTRA = Derived("f_extra", _extra_axonal_share, kind="fraction", truth="f_extra", restates="f_intra")
-
-
-def _in_name_order(compartments: Iterable[Compartment]) -> list[Compartment]:
-    """With the extra-axonal ones first, as in a model's name."""
-    return sorted(compartments, key=lambda part: part.pool != "extra")
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,30 +42,6 @@ class Model(Description):
 
     log_linear: bool = False
     size_limit: SizeLimit | None = None
-
-    @classmethod
-    def of(cls, name: str, compartments: Sequence[Compartment], *others: Parameter) -> "Model":
-        """The model with every parameter that its compartments and their shares name, and `others`."""
-        ordered = _in_name_order(compartments)
-        fitted = [parameter for part in ordered for parameter in part.fitted]
-        axes = list(dict.fromkeys(part.axis for part in compartments if part.axis))
-        listed = [
-            S0,
-            *(
-                fraction
-                for part in compartments
-                for fraction in (part.share.whole, *part.share.less)
-                if fraction
-            ),
-            *sorted(fitted, key=lambda parameter: parameter != D_PAR),
-            *(angle for axis in axes[:1] for angle in axis),
-            *(part.turn.angle for part in ordered if part.turn),
-            *(angle for axis in axes[1:] for angle in axis),
-            *others,
-        ]
-        declared = sorted(dict.fromkeys(listed), key=lambda parameter: KINDS.index(parameter.kind))
-        size_limit = next((part.size_limit for part in compartments if part.size_limit), None)
-        return cls(name, tuple(declared), tuple(compartments), size_limit=size_limit)
 
     def __repr__(self) -> str:
         listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
@@ -113,13 +77,6 @@ class Model(Description):
         """The name of its first compartment in this pool, or ""."""
         return next((part.name for part in self.compartments if part.pool == pool), "")
 
-    @property
-    def parts(self) -> Any:
-        from types import SimpleNamespace
-
-        extra, intra, third = (self.compartment_in(pool) for pool in ("extra", "intra", "iso"))
-        return SimpleNamespace(extra=extra, intra=intra, third=third)
-
     def has_trait(self, trait: str) -> bool:
         return any(trait in part.traits for part in self.compartments)
 
@@ -128,21 +85,9 @@ class Model(Description):
         """The fractions that are shares of the voxel side by side, so that they sum to at most 1."""
         return next((part.share.less for part in self.compartments if not part.share.whole), ())
 
-    def axon_share(self, values: Mapping[str, Any]) -> Any:
-        """The share of the voxel in compartments for axons, given the values by name."""
-        return sum(
-            part.share.value(values) for part in self.compartments if part.pool == "intra" and part.axis
-        )
-
     @cached_property
     def _derivations(self) -> list[tuple[Derived, Compartment]]:
-        """The derived values, each with its compartment. One that two would give is left out."""
-        ordered = _in_name_order(self.compartments)
-        found = [(F_EXTRA, ordered[0])] if self.pools >= {"intra", "extra"} else []
-        known = ("", *(derived.name for derived, _ in found))
-        found += [(derived, part) for part in ordered for derived in part.derived if derived.needs in known]
-        counts = Counter(derived.name for derived, _ in found)
-        return [(derived, part) for derived, part in found if counts[derived.name] == 1]
+        return derivations(self.compartments)
 
     @property
     def derived_quantities(self) -> tuple[Derived, ...]:
@@ -208,17 +153,12 @@ class Model(Description):
 
     def derived(self, values: Values) -> dict[str, Any]:
         """FA, MD, NDI, ODI, the diameter index and the gamma law's mean radii, as they apply."""
-        named, found = self.named(values), dict[str, Any]()
-        axon_share = self.axon_share(named)
-        for derived, part in self._derivations:
-            by_role = part.values_by_role(named, axon_share) | {"share": part.share.value(named)}
-            found[derived.name] = derived.rule(named | found | by_role)
-        return found
+        return derive(self._derivations, self.compartments, self.named(values))
 
     def axes(self, values: Values) -> Floats:
         """The unit vector of each fibre population: [..., population, 3]."""
         named = self.named(values)
-        of_axons = {part.axis[0].name for part in self.compartments if part.pool == "intra" and part.axis}
+        of_axons = {part.axis[0].name for part in self.compartments if part.is_axons}
         fibres = [axis for axis in self.angles if axis.theta in of_axons] or self.angles
         vectors = [unit_vector(named[axis.theta], named[axis.phi]) for axis in fibres]
         return np.stack(vectors, axis=-2) if vectors else np.zeros((*np.shape(named[S0.name]), 0, 3))
@@ -226,17 +166,7 @@ class Model(Description):
     @cached_property
     def angles(self) -> tuple[Axis, ...]:
         """The names of the angles of each axis."""
-        if not self.compartments:
-            name_of = {parameter.truth: parameter.name for parameter in self.declared}
-            pairs = [[name_of.get(angle.truth, "") for angle in axis] for axis in (MAIN_AXIS, SECOND_AXIS)]
-            return tuple(Axis(theta, phi, ()) for theta, phi in pairs if theta and phi)
-        turns: dict[tuple[Parameter, ...], list[str]] = {
-            part.axis: [] for part in self.compartments if part.axis
-        }
-        for part in self.compartments:
-            if part.turn:
-                turns[part.axis].append(part.turn.angle.name)
-        return tuple(Axis(theta.name, phi.name, tuple(names)) for (theta, phi), names in turns.items())
+        return axes_of(self.compartments) if self.compartments else declared_axes(self.declared)
 
     def canonical(self, values: Values) -> Floats:
         """The same signal with axes in the upper hemisphere and populations by falling fraction, as far as
@@ -290,7 +220,7 @@ class Model(Description):
 
     @cached_property
     def orderings(self) -> tuple[Ordering, ...]:
-        return orderings_of(_in_name_order(self.compartments))
+        return orderings_of(in_name_order(self.compartments))
 
     @cached_property
     def ordering_rows(self) -> tuple[Floats, Floats]:
@@ -341,8 +271,10 @@ class Model(Description):
         changed = {}
         for name, (lower, upper) in {**(ranges or {}), **named}.items():
             old = self._declared(name)
-            new = replace(old, lower=float(lower), upper=float(upper), periodic=False, fixed=None)
-            usual = self._usual(name)
+            usual = old.usual or old
+            new = replace(
+                old, lower=float(lower), upper=float(upper), periodic=False, fixed=None, usual=usual
+            )
             if self.compartments and not usual.periodic:
                 too_high = usual.kind in ("fraction", "noise") and new.upper > 1
                 if new.lower < min(usual.lower, 0) or new.upper <= max(usual.lower, 1e-8) or too_high:
@@ -377,12 +309,6 @@ class Model(Description):
         listed = (kept.get(t2.name, times[t2.name]) for t2 in (T2, *T2_OF_POOL.values()) if t2.name in times)
         others = (parameter for parameter in self.declared if parameter.kind != "relaxation")
         return replace(self, compartments=compartments, declared=(*others, *listed))
-
-    def _usual(self, name: str) -> Parameter:
-        """The parameter as its compartment declares it, before any fixing or bounding."""
-        times = (part.t2 for part in self.compartments if part.t2)
-        usual = Model.of("", self.compartments, NOISE_FLOOR, *times).declared
-        return next((parameter for parameter in usual if parameter.name == name), self._declared(name))
 
     def _with(self, changed: Mapping[str, Parameter]) -> "Model":
         if self.log_linear and changed:

@@ -49,7 +49,7 @@ def embed(small: Model, values: Mapping[str, Any], large: Model) -> dict[str, An
     """Values of `large` that give the signal of `small`, with the new parameters at their neutral values."""
     found = dict(values)
     for part, counterpart in _counterparts(small, large):
-        for role, value in part.values_by_role(values, small.axon_share(values)).items():
+        for role, value in part.values_by_role(values, small.compartments).items():
             found.setdefault(counterpart.name_of(role), value)
         if counterpart.share.whole:
             others = [other.share.value(values) for other in small.compartments if other.pool != part.pool]

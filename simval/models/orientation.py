@@ -1,10 +1,14 @@
 """Angles and vectors: n = (sinθ cosφ, sinθ sinφ, cosθ), and turns about n measured from ∂n/∂θ."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simval.arrays import Floats
+from simval.models.common_parameters import MAIN_AXIS, SECOND_AXIS
+from simval.models.compartment import Compartment
+from simval.models.parameter import Parameter
 
 
 class Axis(NamedTuple):
@@ -17,6 +21,21 @@ class Axis(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         return (self.theta, self.phi, *self.turns)
+
+
+def axes_of(compartments: Sequence[Compartment]) -> tuple[Axis, ...]:
+    axes = []
+    for axis in dict.fromkeys(part.axis for part in compartments if part.axis):
+        turns = tuple(part.turn.angle.name for part in compartments if part.turn and part.axis == axis)
+        axes.append(Axis(axis[0].name, axis[1].name, turns))
+    return tuple(axes)
+
+
+def declared_axes(parameters: Sequence[Parameter]) -> tuple[Axis, ...]:
+    """The axes of a user's model: the pairs of parameters whose truths are the angles of one."""
+    name_of = {parameter.truth: parameter.name for parameter in parameters}
+    pairs = [[name_of.get(angle.truth, "") for angle in axis] for axis in (MAIN_AXIS, SECOND_AXIS)]
+    return tuple(Axis(theta, phi, ()) for theta, phi in pairs if theta and phi)
 
 
 def turn_towards(vector: Floats, theta: Any, phi: Any) -> Floats:

@@ -54,7 +54,8 @@ class Parameter:
     `fixed` holds the parameter at a value.
 
     The rest serve built-in compartments. `extra_starts` are added to a fit for the minima that the parameter
-    brings, and at its `neutral` value a model imitates one that lacks it.
+    brings, and at its `neutral` value a model imitates one that lacks it. `usual` is the parameter
+    as it was before it was bounded.
 
     >>> Parameter("d", 0, 3, unit="µm²/ms", truth="d_par").start
     1.5
@@ -74,6 +75,7 @@ class Parameter:
     starts: Starts | None = field(default=None, compare=False, repr=False)
     extra_starts: int = field(default=0, repr=False)
     neutral: float | Rule | None = field(default=None, compare=False, repr=False)
+    usual: "Parameter | None" = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.lower < self.upper:
@@ -121,7 +123,7 @@ class Derived:
     """
 
     name: str
-    rule: Rule
+    rule: Rule = field(compare=False)
     unit: str = ""
     kind: Kind = "other"
     truth: str = ""

@@ -1,4 +1,4 @@
-"""Finds models and sets of models by name, and takes in users' given."""
+"""Finds models and sets of models by name, and takes in users' own."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,9 +13,7 @@ from simval.models.compartment import COMPARTMENTS
 from simval.models.model import Model
 from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS
 from simval.models.parameter import Derived, Parameter
-from simval.models.sets import all_combinations, compartments_in
-from simval.models.sets import model_set as model_set
-from simval.models.sets import set_names as set_names
+from simval.models.sets import all_combinations, compartments_in, model_set, set_names
 from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
 from simval.settings.models import PLUGIN, TISSUE, TISSUE_DIFFUSIVITY
 
@@ -31,7 +29,7 @@ def _key(name: str) -> str:
 
 
 def _builtin_names() -> list[str]:
-    return [*all_combinations(diff=True), *COMPARTMENTS, *NAMED_MODELS, *ALIASES]
+    return [*set_names(), *all_combinations(diff=True), *COMPARTMENTS, *NAMED_MODELS, *ALIASES]
 
 
 def _builtin(key: str) -> Model | None:
@@ -47,9 +45,8 @@ def _builtin(key: str) -> Model | None:
         return None
     by_key = {_key(name): compartment for name, compartment in COMPARTMENTS.items()}
     parts = [by_key[part] for part in keys]
-    return combine(
-        "".join(part.name for part in parts) + ("-diff" if found[4] else ""), parts, diff=bool(found[4])
-    )
+    name = "".join(part.name for part in parts)
+    return combine(f"{name}-diff", parts, diff=True) if found[4] else combine(name, parts)
 
 
 def builtin_quantities() -> dict[str, Parameter | Derived]:
@@ -60,13 +57,15 @@ def builtin_quantities() -> dict[str, Parameter | Derived]:
 @cache
 def _quantities_of(compartments: tuple[str, ...]) -> dict[str, Parameter | Derived]:
     models = [get_model("BallStickDot").with_t2(), get_model("BallStickDot").with_t2(separate=True)]
-    models += [*NAMED_MODELS.values(), *(Model.of("", [COMPARTMENTS[name]]) for name in compartments)]
+    # Beside sticks, every compartment makes a model.
+    beside_sticks = (combine("", [COMPARTMENTS[name], COMPARTMENTS["Stick"]]) for name in compartments)
+    models += [*NAMED_MODELS.values(), *beside_sticks]
     return {name: quantity for model in reversed(models) for name, quantity in model.quantities.items()}
 
 
 def get_model(name: str | Model, tissue: str = TISSUE.default) -> Model:
     """The model of this name: EXTRA + INTRA + any THIRD parts + optional "-diff", or some of those
-    parts; a named model; or one of your given. Case, dots and hyphens do not matter.
+    parts; a named model; or one of your own. Case, dots and hyphens do not matter.
 
     `tissue="fixed"` holds d_par at 0.6 µm²/ms, not 1.7, in NODDI and the ActiveAx models.
 
@@ -85,9 +84,8 @@ def get_model(name: str | Model, tissue: str = TISSUE.default) -> Model:
         raise InputError(f"'{name}' is a set of models", "Name one model here, or rank the set")
     model = _builtin(key)
     if model is None:
-        remedy = suggest(
-            name, [*set_names(), *_builtin_names(), *(model.name for model in _registered.values())]
-        )
+        users = (model.name for model in _registered.values())
+        remedy = suggest(name, [*_builtin_names(), *users])
         if not remedy.startswith("Did"):
             remedy = f"'simval list' shows the parts, models and sets; your own models need {PLUGIN}"
         raise InputError(f"there is no model '{name}'", remedy)
@@ -124,19 +122,17 @@ def get_models(names: str | Model | Iterable[str | Model], tissue: str = TISSUE.
 
 def _names_in(text: str) -> list[Any]:
     """The names between the commas, with those of a set in its place."""
-    items = [item.strip() for item in text.split(",") if _key(item)]
-    return [
-        name for item in items for name in (model_set(_key(item)) if _key(item) in set_names() else [item])
-    ]
+    names: list[str] = []
+    for item in filter(_key, text.split(",")):
+        names += model_set(_key(item)) if _key(item) in set_names() else [item.strip()]
+    return names
 
 
 def _with_truths(parameters: Sequence[Parameter]) -> Sequence[Parameter]:
     """If none names its truth, those with the unmistakable name of a built-in value are taken for that."""
     if any(parameter.truth for parameter in parameters):
         return parameters
-    known = {
-        name: quantity for name, quantity in builtin_quantities().items() if name not in _AMBIGUOUS_NAMES
-    }
+    known = {name: q for name, q in builtin_quantities().items() if name not in _AMBIGUOUS_NAMES}
     return [
         replace(p, kind=known[p.name].kind, truth=known[p.name].truth) if p.name in known else p
         for p in parameters
@@ -159,7 +155,7 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
     """
     if not re.fullmatch(r"[A-Za-z][\w.+-]*", name):
         raise InputError(f"'{name}' cannot name a model", "Use letters, digits and . + - _, a letter first")
-    if _key(name) in set_names() or _key(name) in map(_key, _builtin_names()):
+    if _key(name) in map(_key, _builtin_names()):
         raise InputError(f"'{name}' is the name of a built-in model or set", "Choose another")
     names = [parameter.name for parameter in parameters]
     for given in names:
@@ -180,6 +176,3 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
         return model
 
     return register
-
-
-MODEL_SETS = {name: model_set(name) for name in set_names()}
