@@ -1,7 +1,9 @@
 """The one error and the one warning that users see."""
 
 import difflib
+import inspect
 import os
+import traceback
 import warnings
 from collections.abc import Iterable
 
@@ -32,7 +34,12 @@ class SimvalWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SimvalWarning, stacklevel=3)
+    """Warn at the line of the user's own code that led here."""
+    callers = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    level = next((n for n, module in enumerate(callers, 1) if module.partition(".")[0] != "simval"), 1)
+    warnings.warn(message, SimvalWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

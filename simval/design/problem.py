@@ -124,7 +124,7 @@ def _with_t2(model: Model, t2: float) -> Model:
 
 
 def is_angle(model: Model, name: str) -> bool:
-    return model.quantity(name).kind == "angle"
+    return model.quantities[name].kind == "angle"
 
 
 def scale_of(model: Model, name: str, value: Floats) -> Floats:

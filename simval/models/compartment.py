@@ -64,6 +64,7 @@ class Compartment:
     - `needs` is what a protocol must give besides b and directions: "pulses" (Δ and δ), or "TE".
     - `table` makes, once for a protocol, an array that the kernel can read and write.
     - `traits` group models in studies: "anisotropic", "dispersed", "sized", "spherical", "free water".
+      A "q-space" model's report shows its propagator.
     - `fraction` and `own_t2` replace those of its pool. `beside` holds its form next to another compartment.
     - With two `populations`, it stands in a model twice, on two axes.
 

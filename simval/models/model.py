@@ -98,9 +98,6 @@ class Model(Description):
         """The declaration of every free, fixed and derived value, by name."""
         return {p.name: p for p in self.declared} | {d.name: d for d in self.derived_quantities}
 
-    def quantity(self, name: str) -> Parameter | Derived:
-        return self.quantities[name]
-
     def unit(self, name: str) -> str:
         """The unit of a free, fixed or derived value; "" if it has none."""
         return self.quantities[name].unit if name in self.quantities else ""

@@ -158,10 +158,10 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
     if _key(name) in map(_key, _builtin_names()):
         raise InputError(f"'{name}' is the name of a built-in model or set", "Choose another")
     names = [parameter.name for parameter in parameters]
-    for given in names:
-        if not given.isidentifier() or given in _RESERVED or given.endswith("_se") or names.count(given) > 1:
+    for word in names:
+        if not word.isidentifier() or word in _RESERVED or word.endswith("_se") or names.count(word) > 1:
             raise InputError(
-                f"{name} cannot have a parameter '{given}'",
+                f"{name} cannot have a parameter '{word}'",
                 f"Use distinct Python names, none ending in _se or among {', '.join(sorted(_RESERVED))}",
             )
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from simval.errors import InputError
+from simval.errors import InputError, suggest
 
 _YES = ("true", "t", "yes", "y", "on", "1", "1.0")
 _NO = ("false", "f", "no", "n", "off", "0", "0.0")
@@ -97,7 +97,10 @@ class Choice:
 
     def read(self, given: Any) -> str:
         word = str(given).strip().lower().replace("_", "-").replace("normalize", "normalise")
-        return self.words[[known.replace("_", "-") for known in self.words].index(word)]
+        known = {known.replace("_", "-"): known for known in self.words}
+        if word not in known:
+            raise InputError(f"{str(given)[:60]} cannot be used", suggest(word, self.words))
+        return known[word]
 
     def __str__(self) -> str:
         return f"{', '.join(self.words[:-1])} or {self.words[-1]}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from simval.errors import InputError
+from simval.errors import InputError, suggest
 from simval.settings.allowed import Allowed, Source, Switch
 
 Arguments = ParamSpec("Arguments")
@@ -98,6 +98,10 @@ def takes(
 
         @wraps(function)
         def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise InputError(
+                    f"{function.__name__} has no setting '{name}'", suggest(name, signature.parameters)
+                )
             call = signature.bind(*positional, **keywords)
             for setting in settings:
                 given = call.arguments.pop(setting.name, None)

@@ -7,8 +7,6 @@ from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.settings.analysis import ECHO_TIMES
 
-EchoTimes = str
-
 
 def known_echo_groups(protocol: Protocol) -> list[Ints]:
     """The rows of each echo time that the protocol gives."""

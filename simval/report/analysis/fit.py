@@ -83,7 +83,7 @@ def _mapped_names(model: Model) -> list[str]:
     """
     names = tissue_names(model)
     for derived in model.derived_quantities:
-        if derived.restates in names and model.quantity(derived.restates).kind == "concentration":
+        if derived.restates in names and model.quantities[derived.restates].kind == "concentration":
             names.remove(derived.restates)
         if derived.restates not in names:
             names.append(derived.name)

@@ -4,7 +4,6 @@ import numpy as np
 
 from simval.axes import unit_vector
 from simval.fitting.propagator import propagators_by_part
-from simval.models.compartments.intra import neuman_cylinders
 from simval.report.page.document import Page
 from simval.report.page.style import COLOURS, panels
 from simval.selection.analysis import Analysis
@@ -14,11 +13,11 @@ _LEVEL = 0.2
 
 
 def add_propagator_section(page: Page, analysis: Analysis) -> None:
-    """The propagators of the typical voxel, by part, if its best model has CHARMED's restricted water."""
+    """The propagators of the typical voxel, by part, if its best model is one of q-space, as CHARMED is."""
     voxel, protocol = analysis.typical_voxel, analysis.protocol
     best = analysis.scores.winner[voxel]
     model = analysis.models[best]
-    if not any(neuman_cylinders.COMPARTMENT.name in (part.name, *part.nests) for part in model.compartments):
+    if not model.has_trait("q-space"):
         return
     propagators = propagators_by_part(model, analysis.estimates[best].vectors(model)[voxel], protocol)
     directions = unit_vector(*np.meshgrid(np.linspace(0, np.pi, 61), np.linspace(0, 2 * np.pi, 121)))

@@ -115,7 +115,7 @@ class Trial:
         truth, worst = ({name: of[name][tissue] for name in found} for of in (bounds.tissues, bounds.worst))
         far = np.any([np.abs(found[name] - truth[name]) > FAR * worst[name] for name in found], axis=0)
         for name, estimates in found.items():
-            quantity, bound = fit.model.quantity(name), float(bounds.sd[name][tissue])
+            quantity, bound = fit.model.quantities[name], float(bounds.sd[name][tissue])
             scored = score(quantity, estimates, truth[name], case=Case(protocol=self.scan.name))
             sd_near = score(quantity, estimates[~far], 0.0).sd
             yield Precision(tissue + 1, scored, bound, float(worst[name]), float(far.mean()), sd_near)
@@ -135,7 +135,11 @@ class Trial:
         clean = self._estimates(self._fit(signals, "gaussian")[0])
         for name, found in self._estimates(fit).items():
             if name in truths:
-                quantity, truth, held_to = fit.model.quantity(name), truths[name].value, truths[name].meaning
+                quantity, truth, held_to = (
+                    fit.model.quantities[name],
+                    truths[name].value,
+                    truths[name].meaning,
+                )
                 interval = normal_interval(found, errors.get(name, math.nan))
                 yield score(quantity, found, truth, held_to, case, interval=interval, noise_free=clean[name])
 

@@ -38,15 +38,12 @@ def _parts_of(truth: Truth) -> tuple[tuple[str, ...], ...]:
     if len(truth.bundles) > 1:
         intra = ("TwoSticks", "TwoNeumanCylinders")
     elif truth.kappa_watson is not None and truth.kappa_watson < _KAPPA_OF_PARALLEL_AXONS:
-        intra = (
-            ("Bingham",)
-            if (truth.beta or 0) > (truth.kappa or 0) / 4
-            else ("WatsonCylinders", "Watson", "Bingham")
-        )
+        fans_out = (truth.beta or 0) > (truth.kappa or 0) / 4
+        intra = ("Bingham",) if fans_out else ("WatsonCylinders", "Watson", "Bingham")
     elif truth.axon_count:
         intra = (*(["GDRCylinders"] if truth.radius_sd else []), "Cylinder", "NeumanCylinders", "Stick")
-    third = (
-        ("Sphere", "Dot") if truth.f_cells > truth.f_free_water else ("CSF",) if truth.f_free_water else ("",)
-    )
+    third: tuple[str, ...] = ("CSF" if truth.f_free_water else "",)
+    if truth.f_cells > truth.f_free_water:
+        third = ("Sphere", "Dot")
     hindered = ("Zeppelin", "Tensor", "Tortuous") if truth.axon_count else ("Ball",)
     return intra, third, hindered if truth.f_extra else ("",)

@@ -121,6 +121,6 @@ def test_posterior_intervals_cover_truths_drawn_from_the_prior(snr):
         [model], PROTOCOL, signals, 1 / snr, AnalysisSettings(method="mcmc", noise="rician")
     ).estimates
     for name, value in (model.named(truths) | model.derived(truths)).items():
-        if model.quantity(name).kind != "angle":
+        if model.quantities[name].kind != "angle":
             covered = (found.low[name] <= value) & (value <= found.high[name])
             assert covered.mean() == pytest.approx(0.95, abs=3.5 * np.sqrt(0.95 * 0.05 / repeats)), name

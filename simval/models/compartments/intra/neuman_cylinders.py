@@ -46,5 +46,5 @@ COMPARTMENT = Compartment(
     axis=MAIN_AXIS,
     needs=("pulses", "TE"),
     table=_table,
-    traits=("sized",),
+    traits=("sized", "q-space"),
 )
