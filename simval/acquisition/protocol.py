@@ -133,6 +133,10 @@ class Protocol:
         return tuple(rows_of_groups(group_by_timing(self.TE)))
 
     @property
+    def weighted_shells(self) -> list[Shell]:
+        return [shell for shell in self.shells if not shell.is_b0]
+
+    @property
     def has_timings(self) -> bool:
         """Whether G, Δ and δ are known in every row."""
         return bool(np.isfinite(self.G + self.big_delta + self.small_delta).all())

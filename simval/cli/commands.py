@@ -128,7 +128,7 @@ def design(model: arg.Model, out: arg.OutFolder, values: dict[str, str] | None =
 def protocol(protocol: arg.Protocol, out: arg.OutProtocol = None, **flags: Any) -> None:
     """Show a protocol's shells, or convert it to another format."""
     result = simval.convert_protocol(protocol, out, **flags)
-    shells = counted(sum(not shell.is_b0 for shell in result.shells), "shell")
+    shells = counted(len(result.weighted_shells), "shell")
     at_b0 = result.is_b0.sum()
     print(f"{result.name}: {len(result)} measurements, {at_b0} at b = 0 and the rest in {shells}")
     _print_row("rows", "b (s/mm²)", "G (mT/m)", "Δ (ms)", "δ (ms)", "TE (ms)", "range of b")

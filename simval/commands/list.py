@@ -2,7 +2,7 @@
 
 from simval.errors import InputError, suggest
 from simval.io.text.toml_file import read_toml_data
-from simval.models.compartment import COMPARTMENTS, Compartment
+from simval.models.compartment import COMPARTMENTS
 from simval.models.named import NAMED_MODELS
 from simval.models.registry import get_model, model_set, set_names
 from simval.places import Kind, builtin_files
@@ -33,7 +33,7 @@ def _describe(kind: str, every_model: bool) -> dict[str, str]:
     if kind == "sets":
         return {name: f"{len(model_set(name))} models" for name in set_names()}
     if kind == "compartments":
-        return {name: _describe_compartment(compartment) for name, compartment in COMPARTMENTS.items()}
+        return {name: f"{part.pool}: {part.description}" for name, part in COMPARTMENTS.items()}
     if kind == "truths":
         return {name: truth.meaning for name, truth in TRUTHS.items()}
     if kind == "models":
@@ -41,8 +41,3 @@ def _describe(kind: str, every_model: bool) -> dict[str, str]:
         return {name: ", ".join(get_model(name).names) for name in names}
     files = {name: read_toml_data(path) for name, path in builtin_files(_FILE_KINDS[kind]).items()}
     return {name: data.get("title") or data.get("description", "") for name, data in files.items()}
-
-
-def _describe_compartment(compartment: Compartment) -> str:
-    parameters = ", ".join(dict.fromkeys(parameter.name for parameter in compartment.fitted))
-    return f"{compartment.pool}: {compartment.description} ({parameters or 'no parameters'})"

@@ -72,8 +72,7 @@ def _checked_axis(direction: Sequence[float] | None, max_angle: float | None) ->
 
 def _tensor_rows(protocol: Protocol) -> Bools:
     """The low-b rows of one echo time: that of the shell nearest b = 1000 that can determine a tensor."""
-    weighted = [shell for shell in protocol.shells if not shell.is_b0]
-    for shell in sorted(weighted, key=lambda shell: abs(math.log(shell.b / _BEST_TENSOR_B))):
+    for shell in sorted(protocol.weighted_shells, key=lambda shell: abs(math.log(shell.b / _BEST_TENSOR_B))):
         # Written so that rows with no TE count as the same.
         same_echo = ~(np.abs(protocol.TE - shell.TE) > 0.01)
         rows = same_echo & (protocol.b <= max(_HIGHEST_TENSOR_B, protocol.b[shell.rows].max()))

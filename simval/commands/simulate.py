@@ -70,9 +70,8 @@ def simulate(
     settings = WalkSettings(walkers, steps, start, seed, duration)
     loaded = load_protocol(protocol, big_delta, small_delta, te)
     loaded.require_timings("the walk")
-    inputs = protocol_files(protocol) + (
-        [] if isinstance(substrate, Substrate) else substrate_files(substrate)
-    )
+    inputs = protocol_files(protocol)
+    inputs += [] if isinstance(substrate, Substrate) else substrate_files(substrate)
     with ExitStack() as stack:
         table = stack.enter_context(staged_table(out, inputs))
         writer = None

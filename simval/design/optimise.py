@@ -83,7 +83,7 @@ def _shortened(objective: Objective, spec: DesignSpec, source: Protocol) -> Prot
 
 
 def _refuse_to_lengthen(spec: DesignSpec, source: Protocol) -> None:
-    shells = sum(not shell.is_b0 for shell in source.shells)
+    shells = len(source.weighted_shells)
     for asked, present, what in ((spec.shells, shells, "shells"), (spec.measurements, len(source), "rows")):
         if asked and asked > present:
             raise InputError(f"'{source.name}' has only {present} {what}, so {asked} cannot be kept")

@@ -17,7 +17,7 @@ _MOST_SENSITIVITIES = 200_000_000
 def best_shells(objective: Objective, protocol: Protocol, count: int) -> Protocol:
     """`count` weighted shells, and the b = 0 rows of their echo times."""
     sensitivities = _sensitivities(objective, protocol)
-    shells = [shell for shell in protocol.shells if not shell.is_b0]
+    shells = protocol.weighted_shells
     echo_of_row = np.empty(len(protocol), int)
     for echo, rows in enumerate(protocol.echo_groups):
         echo_of_row[rows] = echo

@@ -32,13 +32,19 @@ class Estimates:
     @classmethod
     def normal(cls, values: dict[str, Floats], se: dict[str, Floats]) -> "Estimates":
         """With intervals of 1.96 standard errors on either side."""
-        low = {name: value - _NORMAL_95 * se[name] for name, value in values.items()}
-        high = {name: value + _NORMAL_95 * se[name] for name, value in values.items()}
+        ends = {name: normal_interval(value, se[name]) for name, value in values.items()}
+        low, high = ({name: pair[end] for name, pair in ends.items()} for end in (0, 1))
         return cls(values, se, low, high)
 
     def vectors(self, model: Model) -> Floats:
         """The model's free parameters, as [voxels, parameters]."""
         return np.stack([self.values[name] for name in model.names], axis=-1)
+
+
+@np.errstate(invalid="ignore")
+def normal_interval(values: Floats, errors: Floats | float) -> tuple[Floats, Floats]:
+    """The ends of the 95% intervals of estimates with these standard errors."""
+    return values - _NORMAL_95 * errors, values + _NORMAL_95 * errors
 
 
 def all_values(model: Model, values: Floats) -> dict[str, Floats]:

@@ -1,7 +1,6 @@
 """The least-squares fit of one model to many voxels."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -47,9 +46,3 @@ class ModelFit:
         """Free, fixed and derived values by name; NaN where there is no fit."""
         named = self.model.named(self.values) | self.model.derived(self.values)
         return {name: np.where(self.status < Status.EMPTY, values, np.nan) for name, values in named.items()}
-
-    @classmethod
-    def concatenate(cls, fits: Sequence["ModelFit"]) -> "ModelFit":
-        """Fits of one model to consecutive groups of voxels, as one."""
-        arrays = (np.concatenate([getattr(fit, field.name) for fit in fits]) for field in fields(cls)[1:])
-        return cls(fits[0].model, *arrays)

@@ -1,7 +1,7 @@
 """What a compartment declares about itself."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -69,11 +69,10 @@ class Compartment:
     - With two `populations`, it stands in a model twice, on two axes.
 
     A model sets `share` and `t2`, and may put other parameters in the place of these. The declaration goes on
-    calling them by their first names, the `roles`.
+    calling them by their first names, the `roles`. The `description` is the docstring of its file.
     """
 
     name: str
-    description: str
     pool: Pool
     parameters: tuple[Parameter, ...]
     kernel: Kernel
@@ -93,6 +92,7 @@ class Compartment:
     share: Share = Share()  # noqa: RUF009 (a tuple)
     t2: Parameter | None = None
     roles: tuple[str, ...] = ()
+    description: str = field(default="", compare=False)
 
     def __hash__(self) -> int:
         # Models are looked up at every evaluation, and hashing a whole declaration takes longer than one.

@@ -1,11 +1,11 @@
 """The values that follow from a model's parameters. Most are declared by its compartments."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from simval.models.compartment import Compartment, in_name_order
-from simval.models.parameter import Derived, value_of
+from simval.models.parameter import Derived, Named, value_of
 
 F_EXTRA = Derived("f_extra", value_of("share"), kind="fraction", truth="f_extra", restates="f_intra")
 
@@ -20,14 +20,10 @@ def derivations(compartments: Sequence[Compartment]) -> list[tuple[Derived, Comp
     return [(derived, part) for derived, part in found if counts[derived.name] == 1]
 
 
-def derive(
-    wanted: Sequence[tuple[Derived, Compartment]],
-    compartments: Sequence[Compartment],
-    values: Mapping[str, Any],
-) -> dict[str, Any]:
+def derive(compartments: Sequence[Compartment], values: Named) -> dict[str, Any]:
     """Each rule sees the model's values, those derived before it, and its compartment's roles and `share`."""
     found: dict[str, Any] = {}
-    for derived, part in wanted:
+    for derived, part in derivations(compartments):
         by_role = part.values_by_role(values, compartments)
         found[derived.name] = derived.rule({**values, **found, **by_role, "share": part.share.value(values)})
     return found

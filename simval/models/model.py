@@ -85,13 +85,9 @@ class Model(Description):
         """The fractions that are shares of the voxel side by side, so that they sum to at most 1."""
         return next((part.share.less for part in self.compartments if not part.share.whole), ())
 
-    @cached_property
-    def _derivations(self) -> list[tuple[Derived, Compartment]]:
-        return derivations(self.compartments)
-
     @property
     def derived_quantities(self) -> tuple[Derived, ...]:
-        return tuple(derived for derived, _ in self._derivations)
+        return tuple(derived for derived, _ in derivations(self.compartments))
 
     @cached_property
     def quantities(self) -> dict[str, Parameter | Derived]:
@@ -150,7 +146,7 @@ class Model(Description):
 
     def derived(self, values: Values) -> dict[str, Any]:
         """FA, MD, NDI, ODI, the diameter index and the gamma law's mean radii, as they apply."""
-        return derive(self._derivations, self.compartments, self.named(values))
+        return derive(self.compartments, self.named(values))
 
     def axes(self, values: Values) -> Floats:
         """The unit vector of each fibre population: [..., population, 3]."""
@@ -221,7 +217,7 @@ class Model(Description):
 
     @cached_property
     def ordering_rows(self) -> tuple[Floats, Floats]:
-        """(A, b) for the orderings alone."""
+        """(A, b): the orderings hold where A @ values ≤ b."""
         matrix, limits = np.zeros((len(self.orderings), self.n_params)), np.zeros(len(self.orderings))
         for row, (lesser, greater) in enumerate(self.orderings):
             for name, factor in (*((name, 1) for name in lesser), (greater, -1)):
@@ -230,16 +226,6 @@ class Model(Description):
                 else:
                     limits[row] -= factor * self.fixed.get(name, 1.0)
         return matrix, limits
-
-    @cached_property
-    def constraints(self) -> tuple[Floats, Floats]:
-        """(A, b): values are allowed where A @ values ≤ b. Periodic angles are free."""
-        matrix, limits = self.ordering_rows
-        lower, upper = np.reshape([self.ranges[name] for name in self.names], (-1, 2)).T
-        matrix = np.vstack([matrix, np.eye(self.n_params), -np.eye(self.n_params)])
-        limits = np.concatenate([limits, upper, -lower])
-        binding = np.isfinite(limits) & matrix.any(axis=1)
-        return matrix[binding], limits[binding]
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -4,16 +4,10 @@ from dataclasses import replace
 
 from simval.models import common_parameters as common
 from simval.models.assembly import combine
-from simval.models.compartment import Compartment
-from simval.models.compartments.extra import tensor, tortuous, zeppelin
-from simval.models.compartments.intra import (
-    cylinder,
-    gdr_cylinders,
-    neuman_cylinders,
-    watson,
-    watson_cylinders,
-)
-from simval.models.compartments.isotropic import csf, dot
+from simval.models.compartment import COMPARTMENTS, Compartment
+from simval.models.compartments.extra import tortuous, zeppelin
+from simval.models.compartments.intra import neuman_cylinders
+from simval.models.compartments.isotropic import dot
 from simval.models.model import Model
 from simval.models.parameter import Starts, value_of
 
@@ -23,7 +17,7 @@ _TRAPPED = replace(dot.COMPARTMENT, pool="intra", fraction=dot.F_DOT, traits=())
 
 def _white_matter(name: str, outside: Compartment, axons: Compartment, with_dot: bool = True) -> list[Model]:
     """NODDI or one of the ActiveAx models, and the same with a dot."""
-    parts = [outside, axons, csf.COMPARTMENT]
+    parts = [outside, axons, COMPARTMENTS["CSF"]]
     return [combine(name, parts), *([combine(f"{name}Dot", [*parts, _TRAPPED])] if with_dot else [])]
 
 
@@ -49,7 +43,9 @@ def _dual_tensor() -> Model:
 
 def _charmed() -> list[Model]:
     theta = common.angle("theta_extra", extra_starts=3, neutral=value_of("theta"))
-    hindered = replace(tensor.COMPARTMENT, axis=(theta, common.azimuth("phi_extra", neutral=value_of("phi"))))
+    hindered = replace(
+        COMPARTMENTS["Tensor"], axis=(theta, common.azimuth("phi_extra", neutral=value_of("phi")))
+    )
     one = neuman_cylinders.COMPARTMENT
     two = replace(one, name="TwoNeumanCylinders", nests=(one.name,), populations=2)
     return [
@@ -58,19 +54,19 @@ def _charmed() -> list[Model]:
     ]
 
 
-_NODDI = _white_matter("NODDI", tortuous.AVERAGED, watson.COMPARTMENT)
-_MMWMD = _white_matter("MMWMD", tortuous.COMPARTMENT, cylinder.COMPARTMENT)
-_DISPERSED_ACTIVEAX = _white_matter("DispersedActiveAx", tortuous.AVERAGED, watson_cylinders.COMPARTMENT)
+_NODDI = _white_matter("NODDI", tortuous.AVERAGED, COMPARTMENTS["Watson"])
+_MMWMD = _white_matter("MMWMD", tortuous.COMPARTMENT, COMPARTMENTS["Cylinder"])
+_DISPERSED_ACTIVEAX = _white_matter("DispersedActiveAx", tortuous.AVERAGED, COMPARTMENTS["WatsonCylinders"])
 _MODELS = (
-    combine("DT", [tensor.COMPARTMENT]),
-    replace(combine("LinearDT", [tensor.COMPARTMENT]), log_linear=True),
+    combine("DT", [COMPARTMENTS["Tensor"]]),
+    replace(combine("LinearDT", [COMPARTMENTS["Tensor"]]), log_linear=True),
     _bizeppelin(),
     *_NODDI,
-    *_white_matter("NODDI+", zeppelin.AVERAGED, watson.COMPARTMENT, with_dot=False),
+    *_white_matter("NODDI+", zeppelin.AVERAGED, COMPARTMENTS["Watson"], with_dot=False),
     *_MMWMD,
-    *_white_matter("MMWMD+", zeppelin.COMPARTMENT, cylinder.COMPARTMENT),
+    *_white_matter("MMWMD+", zeppelin.COMPARTMENT, COMPARTMENTS["Cylinder"]),
     *_DISPERSED_ACTIVEAX,
-    combine("AxCaliber", [tensor.COMPARTMENT, gdr_cylinders.COMPARTMENT]),
+    combine("AxCaliber", [COMPARTMENTS["Tensor"], COMPARTMENTS["GDRCylinders"]]),
     *_charmed(),
     _dual_tensor(),
 )

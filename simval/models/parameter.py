@@ -16,7 +16,8 @@ KINDS = get_args(Kind)
 DIFFUSIVITY_UNIT = "µm²/ms"
 
 # A value that follows from others, which it is given by name.
-Rule = Callable[[Mapping[str, Any]], Any]
+Named = Mapping[str, Any]
+Rule = Callable[[Named], Any]
 
 
 def value_of(*names: str) -> Rule:

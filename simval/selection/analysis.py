@@ -17,12 +17,8 @@ from simval.fitting.fitter import Fitter, voxels_of
 from simval.fitting.mcmc.chains import Sampling
 from simval.fitting.mcmc.posterior import Evidence, Posterior, sample_posteriors
 from simval.fitting.mcmc.prior import check_prior
-from simval.fitting.relaxation.echo_times import (
-    check_echo_times,
-    choose_echo_times,
-    cut_noise_floor,
-    normalise,
-)
+from simval.fitting.relaxation import echo_times
+from simval.fitting.relaxation.echo_times import cut_noise_floor, normalise
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
@@ -102,7 +98,7 @@ class Analysis:
 
 def check_analysis(models: Sequence[Model], protocol: Protocol, settings: AnalysisSettings) -> list[Model]:
     """Refuse what cannot be done, before any work. Returns the models as they will be fitted."""
-    check_echo_times(settings.echo_times, protocol)
+    echo_times.check_echo_times(settings.echo_times, protocol)
     configured = configure_models(models, settings)
     for model in configured:
         model.check_protocol(protocol)
@@ -190,7 +186,7 @@ def _prepare(
         raise InputError(f"signals of shape {signals.shape} do not fit a protocol of {len(protocol)} rows")
     signals = np.where(np.isfinite(signals), signals, np.nan)
     sigma = np.broadcast_to(np.asarray(noise, dtype=float), signals.shape)
-    handling = choose_echo_times(settings.echo_times, protocol, signals, sigma)
+    handling = echo_times.choose_echo_times(settings.echo_times, protocol, signals, sigma)
     if settings.noise_floor:
         signals = cut_noise_floor(protocol, signals, settings.noise_floor, normalised=handling == "as-is")
     if handling == "normalise":

@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from simval.arrays import Floats, Ints
 from simval.fitting.result import ModelFit
 
-CRITERION_NAMES = {
-    "bic": "BIC",
-    "aic": "AIC",
-    "aicc": "AICc",
-    "cv": "cross-validation",
-    "evidence": "evidence",
-}
+_NAMES = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "cross-validation"}
+
+
+def criterion_name(criterion: str) -> str:
+    return _NAMES.get(criterion, criterion)
 
 
 def bic(log_likelihood: ArrayLike, n_params: ArrayLike, n_rows: ArrayLike) -> Floats:

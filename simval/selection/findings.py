@@ -10,7 +10,7 @@ from simval.fitting.mcmc.posterior import Evidence, Posterior
 from simval.fitting.result import Status
 from simval.models.model import Model
 from simval.selection.analysis import Analysis
-from simval.selection.criteria import CRITERION_NAMES
+from simval.selection.criteria import criterion_name
 from simval.selection.dataset_analysis import DatasetAnalysis
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
 from simval.wording import listed, number, percent
@@ -59,7 +59,7 @@ def _in_median_voxel(analysis: Analysis) -> str:
 
 def _ranking(result: DatasetAnalysis) -> Iterator[str]:
     analysis, wins = result.analysis, result.wins
-    names, criterion = analysis.names, CRITERION_NAMES[analysis.settings.criterion]
+    names, criterion = analysis.names, criterion_name(analysis.settings.criterion)
     best, second, last = analysis.order[[0, 1, -1]]
     behind = median(analysis.scores.behind, axis=0)
     if len(result.winner) == 1:
@@ -142,7 +142,7 @@ def _resampling(analysis: Analysis, result: Resampling) -> Iterator[str]:
         wins = positional_variance(result.seen_ranks)[best, 0]
         samples = "samples" if analysis.single_voxel else "samples of each voxel"
         yield (
-            f"{analysis.names[best]} comes first by {CRITERION_NAMES[result.criterion]} in {percent(wins)} "
+            f"{analysis.names[best]} comes first by {criterion_name(result.criterion)} in {percent(wins)} "
             f"of {result.seen_ranks.shape[1]} {result.scheme} {samples}. "
             f"{_least_error(analysis, result.unseen_error)} best predicts the rows that they leave out."
         )

@@ -59,7 +59,7 @@ def fold_counts(protocol: Protocol, folds: Folds, rng: np.random.Generator) -> F
 
 
 def _weighted_shells(protocol: Protocol) -> list[Ints]:
-    return [shell.rows for shell in sorted(protocol.shells, key=lambda shell: shell.b) if not shell.is_b0]
+    return [shell.rows for shell in sorted(protocol.weighted_shells, key=lambda shell: shell.b)]
 
 
 def _strata(protocol: Protocol) -> list[Ints]:

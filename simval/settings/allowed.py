@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from simval.errors import InputError, suggest
 
@@ -10,19 +10,19 @@ _YES = ("true", "t", "yes", "y", "on", "1", "1.0")
 _NO = ("false", "f", "no", "n", "off", "0", "0.0")
 
 
-class Allowed(Protocol):
+class Allowed:
+    """Its text says what is allowed, and follows the word "Give"."""
+
     def read(self, given: Any) -> Any:
         """The value in its plain form. Raises ValueError or TypeError if it is not allowed.
 
         An InputError says more about the value than that.
         """
-
-    def __str__(self) -> str:
-        """What is allowed, to follow the word "Give"."""
+        return given
 
 
 @dataclass(frozen=True)
-class Number:
+class Number(Allowed):
     """From `least` to `most`, or strictly `above` or `below` a value. Only `most=inf` allows infinity."""
 
     least: float | None = None
@@ -56,7 +56,18 @@ class Angle(Number):
         return super().read(angle)
 
 
-class NumberOrArray:
+@dataclass(frozen=True)
+class Source(Allowed):
+    """A name, a file or an object, which is checked where it is loaded. `many` allows a list of them."""
+
+    what: str
+    many: bool = False
+
+    def __str__(self) -> str:
+        return self.what
+
+
+class NumberOrArray(Source):
     """Its shape and range depend on the data, and are checked against that."""
 
     def read(self, given: Any) -> Any:
@@ -64,12 +75,9 @@ class NumberOrArray:
 
         return np.asarray(given, dtype=float)[()]
 
-    def __str__(self) -> str:
-        return "a number"
-
 
 @dataclass(frozen=True)
-class Whole:
+class Whole(Allowed):
     """A whole number, which may be written as 1e5, or else one of the `words`. False is 0."""
 
     least: int
@@ -90,7 +98,7 @@ class Whole:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(Allowed):
     """One of some words, in any letter case and either spelling."""
 
     words: tuple[str, ...]
@@ -106,8 +114,7 @@ class Choice:
         return f"{', '.join(self.words[:-1])} or {self.words[-1]}"
 
 
-@dataclass(frozen=True)
-class Switch:
+class Switch(Allowed):
     def read(self, given: Any) -> bool:
         word = str(given).lower()
         if word not in _YES + _NO:
@@ -119,7 +126,7 @@ class Switch:
 
 
 @dataclass(frozen=True)
-class Numbers:
+class Numbers(Allowed):
     """So many numbers, in a sequence or with commas between them."""
 
     count: int
@@ -136,7 +143,7 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class ByName:
+class ByName(Allowed):
     """A table from names to values."""
 
     each: Allowed
@@ -152,17 +159,3 @@ class ByName:
 
     def __str__(self) -> str:
         return f"each name {self.each}"
-
-
-@dataclass(frozen=True)
-class Source:
-    """A name, a file or an object, which is checked where it is loaded. `many` allows a list of them."""
-
-    what: str
-    many: bool = False
-
-    def read(self, given: Any) -> Any:
-        return given
-
-    def __str__(self) -> str:
-        return self.what

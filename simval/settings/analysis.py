@@ -5,26 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from simval import limits
-from simval.settings import models
-from simval.settings.allowed import (
-    Allowed,
-    Angle,
-    Choice,
-    Number,
-    NumberOrArray,
-    Numbers,
-    Source,
-    Switch,
-    Whole,
-)
+from simval.settings import allowed, models
+from simval.settings.allowed import Choice, Number, Source, Switch, Whole
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
 
 
-def _method(name: str, default: Any, allowed: Allowed, text: str, metavar: str = "N") -> Setting:
+def _method(name: str, default: Any, values: allowed.Allowed, text: str, metavar: str = "N") -> Setting:
     """A setting that a study gives in its [analysis] table."""
-    return Setting(name, default, allowed, text, metavar, study_key=f"analysis.{name}")
+    return Setting(name, default, values, text, metavar, study_key=f"analysis.{name}")
 
 
 NOISE_MODELS = ("gaussian", "offset-gaussian", "rician")
@@ -54,17 +44,16 @@ SAMPLES = _method("samples", 1000, Whole(100, limits.RESAMPLES), "MCMC samples k
 BURN_IN = _method("burn_in", 4000, Whole(1000, 1_000_000), "MCMC moves dropped from each chain's start.")
 THIN = _method("thin", 5, Whole(1, 1000), "MCMC moves between two samples.")
 
-SIGMA = Setting("sigma", None, NumberOrArray(), "The noise, in the data's units; else estimated.", "S")
+SIGMA = Setting(
+    "sigma", None, allowed.NumberOrArray("a number"), "The noise, in the data's units; else estimated.", "S"
+)
 MASK = Setting("mask", None, Source("an image"), "Fit only the voxels where this image is not 0.", "NII")
 REGION_FA = Setting("region_fa", None, Number(0, below=1), "Fit the mean of the voxels above this FA.", "FA")
+_VECTOR = allowed.Numbers(3, "1,0,0")
 REGION_DIRECTION = Setting(
-    "region_direction",
-    None,
-    Numbers(3, "1,0,0"),
-    "Fit the mean of the voxels with fibres along this.",
-    "X,Y,Z",
+    "region_direction", None, _VECTOR, "Fit the mean of the voxels along this.", "X,Y,Z"
 )
-_AXIS_ANGLE = Angle(above=0, most=math.pi / 2, unit="radians")
+_AXIS_ANGLE = allowed.Angle(above=0, most=math.pi / 2, unit="radians")
 REGION_ANGLE = Setting("region_angle", None, _AXIS_ANGLE, "How far from that direction they may lie.", "RAD")
 
 METHODS: tuple[Setting, ...] = (NOISE, METHOD, STARTS, FIX, BOUNDS, ECHO_TIMES, NOISE_FLOOR, CRITERION)

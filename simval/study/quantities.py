@@ -72,10 +72,6 @@ def quantity_name(quantity: str) -> str:
     return _NAMES.get(quantity, quantity.replace("_", " "))
 
 
-def criterion_name(criterion: str) -> str:
-    return {"aicc": "AICc", "cv": "cross-validation", "bic": "BIC", "aic": "AIC"}.get(criterion, criterion)
-
-
 def measure_unit(quantity: str, parameter: str, units: Units | None = None) -> str:
     if quantity.startswith("relative_"):
         return "share of truth"

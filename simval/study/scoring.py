@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simval.arrays import Floats
 from simval.models.parameter import Derived, Kind, Parameter
 
 BIAS_ALLOWED = 0.05
 RMSE_ALLOWED = 0.15
 # What errors are a share of where the truth is 0: 5% of it is a fraction of 0.02, or about 1°.
 _SCALE_AT_ZERO = 0.4
-_STANDARD_ERRORS_IN_95_PERCENT = 1.959964
 # The angle from the true axis to a fitted one, which is scored in place of the angles of that axis.
 DIRECTION = Parameter("direction", 0, math.pi / 2, "rad")
 
@@ -136,13 +134,6 @@ def score(
         mean_se=math.hypot(sd / math.sqrt(max(count, 1)), mc_error),
         rmse_se=math.hypot(squares_se / 2, bias * mc_error) / (rmse or 1),
     )
-
-
-def normal_interval(values: Floats, standard_errors: Floats | float) -> tuple[Floats, Floats]:
-    """The ends of the 95% intervals of estimates with these standard errors."""
-    margin = _STANDARD_ERRORS_IN_95_PERCENT * standard_errors
-    with np.errstate(invalid="ignore"):
-        return values - margin, values + margin
 
 
 def _mean(values: Any) -> float:

@@ -87,9 +87,11 @@ def test_the_canonical_form_has_the_same_signal(name):
 
 def test_feasible_values_keep_the_constraints_with_parameters_fixed_and_bounded():
     model = get_model("TensorBinghamCSF").fix(d_perp2=0.8, f_iso=0.3).bound(beta=(20, 30), theta=(1, 2))
-    matrix, limits = model.constraints
+    matrix, limits = model.ordering_rows
     values = model.feasible(np.random.default_rng(0).normal(1, 5, (500, model.n_params)))
     assert (values @ matrix.T <= limits + 1e-12).all()
+    lower, upper = np.transpose([model.ranges[name] for name in model.names])
+    assert ((lower <= values) & (values <= upper)).all()
     np.testing.assert_array_equal(model.feasible(values), values)
     named = model.named(values)
     assert (named["d_par"].min(), named["kappa"].min()) == (0.8, 20)

@@ -12,6 +12,7 @@ from simval.arrays import Floats
 from simval.errors import InputError
 from simval.fitting.least_squares.starts import start_counts
 from simval.fitting.least_squares.voxel_block import VoxelBlock
+from simval.fitting.per_voxel import join
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
@@ -88,7 +89,7 @@ def fit_models(
     results = workers.map(
         partial(_fit_block, models, nested, protocol, settings), blocks(), label, len(firsts)
     )
-    return [ModelFit.concatenate(fits) for fits in zip(*results, strict=True)]
+    return join(list(results))
 
 
 def _per_measurement(values: ArrayLike, signals: Floats, name: str) -> Floats:

@@ -6,18 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simval.arrays import Bools, Floats, Ints
+from simval.fitting import likelihood
 from simval.fitting.least_squares.moves import Rules, fill_room, take_step
 from simval.fitting.least_squares.step import StepSpace, constrained_step, factorise, step_space
-from simval.fitting.likelihood import (
-    MEASURED,
-    OFFSET_GAUSSIAN,
-    PRECISION,
-    RICIAN,
-    VARIANCE,
-    Problem,
-    misfit,
-    normal_equations,
-)
+from simval.fitting.likelihood import MEASURED, PRECISION, VARIANCE, Problem, misfit, normal_equations
 from simval.jit import bare_kernel
 from simval.models.kernels.evaluator import evaluate
 
@@ -185,8 +177,8 @@ def descend(
                     _copy(trial, values)
                     normal_equations(out, residuals, work.gradient, work.information)
                     fill_room(rules, values, work.slack, work.reach)
-                    if problem.noise == RICIAN:
-                        chi2 = misfit(out, np.intp(OFFSET_GAUSSIAN), data, residuals)
+                    if problem.noise == likelihood.RICIAN:
+                        chi2 = misfit(out, np.intp(likelihood.OFFSET_GAUSSIAN), data, residuals)
                 enough = max(_TOLERANCE * cost + _EXACT * size, min(_SAME * cost, _HOPELESS * (cost - best)))
                 gain, damping = _propose(work, rules.matrix, size, damping, enough, improved)
                 is_near = 0 <= cost - best < _NEAR * best

@@ -92,11 +92,8 @@ def fill_room(rules: Rules, values: Floats, slack: Floats, reach: Floats) -> Non
         for j in range(n):
             slack[c] -= matrix[c, j] * values[j]
     for j in range(n):
-        up, down, power = (
-            parameters[UPPER, j] - values[j],
-            parameters[LOWER, j] - values[j],
-            parameters[POWER, j],
-        )
+        up, down = parameters[UPPER, j] - values[j], parameters[LOWER, j] - values[j]
+        power = parameters[POWER, j]
         reach[j] = parameters[SCALE, j]
         if not math.isnan(power):
             size = reach[j] = abs(values[j]) + parameters[SCALE, j]

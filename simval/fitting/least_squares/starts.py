@@ -54,11 +54,8 @@ def usual_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int,
     for part in model.compartments:
         if part.share.whole and not part.axis:
             tissue_share = tissue_share - starts[part.share.whole.name]
-    guides = {
-        "tissue_share": tissue_share,
-        "tensor_d_par": axial,
-        "tensor_t2": np.clip(tensors.t2[:, None], 10, 2000),
-    }
+    t2 = np.clip(tensors.t2[:, None], 10, 2000)
+    guides = {"tissue_share": tissue_share, "tensor_d_par": axial, "tensor_t2": t2}
     for parameter in model.parameters:
         if parameter.starts and parameter.starts.times:
             starts[parameter.name] = table[parameter.name] * parameter.starts.times(guides | starts)

@@ -16,7 +16,7 @@ import numpy as np
 from simval.arrays import Floats, Ints
 from simval.axes import unit_vector
 from simval.errors import InputError
-from simval.jit import kernel
+from simval.jit import bare_kernel, kernel
 from simval.models.model import Model
 from simval.settings.analysis import BOUNDS
 
@@ -128,14 +128,11 @@ def _log_share(half_spaces: tuple[tuple[float, ...], ...]) -> float:
     return total
 
 
-@kernel
+@bare_kernel
 def _in_space(frame: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
     """The vector with these coordinates in the frame."""
-    return (
-        x * frame[0, 0] + y * frame[1, 0] + z * frame[2, 0],
-        x * frame[0, 1] + y * frame[1, 1] + z * frame[2, 1],
-        x * frame[0, 2] + y * frame[1, 2] + z * frame[2, 2],
-    )
+    a, b, c = frame[0], frame[1], frame[2]
+    return x * a[0] + y * b[0] + z * c[0], x * a[1] + y * b[1] + z * c[1], x * a[2] + y * b[2] + z * c[2]
 
 
 @kernel

@@ -49,17 +49,12 @@ def fit_staged(
     decays = [_decay_model(model) for model in models]
     rows = protocol.is_b0
     references, afresh = protocol.select(rows), replace(settings, starts=None)
+    data = signals[:, rows], sigma[:, rows]
     fitted: dict[Model, ModelFit] = {}
     for decay in decays:
         if decay not in fitted:
             [fitted[decay]] = fit_models(
-                [decay],
-                references,
-                signals[:, rows],
-                sigma[:, rows],
-                afresh,
-                workers,
-                weights=weights[:, rows],
+                [decay], references, *data, afresh, workers, weights=weights[:, rows]
             )
     voxels = (
         _Voxel(

@@ -6,16 +6,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from simval import limits
-from simval.geometry.spec.quantities import (
-    T2,
-    AnyCase,
-    Diffusivity,
-    Distance,
-    Number,
-    Offset,
-    TableSpec,
-    Whole,
-)
+from simval.geometry.spec import quantities
+from simval.geometry.spec.quantities import AnyCase, Distance, Number, TableSpec, Whole
 from simval.geometry.spec.radii import Radius, RadiusSpec
 
 
@@ -36,7 +28,7 @@ class DispersionSpec(TableSpec):
 class UndulationSpec(TableSpec):
     """A sine of this amplitude, or a helix of this radius, about each axon's straight axis."""
 
-    amplitude: Offset
+    amplitude: quantities.Offset
     wavelength: Distance
     shape: Annotated[Literal["sine", "helix"], AnyCase] = "sine"
 
@@ -50,8 +42,8 @@ class UndulationSpec(TableSpec):
 class WaterSpec(TableSpec):
     """The water of one compartment. With no T2 it does not relax."""
 
-    diffusivity: Diffusivity | None = None
-    t2: T2 | None = None
+    diffusivity: quantities.Diffusivity | None = None
+    t2: quantities.T2 | None = None
 
 
 class FreeWaterSpec(WaterSpec):

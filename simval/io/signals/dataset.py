@@ -13,15 +13,10 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
+from simval.io.protocols import load as protocols
 from simval.io.protocols.fsl import stem_of
 from simval.io.protocols.gradient_units import to_protocol
-from simval.io.protocols.load import (
-    ProtocolSource,
-    is_image_name,
-    open_protocol,
-    protocol_files,
-    with_timings,
-)
+from simval.io.protocols.load import ProtocolSource, is_image_name
 from simval.io.protocols.named_columns import names_a_protocol, read_named_columns
 from simval.io.signals.nifti import VoxelGrid, count_volumes, open_image, read_grid, read_voxels
 from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_npy, read_raw, signals_in_table
@@ -96,13 +91,13 @@ def load_dataset(
     elif isinstance(data, Dataset):
         if protocol is not None:
             raise InputError("this data set has its protocol already", "Leave the protocol out")
-        return replace(data, protocol=with_timings(data.protocol, *timings))
+        return replace(data, protocol=protocols.with_timings(data.protocol, *timings))
     elif path is not None:
         dataset = _load_file(path, protocol, timings)
     else:
         rows = _required_protocol(protocol, timings, None)
         signals = by_voxel(data, len(rows), voxels_first=True)  # type: ignore[arg-type]
-        dataset = Dataset(rows, signals, files=tuple(protocol_files(protocol)))
+        dataset = Dataset(rows, signals, files=tuple(protocols.protocol_files(protocol)))
     with errors_in(path):
         limits.refuse_above(dataset.n_voxels, limits.VOXELS, "voxels", "Split the data")
     _warn_if_mismatched(dataset)
@@ -112,7 +107,7 @@ def load_dataset(
 def _required_protocol(protocol: ProtocolSource | None, timings: Timings, path: Path | None) -> Protocol:
     if protocol is None:
         raise InputError("the data does not carry its protocol", "Name the protocol after the data", path)
-    return open_protocol(protocol, *timings).protocol
+    return protocols.open_protocol(protocol, *timings).protocol
 
 
 def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> Dataset:
@@ -127,14 +122,14 @@ def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> D
         protocol, values = _protocol_for_table(table, source, timings), signals_in_table(table)
     with errors_in(path):
         signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
-    return Dataset(protocol, signals, path.stem, files=(path, *protocol_files(source)))
+    return Dataset(protocol, signals, path.stem, files=(path, *protocols.protocol_files(source)))
 
 
 def _protocol_for_table(table: Table, source: ProtocolSource | None, timings: Timings) -> Protocol:
     if not names_a_protocol(table):
         return _required_protocol(source, timings, table.path)
     if source is None:
-        return with_timings(to_protocol(read_named_columns(table), table.path.stem), *timings)
+        return protocols.with_timings(to_protocol(read_named_columns(table), table.path.stem), *timings)
     protocol = _required_protocol(source, timings, table.path)
     try:
         carried = to_protocol(read_named_columns(table), table.path.stem)
@@ -156,7 +151,7 @@ def _load_image(
     image = open_image(path)
     volumes = count_volumes(image, path)
     source = path if source is None else source
-    loaded = open_protocol(source, *timings)
+    loaded = protocols.open_protocol(source, *timings)
     if volumes != len(loaded.protocol):
         raise InputError(
             f"the image has {volumes} volumes, but the protocol has {len(loaded.protocol)} measurements",
@@ -165,7 +160,7 @@ def _load_image(
         )
     region = Path(mask).expanduser() if isinstance(mask, str | os.PathLike) else mask
     grid = read_grid(image, region)
-    gradient_files = protocol_files(source)
+    gradient_files = protocols.protocol_files(source)
     origin = f" of {gradient_files[0].name} ({loaded.format})" if gradient_files else ""
     note = "Directions are along the image's voxel axes i, j, k. "
     note += f"Those{origin} were {_FRAME_NOTES[loaded.frame]}."

@@ -13,19 +13,9 @@ import numpy as np
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, suggest, warn
 from simval.io.atomic import PathLike
+from simval.io.text import fields as dialect
 from simval.io.text.decoding import errors_in, read_text
-from simval.io.text.fields import (
-    Line,
-    find_delimiter,
-    is_comment,
-    is_missing,
-    is_number,
-    looks_numeric,
-    numbered_lines,
-    split,
-    to_number,
-    uses_decimal_comma,
-)
+from simval.io.text.fields import Line, is_comment, is_missing, is_number, looks_numeric, split, to_number
 
 _ROWS_TO_SAMPLE = 200
 _SUMMARY_LABEL = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
@@ -92,8 +82,8 @@ def read_number_rows(path: PathLike) -> list[tuple[int, list[float]]]:
 
 
 def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
-    _, rows, delimiter = _find_rows(numbered_lines(text), ragged=True)
-    comma = uses_decimal_comma(rows, delimiter)
+    _, rows, delimiter = _find_rows(dialect.numbered_lines(text), ragged=True)
+    comma = dialect.uses_decimal_comma(rows, delimiter)
     parsed = []
     for row in rows:
         numbers = []
@@ -107,7 +97,7 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
 
 
 def parse_table(text: str, path: Path) -> Table:
-    lines = numbered_lines(text)
+    lines = dialect.numbered_lines(text)
     return _parse_plain(lines, path) or _parse_fields(lines, path)
 
 
@@ -132,7 +122,7 @@ def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
     rows = [row for row in rows if _without_empty_end(row.fields) != heading]
     width = _common_width(rows, len(heading), delimiter)
     names = _find_names(above, delimiter, width)
-    comma = uses_decimal_comma(rows, delimiter)
+    comma = dialect.uses_decimal_comma(rows, delimiter)
     values, texts = np.full((len(rows), width), np.nan), {}
     for index, row in enumerate(rows):
         fields = row.fields[:width]
@@ -167,7 +157,7 @@ def _find_rows(
 ) -> tuple[list[str], list[Line], str | None]:
     """The lines above the data, the rows of data, and their delimiter."""
     content = [(number, line) for number, line in lines if not is_comment(line)]
-    delimiter = find_delimiter([line for _, line in content])
+    delimiter = dialect.find_delimiter([line for _, line in content])
     rows = [Line(number, split(line, delimiter)) for number, line in content]
     number_columns = set() if ragged else _number_columns(rows)
     first = next((i for i, row in enumerate(rows) if _is_data(row, number_columns)), None)

@@ -1,5 +1,6 @@
 """The compartments that models are put together from: a file for each, and a line here."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from simval.models.compartment import COMPARTMENTS
@@ -7,8 +8,8 @@ from simval.models.compartment import COMPARTMENTS
 
 def register(file: str) -> None:
     """Make the COMPARTMENT of this file a part of model names."""
-    compartment = import_module(f"{__name__}.{file}").COMPARTMENT
-    COMPARTMENTS[compartment.name] = compartment
+    module = import_module(f"{__name__}.{file}")
+    COMPARTMENTS[module.COMPARTMENT.name] = replace(module.COMPARTMENT, description=module.__doc__ or "")
 
 
 register("extra.ball")

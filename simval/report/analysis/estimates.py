@@ -84,7 +84,7 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
     voxel, protocol = analysis.typical_voxel, analysis.protocol
     indices = [index for index in indices if np.isfinite(analysis.fits[index].chi2[voxel])]
     data, sigma = analysis.signals[voxel], analysis.sigma[voxel]
-    shells = [s for s in protocol.shells if not s.is_b0 and len(s.rows) >= _FEWEST_DIRECTIONS_FOR_CURVES]
+    shells = [s for s in protocol.weighted_shells if len(s.rows) >= _FEWEST_DIRECTIONS_FOR_CURVES]
     shells.sort(key=lambda shell: shell.b)
     drawn = np.linspace(0, len(shells) - 1, min(len(shells), _SHELLS_DRAWN)).round().astype(int)
     shells = [shells[index] for index in drawn]

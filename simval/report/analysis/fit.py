@@ -38,7 +38,7 @@ def fit_page(result: FitResult, dataset: Dataset) -> Page:
 def new_page(title: str, result: FitResult, dataset: Dataset) -> Page:
     """A page that opens with the size of the data, the findings and the warnings."""
     protocol = dataset.protocol
-    shells = counted(sum(not shell.is_b0 for shell in protocol.shells), "shell")
+    shells = counted(len(protocol.weighted_shells), "shell")
     size = f"{counted(dataset.n_voxels, 'voxel')}, {len(protocol):,} measurements, {shells}"
     page = Page(title, f"{size}, b up to {protocol.b.max():,.0f} s/mm²")
     page.findings += result.findings

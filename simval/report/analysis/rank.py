@@ -11,7 +11,7 @@ from simval.report.page.document import Page, Section
 from simval.report.page.style import COLOURS
 from simval.selection.analysis import Analysis
 from simval.selection.averaging import support
-from simval.selection.criteria import CRITERION_NAMES
+from simval.selection.criteria import criterion_name
 from simval.selection.dataset_analysis import FitResult
 from simval.selection.findings import tissue_names
 
@@ -35,7 +35,7 @@ def rank_page(result: FitResult, dataset: Dataset) -> Page:
 
 def _add_ranking(section: Section, result: FitResult) -> None:
     analysis, single = result.analysis, len(result.winner) == 1
-    scores, order, criterion = analysis.scores, analysis.order, CRITERION_NAMES[analysis.settings.criterion]
+    scores, order, criterion = analysis.scores, analysis.order, criterion_name(analysis.settings.criterion)
     behind = median(analysis.scores.behind, axis=0)
     weight = scores.weight[scores.winner >= 0].mean(axis=0)
     with model_rows(analysis, 2, width_ratios=[3, 2]) as (figure, (left, right), places):

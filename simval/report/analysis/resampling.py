@@ -9,7 +9,7 @@ from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
 from simval.report.page.style import COLOURS, panels, series
 from simval.selection.analysis import Analysis
-from simval.selection.criteria import CRITERION_NAMES
+from simval.selection.criteria import criterion_name
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
 from simval.selection.splits import folds_split_shells
 
@@ -28,7 +28,7 @@ def add_resampling(section: Section, analysis: Analysis, result: Resampling) -> 
     )
     if len(analysis.fits) > 1:
         with model_rows(analysis, 2) as (figure, (left, right), _):
-            criterion = CRITERION_NAMES[result.criterion]
+            criterion = criterion_name(result.criterion)
             _draw_places(left, analysis, result.seen_ranks, f"by {criterion} on the seen rows")
             image = _draw_places(right, analysis, result.unseen_ranks, "by error on the unseen rows")
             figure.colorbar(image, label="samples (%)", shrink=0.8)

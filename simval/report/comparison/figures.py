@@ -46,7 +46,7 @@ def separation_figure(result: ComparisonResult) -> Figure:
 
 def pulse_figure(scan: Scan) -> Figure | None:
     """Each shell's gradient pulses, if there are few shells and their timings are known."""
-    shells = [shell for shell in scan.protocol.shells if not shell.is_b0]
+    shells = scan.protocol.weighted_shells
     if not scan.protocol.has_timings or not 0 < len(shells) <= _MOST_SHELLS_DRAWN:
         return None
     with panels(len(shells), 1, 7.5, 0.8 + 0.75 * len(shells), sharex=True, sharey=True) as (figure, axes):

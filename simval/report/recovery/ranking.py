@@ -10,7 +10,7 @@ from simval.arrays import Floats
 from simval.report.page.document import Page, share
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels
 from simval.report.recovery.parameters import varying
-from simval.study.quantities import criterion_name
+from simval.selection.criteria import criterion_name
 from simval.study.recovery.run import RecoveryResult
 from simval.study.recovery.summary import ScoredCondition, confusion_matrix
 from simval.wording import listed, percent

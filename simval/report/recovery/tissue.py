@@ -72,7 +72,7 @@ def add_signal_section(page: Page, conditions: Sequence[ScoredCondition]) -> Non
 
 
 def _signal_figure(fits: SignalFits) -> Figure:
-    shells = [shell for shell in fits.protocol.shells if not shell.is_b0]
+    shells = fits.protocol.weighted_shells
     by_angle = fits.cosines is not None and 0 < len(shells) <= _MOST_SHELLS_BY_ANGLE
     x: Any = fits.cosines if by_angle else fits.protocol.b
     xlabel = "|cos| of the angle from gradient to axons (no unit)" if by_angle else "b (s/mm²)"

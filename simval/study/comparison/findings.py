@@ -35,7 +35,7 @@ def findings_of(result: ComparisonResult) -> Iterator[str]:
 
 def _described(scan: Scan) -> str:
     protocol = scan.protocol
-    shells = [shell for shell in protocol.shells if not shell.is_b0]
+    shells = protocol.weighted_shells
     if len(shells) <= _MOST_SHELLS_NAMED:
         weightings = listed(f"{len(shell.rows)} at {shell.b:.0f}" for shell in shells)
     else:

@@ -51,7 +51,7 @@ def design_spec(budget: dict[str, Any], limits: dict[str, Any], to_beat: Protoco
     A new protocol takes those that are not given from the protocol `to_beat`.
     """
     if to_beat is not None and "shorten" not in budget:
-        shells = sum(not shell.is_b0 for shell in to_beat.shells)
+        shells = len(to_beat.weighted_shells)
         budget = {"measurements": len(to_beat), "shells": min(shells, MOST_SHELLS)} | budget
         limits = limits_kept_by(to_beat) | limits
     return validate(budget | {"scanner": validate(limits, Scanner) if limits else None}, DesignSpec)

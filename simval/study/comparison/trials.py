@@ -13,6 +13,7 @@ from simval.arrays import Floats
 from simval.design.bounds import DIRECTIONS, Bounds, bounds_of
 from simval.design.objectives import closest_rival
 from simval.design.problem import DesignProblem, is_angle
+from simval.fitting.estimates import normal_interval
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
@@ -21,7 +22,7 @@ from simval.selection.criteria import bic
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.tissues import Scan
-from simval.study.scoring import Case, Score, normal_interval, score
+from simval.study.scoring import Case, Score, score
 
 # A fit this many bounds from the truth, in any parameter, is more than noise about the right minimum.
 FAR = 5
@@ -135,11 +136,7 @@ class Trial:
         clean = self._estimates(self._fit(signals, "gaussian")[0])
         for name, found in self._estimates(fit).items():
             if name in truths:
-                quantity, truth, held_to = (
-                    fit.model.quantities[name],
-                    truths[name].value,
-                    truths[name].meaning,
-                )
+                quantity, (truth, held_to) = fit.model.quantities[name], truths[name]
                 interval = normal_interval(found, errors.get(name, math.nan))
                 yield score(quantity, found, truth, held_to, case, interval=interval, noise_free=clean[name])
 

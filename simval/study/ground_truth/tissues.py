@@ -1,11 +1,10 @@
 """Turns the entries of a study into the tissues and scans that they stand for."""
 
-import typing
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from simval.acquisition.protocol import Protocol
 from simval.acquisition.spec import ProtocolSpec
@@ -21,18 +20,11 @@ from simval.places import locate
 from simval.study.spec import Entry, SubstrateEntry, Table, WalkSpec
 from simval.study.sweep import expand, merged, point_name
 
-
-class ListsEntries(typing.Protocol):
-    """The spec of any kind of study that lists substrates and protocols."""
-
-    @property
-    def substrates(self) -> list[SubstrateEntry]: ...
-    @property
-    def protocols(self) -> list[Entry]: ...
-    @property
-    def walk(self) -> WalkSpec: ...
-    @property
-    def fixed_tissue(self) -> bool: ...
+if TYPE_CHECKING:
+    from simval.study.comparison.spec import ComparisonSpec
+    from simval.study.recovery.spec import RecoverySpec
+# The specs that list substrates and protocols.
+ListsEntries: TypeAlias = "RecoverySpec | ComparisonSpec"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +106,7 @@ def _resolve(
         name = entry.name or (Path(entry.base).stem if entry.base else f"{kind} {number}")
         try:
             if any(point.entry_name == name for point in points):
-                raise InputError(f"two {kind}s are called '{name}'", "Give each its described name")
+                raise InputError(f"two {kind}s are called '{name}'", "Give each its own name")
             points += points_of(entry, name)
         except InputError as error:
             raise error.within(place=f"{kind}s[{number}]") from None

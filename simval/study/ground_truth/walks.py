@@ -114,6 +114,6 @@ def _pooled(batches: Sequence[dict[str, Any]], protocol: int) -> GroundTruth:
         if key.startswith(prefix)
     }
     signals, stderr = stacks.pop("signal"), np.linalg.norm(stacks.pop("stderr"), axis=0) / count
-    # Scaled so, a batch's departure from the mean has the variance of the mean's walked error.
+    # Scaled so, a batch's departure from the mean has the variance of the mean's own error.
     errors = (signals - signals.mean(0)) / np.sqrt(count - 1) if count > 1 else signals[:0]
     return GroundTruth(signals.mean(0), stderr, errors, {name: s.mean(0) for name, s in stacks.items()})

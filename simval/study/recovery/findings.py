@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simval.arrays import median
-from simval.study.quantities import Units, criterion_name, describe, measure_unit, quantity_name, with_unit
+from simval.selection.criteria import criterion_name
+from simval.study.quantities import Units, describe, measure_unit, quantity_name, with_unit
 from simval.study.recovery.summary import ScoredCondition, Sweep, all_scores, best_first, sweeps_of, win_rate
 from simval.study.recovery.trends import Trend
 from simval.study.result import grouped

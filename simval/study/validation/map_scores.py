@@ -8,12 +8,13 @@ import numpy as np
 
 from simval.arrays import Floats
 from simval.axes import angle_between
+from simval.fitting.estimates import normal_interval
 from simval.io.signals.phantom_file import PhantomLayout
 from simval.models.registry import builtin_quantities
 from simval.settings.phantom import SCALE
 from simval.study.quantities import with_unit
 from simval.study.result import grouped
-from simval.study.scoring import DIRECTION, Case, Score, normal_interval, score
+from simval.study.scoring import DIRECTION, Case, Score, score
 from simval.wording import counted, listed, number
 
 _RATIO_THAT_SUGGESTS_A_UNIT = 100

@@ -10,15 +10,10 @@ import numpy as np
 
 from simval.arrays import Ints
 from simval.jit import vector_helper, vector_kernel
+from simval.walk.kernels import neighbours
 from simval.walk.kernels.capsules import NOWHERE, along, clearance, dot, from_segment, minus, start_of
 from simval.walk.kernels.grid import Grid
 from simval.walk.kernels.lanes import LANES, Lanes, Paths, draw_steps
-from simval.walk.kernels.neighbours import (
-    bounce_once,
-    renew_neighbours,
-    screen_long_neighbours,
-    screen_round_neighbours,
-)
 from simval.walk.kernels.streams import Keys
 from simval.walk.kernels.tracing import TOLERANCE, move_to_medium, trace
 from simval.walk.kernels.walled_lanes import UNKNOWN, column, double, queue_blocked, set_column
@@ -58,16 +53,16 @@ def walk_among_walls(
                 draw_steps(lanes, step, planar, not has_outside)
                 _begin_step(lanes)
                 if has_outside:
-                    renew_neighbours(lanes, grid)
+                    neighbours.renew_neighbours(lanes, grid)
                 _block_beyond_regions(lanes)
                 if all_round:
-                    screen_round_neighbours(lanes)
+                    neighbours.screen_round_neighbours(lanes)
                 elif has_outside:
-                    screen_long_neighbours(lanes)
+                    neighbours.screen_long_neighbours(lanes)
                 _take_clear_steps(lanes)
                 queued = queue_blocked(lanes)
                 if all_round:
-                    queued = bounce_once(lanes, queued, grid.capsules, media)
+                    queued = neighbours.bounce_once(lanes, queued, grid.capsules, media)
                 for place in range(queued):
                     trace(lanes, lanes.queue[place], grid, media)
             for channel in range(integrals.shape[1]):

@@ -6,21 +6,11 @@ from typing import Any
 import numpy as np
 
 from simval.jit import vector_helper
+from simval.walk.kernels import walled_lanes
 from simval.walk.kernels.capsules import Vector, along, axis_of, dot, from_segment, minus, start_of
 from simval.walk.kernels.grid import Grid, locate
 from simval.walk.kernels.lanes import LANES, Lanes
-from simval.walk.kernels.walled_lanes import (
-    NEIGHBOURS,
-    NOTHING,
-    ROUND_NEIGHBOURS,
-    SAFETY,
-    UNKNOWN,
-    column,
-    double,
-    queue_blocked,
-    set_column,
-    single,
-)
+from simval.walk.kernels.walled_lanes import NEIGHBOURS, NOTHING, SAFETY, column, double, set_column, single
 
 _f32 = np.float32
 
@@ -32,8 +22,8 @@ def renew_neighbours(lanes: Lanes, grid: Grid) -> None:
         point = column(lanes.single_position, i)
         lanes.blocked[i] = (dot(point, point) >= lanes.region_radius_squared[i]) & (lanes.inside[i] == 0)
     bins = grid.bins[0]
-    count = ROUND_NEIGHBOURS if bins.all_round else NEIGHBOURS
-    for place in range(queue_blocked(lanes)):
+    count = walled_lanes.ROUND_NEIGHBOURS if bins.all_round else NEIGHBOURS
+    for place in range(walled_lanes.queue_blocked(lanes)):
         i = lanes.queue[place]
         bin_number, centre, corner = locate(bins, column(lanes.position, i))
         first, stop = np.uint64(grid.offsets[bin_number]), np.uint64(grid.offsets[bin_number + np.uint64(1)])
@@ -86,7 +76,9 @@ def screen_long_neighbours(lanes: Lanes) -> None:
             end = height + length * axial_rate
             top = lanes.neighbour_length[k, i] + radius
             beside = (max(height, end) >= -radius) & (min(height, end) <= top)
-            lanes.blocked[i] |= UNKNOWN * (beside & (dot(offset, offset) <= radius * abs(radius)))
+            lanes.blocked[i] |= walled_lanes.UNKNOWN * (
+                beside & (dot(offset, offset) <= radius * abs(radius))
+            )
 
 
 @vector_helper
@@ -101,7 +93,7 @@ def screen_round_neighbours(lanes: Lanes) -> None:
 def _touched(lanes: Lanes, i: int, point: Vector, direction: Vector, length: Any) -> np.uint32:
     """A bit for each round neighbour that a flight may touch. `point` is from the region's start."""
     touched = np.uint32(0)
-    for k in range(ROUND_NEIGHBOURS):
+    for k in range(walled_lanes.ROUND_NEIGHBOURS):
         offset = from_segment(minus(_vector(lanes.neighbour_start, k, i), point), direction, length)
         radius = lanes.neighbour_radius[k, i]
         near = dot(offset, offset) <= radius * abs(radius)
@@ -117,7 +109,7 @@ def bounce_once(lanes: Lanes, queued: int, capsules: Any, media: Any) -> int:
         i = lanes.queue[place]
         touched = lanes.blocked[i]
         # The place of the one bit that is set, if it is 1, 2, 4 or 8.
-        k = np.uint64(((touched >> 1) - (touched >> 3)) & (ROUND_NEIGHBOURS - 1))
+        k = np.uint64(((touched >> 1) - (touched >> 3)) & (walled_lanes.ROUND_NEIGHBOURS - 1))
         capsule = capsules[lanes.neighbour_row[k, i]]
         start, direction = column(lanes.position, i), double(column(lanes.direction, i))
         point = minus(minus(start, column(lanes.box_corner, i)), start_of(capsule))
@@ -130,7 +122,7 @@ def bounce_once(lanes: Lanes, queued: int, capsules: Any, media: Any) -> int:
         turned = along(direction, along(point, direction, distance), 2 * root / squared)
         local = single(minus(hit, column(lanes.region_start, i)))
         others = _touched(lanes, i, local, single(turned), _f32(rest)) & ~touched
-        done = (touched < UNKNOWN) & (touched & (touched - 1) == 0) & (others == 0)
+        done = (touched < walled_lanes.UNKNOWN) & (touched & (touched - 1) == 0) & (others == 0)
         done &= (root > 0) & (b < 0) & (c >= 0) & (rest >= 0) & (media[np.uint32(capsule.medium)].enter == 0)
         if done:
             set_column(lanes.position, i, along(hit, turned, rest))

@@ -6,19 +6,8 @@ from typing import Any
 import numpy as np
 
 from simval.jit import vector_helper
-from simval.walk.kernels.capsules import (
-    NOWHERE,
-    Vector,
-    along,
-    axis_of,
-    distance_to_entry,
-    distance_to_exit,
-    dot,
-    from_segment,
-    holder_along_axon,
-    minus,
-    start_of,
-)
+from simval.walk.kernels import capsules as rays
+from simval.walk.kernels.capsules import NOWHERE, Vector, along, axis_of, dot, from_segment, minus, start_of
 from simval.walk.kernels.grid import Grid, locate
 from simval.walk.kernels.lanes import Lanes
 from simval.walk.kernels.streams import uniform
@@ -41,16 +30,16 @@ def trace(lanes: Lanes, i: int, grid: Grid, media: Any) -> None:
             start = along(start_of(capsules[wall]), corner, 1.0)
         else:
             wall = row
-            distance = min(distance_to_exit(minus(point, start), direction, capsules[row]), remaining)
+            distance = min(rays.distance_to_exit(minus(point, start), direction, capsules[row]), remaining)
         point, remaining = along(point, direction, distance), remaining - distance
         if remaining <= 0:
             break
         if wall == NOWHERE:
             continue
         if row != NOWHERE:
-            holder, inside = holder_along_axon(minus(point, start), row, capsules, True)
+            holder, inside = rays.holder_along_axon(minus(point, start), row, capsules, True)
             if holder == NOWHERE:
-                holder, inside = holder_along_axon(minus(point, start), row, capsules, False)
+                holder, inside = rays.holder_along_axon(minus(point, start), row, capsules, False)
             if holder != NOWHERE:
                 row, start = holder, minus(point, inside)
                 continue
@@ -102,7 +91,7 @@ def _first_wall(grid: Grid, point: Vector, direction: Vector, remaining: float) 
         if grid.entries[entry].distance > reach:
             break
         capsule = grid.capsules[grid.entries[entry].row]
-        nearer = distance_to_entry(minus(wrapped, start_of(capsule)), direction, capsule, distance)
+        nearer = rays.distance_to_entry(minus(wrapped, start_of(capsule)), direction, capsule, distance)
         if nearer < distance:
             wall, distance = int(grid.entries[entry].row), nearer
     return wall, distance, corner

@@ -74,5 +74,5 @@ def test_it_is_scored():
 
 
 def test_it_is_listed(cli):
-    assert re.search(r"GammaBall .*a spread of diffusivities", cli("list").out)
+    assert re.search(r"GammaBall .*diffusivities follow a gamma law", cli("list").out)
     assert re.search(r"GammaBallWatsonCSF .*spread", cli("list", "models").out)

@@ -16,4 +16,4 @@ def ball(work: Work, call: Call) -> None:
         store(work.partials, BY_FIRST, i, minus_b * signal)
 
 
-COMPARTMENT = Compartment("Ball", "isotropic Gaussian diffusion", "extra", (D_PAR,), ball)
+COMPARTMENT = Compartment("Ball", "extra", (D_PAR,), ball)

@@ -33,7 +33,6 @@ def tensor(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "Tensor",
-    "Gaussian diffusion with three diffusivities",
     "extra",
     (D_PAR, zeppelin.D_PERP, D_PERP2),
     tensor,

@@ -1,6 +1,5 @@
 """Gaussian diffusion with one diffusivity along an axis and a lower one across it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,24 +11,24 @@ from simval.models.compartments.intra.watson import KAPPA
 from simval.models.kernels.dispersion import tangent_moments
 from simval.models.kernels.gaussian import PARALLEL, axially_symmetric, set_radial
 from simval.models.kernels.interface import Call, Kernel, Work
-from simval.models.parameter import DIFFUSIVITY_UNIT, Derived, Starts, value_of
+from simval.models.parameter import DIFFUSIVITY_UNIT, Derived, Named, Starts, value_of
 
 _AXIAL = value_of("d_extra", "d_par")
 _STARTS = Starts((0.4, 0.1, 0.8, 0.03, 0.6), (0.01, 0.98), _AXIAL)
 D_PERP = radial_diffusivity("d_perp", truth="d_perp", starts=_STARTS, neutral=_AXIAL)
 
 
-def _eigenvalues(values: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+def _eigenvalues(values: Named) -> tuple[Any, Any, Any]:
     return values["d_par"], values["d_perp"], values.get("d_perp2", values["d_perp"])
 
 
-def _fractional_anisotropy(values: Mapping[str, Any]) -> Any:
+def _fractional_anisotropy(values: Named) -> Any:
     first, second, third = _eigenvalues(values)
     differences = (first - second) ** 2 + (second - third) ** 2 + (third - first) ** 2
     return np.sqrt(differences / np.maximum(2 * (first**2 + second**2 + third**2), 1e-300))
 
 
-def _mean_diffusivity(values: Mapping[str, Any]) -> Any:
+def _mean_diffusivity(values: Named) -> Any:
     return sum(_eigenvalues(values)) / 3
 
 
@@ -48,7 +47,6 @@ def averaged_zeppelin(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "Zeppelin",
-    "Gaussian diffusion, slower across the axons than along them",
     "extra",
     (D_PAR, D_PERP),
     zeppelin,

@@ -8,13 +8,13 @@ from simval.models.compartments.intra import watson
 from simval.models.kernels.dispersion import dispersed
 from simval.models.kernels.gaussian import set_radial
 from simval.models.kernels.interface import Call, Kernel, Work
-from simval.models.parameter import Parameter, Starts, value_of
+from simval.models.parameter import Starts, value_of
 
 # A curved step in kappa would cross the straight constraint beta ≤ kappa.
 KAPPA = replace(watson.KAPPA, power=1, truth="kappa_bingham")
 _STARTS = Starts((0.4, 0.7, 0.2), (0.05, 0.95), value_of("kappa"))
-BETA = Parameter(
-    "beta", 0, 128, "", 3, 8, power=1, kind="concentration", truth="beta", starts=_STARTS, neutral=0.0
+BETA = replace(
+    KAPPA, name="beta", start=3, scale=8, truth="beta", starts=_STARTS, extra_starts=0, neutral=0.0
 )
 
 
@@ -26,7 +26,6 @@ def bingham(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "Bingham",
-    "sticks that fan out more in one plane",
     "intra",
     (D_PAR, KAPPA, BETA),
     bingham,

@@ -1,6 +1,5 @@
 """Parallel axons of one radius, in the Gaussian phase approximation (van Gelderen et al. 1994)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from simval.models.common_parameters import D_PAR, MAIN_AXIS, radius
@@ -8,13 +7,13 @@ from simval.models.compartment import Compartment
 from simval.models.kernels.gaussian import PARALLEL, axially_symmetric
 from simval.models.kernels.interface import BY_SECOND, Call, Kernel, Work
 from simval.models.kernels.restriction import chain_restricted, cylinder_modes, set_restricted
-from simval.models.parameter import Derived, Starts
+from simval.models.parameter import Derived, Named, Starts
 
 _STARTS = Starts((3.0, 9.0, 1.5, 13.0, 5.0), (1.0, 14.0))
 RADIUS = radius("radius", upper=20.1, start=3, truth="radius", starts=_STARTS, extra_starts=1)
 
 
-def _diameter(values: Mapping[str, Any]) -> Any:
+def _diameter(values: Named) -> Any:
     return 2 * values["radius"]
 
 
@@ -30,7 +29,6 @@ def cylinder(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "Cylinder",
-    "parallel axons of one radius",
     "intra",
     (D_PAR, RADIUS),
     cylinder,

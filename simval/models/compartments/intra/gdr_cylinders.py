@@ -1,7 +1,6 @@
 """Parallel axons whose radii follow a gamma law, each weighted by its area."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -17,47 +16,42 @@ from simval.models.kernels.gaussian import copy_partials
 from simval.models.kernels.interface import BIG_DELTA, BY_FIFTH, BY_FOURTH, SMALL_DELTA, Call, Kernel, Work
 from simval.models.kernels.restriction import cylinder_modes, gaussian_phase
 from simval.models.kernels.simd import WIDTH, exp, load, spread, store, total
-from simval.models.parameter import Derived, Parameter, Starts
+from simval.models.parameter import Derived, Named, Parameter, Starts
 
 # Radii are summed on this grid of ln(R / √d), on which the Gaussian phase does not depend on d.
 _LOG_SIZES = np.arange(-48, 48) * 0.25
 _SIZES = np.array([_LOG_SIZES, np.exp(_LOG_SIZES)])
 
 
-def _scale_of_unit_radius(values: Mapping[str, Any]) -> Any:
+def _scale_of_unit_radius(values: Named) -> Any:
     return 1 / (values["gamma_shape"] + 2)
 
 
-def _mean_radius(values: Mapping[str, Any]) -> Any:
+def _mean_radius(values: Named) -> Any:
     return values["gamma_shape"] * values["gamma_scale"]
 
 
-def _volume_weighted_radius(values: Mapping[str, Any]) -> Any:
+def _volume_weighted_radius(values: Named) -> Any:
     return (values["gamma_shape"] + 2) * values["gamma_scale"]
 
 
-def _diameter_index(values: Mapping[str, Any]) -> Any:
+def _diameter_index(values: Named) -> Any:
     return 2 * _volume_weighted_radius(values)
 
 
-def _effective_radius(values: Mapping[str, Any]) -> Any:
+def _effective_radius(values: Named) -> Any:
     return math.prod(values["gamma_shape"] + k for k in range(2, 6)) ** 0.25 * values["gamma_scale"]
 
 
 _size = partial(Parameter, upper=20, power=0, kind="size", neutral=0.0)
-GAMMA_SHAPE = _size(
-    "gamma_shape", 0.05, start=3, scale=2, truth="gamma_shape", starts=Starts((3.0,), (0.5, 10.0))
-)
+_SHAPES = Starts((3.0,), (0.5, 10.0))
+GAMMA_SHAPE = _size("gamma_shape", 0.05, start=3, scale=2, truth="gamma_shape", starts=_SHAPES)
 _RADII = Starts((3.0, 10.0, 1.5, 14.0, 5.0), (1.0, 14.0), _scale_of_unit_radius)
 GAMMA_SCALE = _size(
     "gamma_scale", 0.01, unit="µm", start=0.6, scale=1e-12, truth="gamma_scale", starts=_RADII, extra_starts=1
 )
-_DERIVED = {
-    "diameter_index": _diameter_index,
-    "radius_mean": _mean_radius,
-    "radius_volume_weighted": _volume_weighted_radius,
-    "radius_effective": _effective_radius,
-}
+_DERIVED = {"diameter_index": _diameter_index, "radius_mean": _mean_radius}
+_DERIVED |= {"radius_volume_weighted": _volume_weighted_radius, "radius_effective": _effective_radius}
 
 
 def _table(timings: Floats) -> Floats:
@@ -108,7 +102,6 @@ def gdr_cylinders(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "GDRCylinders",
-    "parallel axons with gamma-distributed radii",
     "intra",
     # d_par acts along the axons, across them, and on the grid of sizes.
     (D_PAR, D_PAR, GAMMA_SHAPE, GAMMA_SCALE, D_PAR),

@@ -39,7 +39,6 @@ def neuman_cylinders(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "NeumanCylinders",
-    "parallel axons of fixed radii",
     "intra",
     (D_PAR,),
     neuman_cylinders,

@@ -12,4 +12,4 @@ def stick(work: Work, call: Call) -> None:
     axially_symmetric(work, call, PARALLEL)
 
 
-COMPARTMENT = Compartment("Stick", "parallel axons of no width", "intra", (D_PAR,), stick, axis=MAIN_AXIS)
+COMPARTMENT = Compartment("Stick", "intra", (D_PAR,), stick, axis=MAIN_AXIS)

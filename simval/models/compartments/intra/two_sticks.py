@@ -4,6 +4,4 @@ from dataclasses import replace
 
 from simval.models.compartments.intra import stick
 
-COMPARTMENT = replace(
-    stick.COMPARTMENT, name="TwoSticks", description="two bundles of sticks", nests=("Stick",), populations=2
-)
+COMPARTMENT = replace(stick.COMPARTMENT, name="TwoSticks", nests=("Stick",), populations=2)

@@ -1,6 +1,5 @@
 """Sticks along u with a density ∝ exp(κ (u·n)²)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from simval.models.compartment import Compartment
 from simval.models.kernels.dispersion import dispersed
 from simval.models.kernels.gaussian import set_radial
 from simval.models.kernels.interface import Call, Kernel, Work
-from simval.models.parameter import Derived, Parameter, Starts
+from simval.models.parameter import Derived, Named, Parameter, Starts
 
 _STARTS = Starts((8.0, 1.5, 0.8, 30.0, 70.0), (0.5, 60.0), logarithmic=True)
 KAPPA = Parameter(
@@ -18,11 +17,11 @@ KAPPA = Parameter(
 )
 
 
-def _neurite_density(values: Mapping[str, Any]) -> Any:
+def _neurite_density(values: Named) -> Any:
     return values["f_intra"] / np.maximum(values["f_intra"] + values["f_extra"], 1e-300)
 
 
-def _dispersion_index(values: Mapping[str, Any]) -> Any:
+def _dispersion_index(values: Named) -> Any:
     return 2 / np.pi * np.arctan2(1, values["kappa"])
 
 
@@ -37,12 +36,5 @@ def watson(work: Work, call: Call) -> None:
 
 
 COMPARTMENT = Compartment(
-    "Watson",
-    "sticks dispersed evenly about an axis",
-    "intra",
-    (D_PAR, KAPPA),
-    watson,
-    axis=MAIN_AXIS,
-    derived=(NDI, ODI),
-    traits=("dispersed",),
+    "Watson", "intra", (D_PAR, KAPPA), watson, MAIN_AXIS, derived=(NDI, ODI), traits=("dispersed",)
 )

@@ -18,7 +18,6 @@ def watson_cylinders(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "WatsonCylinders",
-    "cylinders dispersed evenly about an axis",
     "intra",
     (D_PAR, KAPPA, RADIUS),
     watson_cylinders,

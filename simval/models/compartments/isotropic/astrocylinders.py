@@ -1,6 +1,6 @@
 """Cylinders that point evenly in all directions. They share the axons' radius, or their mean one."""
 
-from dataclasses import replace
+from functools import partial
 
 from simval.models.common_parameters import D_PAR
 from simval.models.compartment import Compartment
@@ -30,17 +30,8 @@ def astrocylinders_of_mean_radius(work: Work, call: Call) -> None:
     work.factors[2] *= shape
 
 
-_OF_ONE_RADIUS = Compartment(
-    "Astrocylinders",
-    "cylinders in all directions",
-    "iso",
-    (D_PAR, RADIUS),
-    astrocylinders,
-    nests=("Astrosticks",),
-    needs=("pulses",),
-    table=cylinder_modes,
+_form = partial(
+    Compartment, "Astrocylinders", "iso", nests=("Astrosticks",), needs=("pulses",), table=cylinder_modes
 )
-_OF_MEAN_RADIUS = replace(
-    _OF_ONE_RADIUS, parameters=(D_PAR, GAMMA_SHAPE, GAMMA_SCALE), kernel=astrocylinders_of_mean_radius
-)
-COMPARTMENT = replace(_OF_ONE_RADIUS, beside=(("GDRCylinders", _OF_MEAN_RADIUS),))
+_OF_MEAN_RADIUS = _form((D_PAR, GAMMA_SHAPE, GAMMA_SCALE), astrocylinders_of_mean_radius)
+COMPARTMENT = _form((D_PAR, RADIUS), astrocylinders, beside=(("GDRCylinders", _OF_MEAN_RADIUS),))

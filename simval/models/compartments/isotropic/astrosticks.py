@@ -13,4 +13,4 @@ def astrosticks(work: Work, call: Call) -> None:
     all_directions(work)
 
 
-COMPARTMENT = Compartment("Astrosticks", "sticks in all directions", "iso", (D_PAR,), astrosticks)
+COMPARTMENT = Compartment("Astrosticks", "iso", (D_PAR,), astrosticks)

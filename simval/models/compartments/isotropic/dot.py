@@ -16,4 +16,4 @@ def dot(work: Work, call: Call) -> None:
         store(work.partials, SIGNAL, i, 1.0)
 
 
-COMPARTMENT = Compartment("Dot", "water that does not move", "iso", (), dot, traits=("spherical",))
+COMPARTMENT = Compartment("Dot", "iso", (), dot, traits=("spherical",))

@@ -25,7 +25,6 @@ def sphere(work: Work, call: Call) -> None:
 
 COMPARTMENT = Compartment(
     "Sphere",
-    "cells of one radius",
     "iso",
     (D_PAR, RADIUS),
     sphere,
