@@ -1,5 +1,7 @@
 """Designs a protocol, and shows what protocols can measure."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """`simval fit`, and all that `simval rank` shares with it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path

@@ -1,5 +1,7 @@
 """`simval rank`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any

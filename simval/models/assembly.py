@@ -7,7 +7,7 @@ from simval.errors import InputError
 from simval.models.common_parameters import D_EXTRA, D_PAR, F_INTRA, F_INTRA2, F_ISO, S0, SECOND_AXIS
 from simval.models.compartment import TORTUOUS_D_PERP, Compartment, Share, in_name_order
 from simval.models.model import Model
-from simval.models.parameter import KINDS, Parameter
+from simval.models.parameter import PARAMETER_KINDS, Parameter
 
 
 def combine(name: str, compartments: Sequence[Compartment], *others: Parameter, diff: bool = False) -> Model:
@@ -47,7 +47,7 @@ def _parameters(compartments: Sequence[Compartment], others: Sequence[Parameter]
     angles = [angle for part in compartments for angle in part.axis]
     turns = [part.turn.angle for part in named if part.turn]
     listed = dict.fromkeys([S0, *fractions, *fitted, *angles[:2], *turns, *angles, *others])
-    return tuple(sorted(listed, key=lambda parameter: KINDS.index(parameter.kind)))
+    return tuple(sorted(listed, key=lambda parameter: PARAMETER_KINDS.index(parameter.kind)))
 
 
 def _populations(axons: Compartment) -> list[Compartment]:

@@ -23,8 +23,9 @@ COMPARTMENTS: dict[str, "Compartment"] = {}
 class Turn(NamedTuple):
     """The angle by which a compartment is turned about its axis.
 
-    Each pair is a greater and a lesser parameter, where "" is 0. The turn means nothing while the
-    `ellipticity` pair is equal, and the axis is not singled out while the `elongation` pair is.
+    The fitter must know where the angles lose their meaning. `ellipticity` names the two parameters whose
+    difference makes the cross-section other than round, and `elongation` the two whose difference makes the
+    axis the long one. The greater comes first, and "" stands for 0.
     """
 
     angle: Parameter
@@ -65,11 +66,13 @@ class Compartment:
     - `table` makes, once for a protocol, an array that the kernel can read and write.
     - `traits` group models in studies: "anisotropic", "dispersed", "sized", "spherical", "free water".
       A "q-space" model's report shows its propagator.
-    - `fraction` and `own_t2` replace those of its pool. `beside` holds its form next to another compartment.
+    - `fraction` and `separate_t2` replace the parameters that compartments of its pool usually get.
+    - `beside` pairs another compartment's name with the variant of this one to use in a model that has both.
     - With two `populations`, it stands in a model twice, on two axes.
 
-    A model sets `share` and `t2`, and may put other parameters in the place of these. The declaration goes on
-    calling them by their first names, the `roles`. The `description` is the docstring of its file.
+    The last four fields are not for a file to set. A model sets `share` and `t2`. It may also put another
+    parameter in the place of one, as d_extra for d_par; `roles` then keeps the declared names, which
+    orderings and derived values use. `description` is the docstring of the file.
     """
 
     name: str
@@ -86,7 +89,7 @@ class Compartment:
     derived: tuple[Derived, ...] = ()
     traits: tuple[str, ...] = ()
     fraction: Parameter | None = None
-    own_t2: Parameter | None = None
+    separate_t2: Parameter | None = None
     beside: tuple[tuple[str, "Compartment"], ...] = ()
     populations: Literal[1, 2] = 1
     share: Share = Share()  # noqa: RUF009 (a tuple)

@@ -284,7 +284,7 @@ class Model(Description):
         if separate and self.pools >= {"intra", "extra"}:
             apart = self.pools
         compartments = tuple(
-            replace(part, t2=(part.own_t2 or T2_OF_POOL[part.pool]) if part.pool in apart else T2)
+            replace(part, t2=(part.separate_t2 or T2_OF_POOL[part.pool]) if part.pool in apart else T2)
             for part in self.compartments
         )
         times = {part.t2.name: part.t2 for part in compartments if part.t2}

@@ -12,7 +12,7 @@ from simval.errors import InputError, suggest
 Kind = Literal[
     "signal", "fraction", "diffusivity", "size", "concentration", "other", "angle", "noise", "relaxation"
 ]
-KINDS = get_args(Kind)
+PARAMETER_KINDS = get_args(Kind)
 DIFFUSIVITY_UNIT = "µm²/ms"
 
 # A value that follows from others, which it is given by name.
@@ -86,8 +86,10 @@ class Parameter:
             )
         if self.power not in (None, -1, 0, 1, 2):
             raise InputError(f"{self.name} has the power {self.power}", "Give -1, 0, 1, 2 or None")
-        if self.kind not in KINDS:
-            raise InputError(f"{self.name} is of the kind '{self.kind}'", suggest(str(self.kind), KINDS))
+        if self.kind not in PARAMETER_KINDS:
+            raise InputError(
+                f"{self.name} is of the kind '{self.kind}'", suggest(str(self.kind), PARAMETER_KINDS)
+            )
         if self.periodic or self.unit == "rad":
             object.__setattr__(self, "kind", "angle")
         if math.isnan(self.start):

@@ -9,7 +9,6 @@ from simval.settings import analysis
 from simval.settings.running import SEED
 
 _MOST_DRAWS = 50_000_000
-_DEFAULT_FOLDS = 4
 
 
 class AnalysisSettings(BaseModel):
@@ -57,7 +56,7 @@ class AnalysisSettings(BaseModel):
 
     @property
     def folds_to_run(self) -> Folds | None:
-        return self.folds or (_DEFAULT_FOLDS if self.criterion == "cv" else None)
+        return self.folds or (analysis.FOLDS_FOR_RANKING if self.criterion == "cv" else None)
 
     @property
     def fits_t2(self) -> bool:

@@ -94,7 +94,7 @@ class Whole(Allowed):
         return int(number)
 
     def __str__(self) -> str:
-        return ", or ".join([f"a whole number from {self.least} to {self.most:,}", *self.words])
+        return ", or ".join([f"a whole number from {self.least:,} to {self.most:,}", *self.words])
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ def _method(name: str, default: Any, values: allowed.Allowed, text: str, metavar
 NOISE_MODELS = ("gaussian", "offset-gaussian", "rician")
 _ECHO_HANDLING = Choice(("auto", "normalise", "t2", "t2-separate", "t2-staged", "as-is"))
 _CRITERIA = Choice(("bic", "aic", "aicc", "cv", "evidence"))
+FOLDS_FOR_RANKING = 4
 _REPEATS = Whole(0, limits.RESAMPLES)
 
 NOISE = _method("noise", "offset-gaussian", Choice(NOISE_MODELS), "The likelihood.", "MODEL")
@@ -31,7 +32,9 @@ ECHO_TIMES = _method("echo_times", "auto", _ECHO_HANDLING, "What to do about sev
 NOISE_FLOOR = _method(
     "noise_floor", None, Number(above=0, below=1), "Leave out signals below this share of b = 0.", "F"
 )
-CRITERION = _method("criterion", "bic", _CRITERIA, "What models are ranked by.", "NAME")
+CRITERION = _method(
+    "criterion", "bic", _CRITERIA, f"What to rank by; cv takes {FOLDS_FOR_RANKING} folds.", "NAME"
+)
 FOLDS = _method(
     "folds", None, Whole(2, limits.RESAMPLES, ("shells",)), "Cross-validate in K folds, or by shell.", "K"
 )

@@ -39,9 +39,8 @@ class Setting:
         except InputError as error:
             raise error.within(place=str(self)) from None
         except (ValueError, TypeError, OverflowError):
-            raise InputError(
-                f"{str(given)[:60]} cannot be used", f"Give {self.allowed}", place=str(self)
-            ) from None
+            cause = f"{str(given)[:60]} cannot be used"
+            raise InputError(cause, f"Give {self.allowed}", place=str(self)) from None
 
     def field(self) -> Any:
         """The setting as a field of a pydantic model."""

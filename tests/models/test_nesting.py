@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.random_tissue import random_tissue
 from simval.io.protocols.load import load_protocol
+from simval.models.compartment import COMPARTMENTS
 from simval.models.nesting import embed, is_nested
 from simval.models.registry import get_model, get_models
 
@@ -39,3 +40,7 @@ def test_known_nestings():
         for small, large in pairwise(chain):
             assert is_nested(small, large) and not is_nested(large, small), (small.name, large.name)
     assert not is_nested(get_model("TortuousStick"), get_model("MMWMD"))
+
+
+def test_every_compartment_nests_only_compartments_that_there_are():
+    assert {name for part in COMPARTMENTS.values() for name in part.nests} <= COMPARTMENTS.keys()

@@ -9,7 +9,10 @@ from simval.models.compartment import COMPARTMENTS
 def register(file: str) -> None:
     """Make the COMPARTMENT of this file a part of model names."""
     module = import_module(f"{__name__}.{file}")
-    COMPARTMENTS[module.COMPARTMENT.name] = replace(module.COMPARTMENT, description=module.__doc__ or "")
+    part = replace(module.COMPARTMENT, description=module.__doc__ or "")
+    if unknown := set().union(*part.orderings) - {parameter.name for parameter in part.parameters}:
+        raise ValueError(f"{part.name} orders {unknown}, which it does not have")
+    COMPARTMENTS[part.name] = part
 
 
 register("extra.ball")

@@ -36,6 +36,7 @@ class Work(NamedTuple):
 
     Measurements come in groups of simd.WIDTH with one timing, which `timing_of` gives for each group.
     Multiplying `factors[k]` multiplies the derivative by parameter k, with no further pass over the rows.
+    `contour` is where dispersed compartments share their table of orientations.
     """
 
     rows: Floats

@@ -19,14 +19,8 @@ _SHELLS_DRAWN = 6
 _FEWEST_DIRECTIONS_FOR_CURVES = 10
 _HISTOGRAMS = 9
 _OF_ONE_VOXEL = ("value", "standard error", "95% from", "95% to")
-_OF_MANY_VOXELS = (
-    "median",
-    "lower quartile",
-    "upper quartile",
-    "median error",
-    "on a bound",
-    "not determined",
-)
+_QUARTILES = ("median", "lower quartile", "upper quartile")
+_OF_MANY_VOXELS = (*_QUARTILES, "median error", "on a bound", "not determined")
 
 
 def axis_label(model: Model, name: str) -> str:

@@ -130,9 +130,8 @@ def control_values(control: Model, parameters: Mapping[str, float], fitted: Mode
     if fitted.name != control.name and (fitted.function or control.function):
         check_truths(fitted)
         by_truth = {q.truth or q.kind: named[name] for name, q in reversed(control.quantities.items())}
-        for name, quantity in fitted.quantities.items():
-            wanted = quantity.kind if quantity.kind == "signal" else quantity.truth
-            named[name] = by_truth.get(wanted, math.nan)
+        for name, q in fitted.quantities.items():
+            named[name] = by_truth.get(q.kind if q.kind == "signal" else q.truth, math.nan)
     elif ("intra" in fitted.pools) != ("intra" in control.pools):
         # A tensor of the whole voxel is not the tensor between axons.
         for part in (part for part in control.compartments if part.pool == "extra"):

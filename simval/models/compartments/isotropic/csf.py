@@ -8,4 +8,6 @@ from simval.models.compartments.extra.ball import ball
 
 D_ISO = axial_diffusivity("d_iso", start=3, fixed=3.0)
 _SHARE, _T2 = replace(F_ISO, truth="f_free_water"), replace(T2_OF_POOL["iso"], truth="t2_free_water")
-COMPARTMENT = Compartment("CSF", "iso", (D_ISO,), ball, traits=("free water",), fraction=_SHARE, own_t2=_T2)
+COMPARTMENT = Compartment(
+    "CSF", "iso", (D_ISO,), ball, traits=("free water",), fraction=_SHARE, separate_t2=_T2
+)
