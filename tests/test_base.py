@@ -17,6 +17,8 @@ study = {"substrates": ["gamma"], "protocols": ["noddi"], "models": ["NODDI"], "
 with event.install_recorder("numba:compile") as recorder:
     simval.build_substrate("gamma")
     simval.simulate("gamma", "noddi", walkers=500)
+    for name in ("hexagonal", "helix"):
+        simval.simulate(name, "activeax", walkers=10)
     simval.run_study(study)
 with event.install_recorder("numba:compile") as control:
     numba.njit(lambda: 1)()

@@ -30,6 +30,10 @@ def test_builtins_match_their_sources(name):
     assert protocol.b.max() == pytest.approx(PUBLISHED[name][3], rel=0.005)
 
 
+def test_every_builtin_is_held_to_a_source():
+    assert set(PUBLISHED) == set(builtin_files("protocol"))
+
+
 def test_every_builtin_has_a_description():
     assert all(load_protocol_spec(name).description for name in builtin_files("protocol"))
 

@@ -51,6 +51,8 @@ def test_the_same_seed_gives_the_same_design_on_any_thread_count():
         for n in (1, 2)
     )
     assert one.tables == two.tables
+    np.testing.assert_array_equal(one.protocol.b, two.protocol.b)
+    np.testing.assert_array_equal(one.protocol.directions, two.protocol.directions)
 
 
 def test_a_protocol_to_beat_lends_its_limits(tmp_path):
@@ -97,7 +99,9 @@ def test_never_replaces_the_protocol_that_it_was_given(cli, tmp_path):
     file = tmp_path / "protocol.scheme"
     cli("protocol", "noddi", "--out", file)
     before = file.read_text()
-    assert cli("design", *f"{BALL} {BUDGET}".split(), "--beat", file, "--out", tmp_path).code == 2
+    done = cli("design", *f"{BALL} {BUDGET}".split(), "--beat", file, "--out", tmp_path)
+    assert done.code == 2
+    assert "would replace an input" in done.err
     assert file.read_text() == before
 
 

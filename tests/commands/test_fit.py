@@ -15,6 +15,7 @@ from simval.errors import SimvalWarning
 from simval.fitting.result import Status
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.signal_table import write_signal_table
+from simval.models import registry
 from simval.models.registry import get_model
 from simval.report.page.document import Page
 from simval.selection import dataset_analysis
@@ -156,7 +157,8 @@ def test_a_cluster_gives_the_same_bits():
 
 
 @pytest.mark.usefixtures("no_pictures")
-def test_a_plugin_is_ranked_and_sampled_like_its_built_in_twin(cli, table, tmp_path):
+def test_a_plugin_is_ranked_and_sampled_like_its_built_in_twin(cli, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
     (tmp_path / "mine.py").write_text(
         "import numpy as np\n"
         "from simval.models.parameter import Parameter\n"
@@ -203,23 +205,25 @@ def test_warnings(model, options, message):
     assert any(re.search(message, warning) for warning in result.warnings)
 
 
-def test_a_parameter_that_one_shell_cannot_give_is_named():
+def test_the_parameters_that_one_shell_cannot_give_are_named():
     rows = PROTOCOL.b < 1000
     signal = get_model("Ball").signal(PROTOCOL.select(rows), {"d_par": 1})
-    with pytest.warns(SimvalWarning, match="cannot determine (f_iso|d_par)"):
-        fit(
+    with pytest.warns(SimvalWarning, match="cannot determine"):
+        result = fit(
             "BallStickCSF",
             add_rician_noise(signal, 0.01, np.random.default_rng(0)),
             PROTOCOL.select(rows),
             fix={"f_intra": 0, "theta": 0, "phi": 0},
         )
+    assert re.findall(r"cannot determine (\w+)", " ".join(result.warnings)) == ["f_iso", "d_par"]
 
 
 def test_without_repeated_b0_rows_sigma_comes_from_the_residuals_with_a_warning():
     rows = ~PROTOCOL.is_b0 | (np.arange(len(PROTOCOL)) == PROTOCOL.is_b0.argmax())
     with pytest.warns(SimvalWarning, match="taken from the residuals"):
         result = fit("ZeppelinStick", noisy(100)[:, rows], PROTOCOL.select(rows))
-    assert result.noise.sigma == pytest.approx(SIGMA, rel=0.06)
+    freedom = 100 * (rows.sum() - len(TISSUE))
+    assert result.noise.sigma == pytest.approx(SIGMA, rel=4 / np.sqrt(2 * freedom))
 
 
 def test_the_background_of_an_unmasked_image_does_not_lower_sigma():
@@ -230,7 +234,9 @@ def test_the_background_of_an_unmasked_image_does_not_lower_sigma():
     assert result.noise.sigma == pytest.approx(SIGMA, rel=3.5 / np.sqrt(2 * freedom))
 
 
-def test_charmed_gets_its_propagator(tmp_path):
+def test_charmed_gets_the_propagators_of_its_parts_and_of_the_whole(tmp_path, monkeypatch):
+    blocks, write = [], Page.write
+    monkeypatch.setattr(Page, "write", lambda page, to: blocks.extend(page.figures()) or write(page, to))
     tissue = {"f_intra": 0.6, "d_par": 1.5, "d_extra": 1.5, "d_perp": 1, "d_perp2": 0.7, "noise_floor": 0.02}
     signal = get_model("CHARMED1").signal(load_protocol("charmed"), tissue)
     fit(
@@ -241,7 +247,12 @@ def test_charmed_gets_its_propagator(tmp_path):
         sigma=0.01,
         noise="gaussian",
     )
-    assert (tmp_path / "figures/propagator.pdf").stat().st_size > 10_000
+    assert (tmp_path / "figures/propagator.pdf").is_file()
+    [panels] = [block["figure"].axes for block in blocks if block["figure"].axes[0].name == "3d"]
+    assert [panel.get_title() for panel in panels] == ["hindered", "restricted", "whole"]
+    # The fibres run along z, so a surface's extent in x is its width across them.
+    hindered, restricted, whole = (panel.xy_dataLim.width for panel in panels)
+    assert 0 < restricted < whole < hindered
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import nibabel
 import numpy as np
 import pytest
 
+from simval.acquisition.protocol import Protocol
 from simval.commands.phantom import make_phantom
 from simval.commands.score import score_phantom
 from simval.errors import InputError, SimvalWarning
+from simval.exact.signal import exact_signal
 from simval.io.signals.dataset import load_dataset
 
 PROTOCOL = {"shells": [{"b": 1000}], "directions": 20, "b0": 3, "big_delta": 20, "small_delta": 5}
@@ -15,12 +17,17 @@ GRID = {"diffusivity": [1.0, 2.0], "axons.radius": [0.5, 0.6, 0.7]}
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def written(tmp_path_factory):
     out = tmp_path_factory.mktemp("phantom")
-    make_phantom(
+    phantom = make_phantom(
         THIN_AXON, PROTOCOL, out, vary=GRID, snr=50, repeats=12, orientations=4, walkers=500, threads=1
     )
-    return out
+    return out, phantom
+
+
+@pytest.fixture
+def folder(written):
+    return written[0]
 
 
 def load(path):
@@ -33,14 +40,20 @@ def save(folder, path, values):
 
 
 @pytest.mark.parametrize("gradients", ["dwi.bvec", "dwi.scheme"])
-def test_signals_agree_with_the_truth_maps(folder, gradients):
+def test_signals_agree_with_the_truth_maps(written, gradients):
+    folder, phantom = written
     dataset = load_dataset(folder / "noise_free.nii.gz", folder / gradients)
     axes, d_par = load(folder / "truth/direction.nii.gz"), load(folder / "truth/d_par.nii.gz")
-    along = axes.reshape(-1, 3) @ dataset.protocol.directions.T
-    stick = np.exp(-1e-3 * dataset.protocol.b * d_par.reshape(-1, 1) * along**2)
-    np.testing.assert_allclose(dataset.signals, stick, atol=0.005)
+    radii = load(folder / "truth/radius.nii.gz")
+    pulses = PROTOCOL["big_delta"], PROTOCOL["small_delta"]
+    protocol = Protocol.from_b(dataset.protocol.directions, dataset.protocol.b, *pulses)
+    exact = [
+        exact_signal("cylinder", radii[voxel], d_par[voxel], protocol, axes[voxel])
+        for voxel in np.ndindex(radii.shape)
+    ]
+    np.testing.assert_allclose(dataset.signals, exact, rtol=0, atol=4 * phantom.largest_stderr)
     assert d_par[:, 0, 0].tolist() == [1, 2]
-    np.testing.assert_allclose(load(folder / "truth/radius.nii.gz")[0, :, 0], GRID["axons.radius"], rtol=1e-6)
+    np.testing.assert_allclose(radii[0, :, 0], GRID["axons.radius"], rtol=1e-6)
     np.testing.assert_allclose(axes[0, 0, 0], np.array([1, 2, 2]) / 3, rtol=1e-6)
     assert len(np.unique(axes[0, 0], axis=0)) == 4
 

@@ -17,6 +17,8 @@ SUBSTRATE = {
     "free_water": {"fraction": 0.1},
 }
 STORED = Protocol.from_b(uniform_directions(6), 1200, 20, 5, 60)
+# The most that docs/walk.md lets a replay differ from the walk that it stores.
+REPLAY_ERROR = 5e-4
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +47,7 @@ def test_the_command_replays_up_to_the_last_moment_of_the_walk(saved, cli, tmp_p
     assert cli("replay", saved[0], tmp_path / "new.scheme", "--out", tmp_path / "signal.csv").code == 0
     written = np.genfromtxt(tmp_path / "signal.csv", delimiter=",", names=True)
     direct = simulate(SUBSTRATE, tmp_path / "new.scheme", walkers=600, seed=2)
-    np.testing.assert_allclose(written["signal"], direct.signal, atol=1e-3)
+    np.testing.assert_allclose(written["signal"], direct.signal, rtol=0, atol=REPLAY_ERROR)
     assert json.loads((tmp_path / "signal.json").read_text())["seed"] == 2
 
 
@@ -66,7 +68,8 @@ def test_protocols_that_the_walk_cannot_serve_are_refused(saved, G, big, small, 
 def test_a_walk_saved_for_short_pulses_resolves_them(tmp_path):
     protocol = Protocol.from_pgse(np.eye(3), 3000, 4.01, 0.33)
     direct = simulate("sphere", protocol, walkers=2000, save_walk=tmp_path / "walk.h5")
-    np.testing.assert_allclose(replay(tmp_path / "walk.h5", protocol).signal, direct.signal, atol=1e-3)
+    again = replay(tmp_path / "walk.h5", protocol)
+    np.testing.assert_allclose(again.signal, direct.signal, rtol=0, atol=REPLAY_ERROR)
 
 
 def test_steps_too_long_for_a_later_protocol_are_warned_of(saved):

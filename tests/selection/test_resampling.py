@@ -64,21 +64,33 @@ def test_632_plus_moves_towards_the_unseen_error_with_overfitting(unseen, weight
     assert result.error_632_plus == pytest.approx(1 - weight + weight * unseen)
 
 
+def assert_mean_is_one(ratios):
+    assert np.mean(ratios) == pytest.approx(1, abs=4 * np.std(ratios, ddof=1) / np.sqrt(len(ratios)))
+
+
 def test_resampling_agrees_with_theory_for_the_right_model():
-    analysis = analyse(MODELS, HCP, noisy(), SIGMA, AnalysisSettings(bootstrap=200, jackknife=200))
-    right, share = 1, MODELS[1].n_params / len(HCP)
-    for result in (analysis.bootstrap, analysis.jackknife):
-        assert positional_variance(result.seen_ranks)[right, 0] == 1
-        assert result.seen_error[0, right] < result.apparent_error[0, right] < result.unseen_error[0, right]
-        # 200 replicates give a scatter to 5%, and one data set of 288 rows gives the noise to about 7%.
-        se = analysis.estimates[right].se
+    # Each data set has its own noise and its own replicates, so their scatter holds both errors.
+    analyses = [
+        analyse(MODELS, HCP, signal, SIGMA, AnalysisSettings(bootstrap=200, jackknife=200, seed=seed))
+        for seed, signal in enumerate(noisy(20))
+    ]
+    right = 1
+    errors = [analysis.estimates[right].se for analysis in analyses]
+    spreads = np.array([np.hypot(se["theta"], se["phi"] * np.sin(TISSUE["theta"]))[0] for se in errors])
+    for method in ("bootstrap", "jackknife"):
+        results = [getattr(analysis, method) for analysis in analyses]
+        for result in results:
+            assert positional_variance(result.seen_ranks)[right, 0] == 1
+            assert (
+                result.seen_error[0, right] < result.apparent_error[0, right] < result.unseen_error[0, right]
+            )
         for name in ("f_intra", "d_par", "fa"):
-            assert result.sd[right][name] == pytest.approx(se[name], rel=0.25)
-        spread = np.hypot(se["theta"], se["phi"] * np.sin(TISSUE["theta"]))
-        assert result.cone[right][0] == pytest.approx(spread * np.sqrt(-np.log(0.05)), rel=0.25)
+            assert_mean_is_one([r.sd[right][name] / se[name] for r, se in zip(results, errors, strict=True)])
+        cones = np.array([result.cone[right][0] for result in results])
+        assert_mean_is_one(cones / (spreads * np.sqrt(-np.log(0.05))))
     # Akaike's optimism: the error on new data exceeds the apparent one by 2K/N.
-    optimism = analysis.bootstrap.error_632[0, right] / analysis.bootstrap.apparent_error[0, right] - 1
-    assert optimism == pytest.approx(2 * share, rel=0.35)
+    ratios = np.array([(a.bootstrap.error_632 / a.bootstrap.apparent_error)[0, right] for a in analyses])
+    assert_mean_is_one((ratios - 1) / (2 * MODELS[right].n_params / len(HCP)))
 
 
 def test_cross_validation_equals_fitting_without_each_shell():

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from simval.models.registry import get_model
 from simval.study.checks.baseline import compare, to_store
 from simval.study.checks.claims import judge_claims, refuse_untested
 from simval.study.ground_truth.true_values import true_values
+from simval.study.recovery.parameter_scores import parameter_measures
 from simval.study.recovery.resolution import resolution_measures
 from simval.study.recovery.trends import Plot, trends
 from simval.study.result import Measure
@@ -51,6 +53,16 @@ def test_the_standard_errors_of_a_score_follow_heavy_tails():
     scores = score(SIZE, 1.5 + quantiles, 1.0)
     assert scores.mean_se == pytest.approx(math.sqrt(2 / count), rel=1e-3)
     assert scores.rmse_se == pytest.approx(math.sqrt(22 / count) / (2 * 1.5), rel=1e-3)
+
+
+@pytest.mark.parametrize("quantity", ["mean", "bias", "sd", "rmse"])
+def test_the_error_of_a_measure_is_its_scatter_over_normal_samples(quantity):
+    samples = np.random.default_rng(0).normal(2.3, 0.5, (2000, 100))
+    scores = [score(SIZE, values, 2) for values in samples]
+    measures = [m for m in parameter_measures(SimpleNamespace(labels={}), scores) if m.quantity == quantity]
+    scatter = np.std([m.value for m in measures], ddof=1)
+    reported = np.sqrt(np.mean([m.error**2 for m in measures]))
+    assert reported == pytest.approx(scatter, rel=4 / np.sqrt(2 * len(samples)))
 
 
 @pytest.mark.parametrize(

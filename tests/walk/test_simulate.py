@@ -1,7 +1,5 @@
 import dataclasses
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -191,7 +189,7 @@ def test_walkers_on_the_wrong_side_are_counted():
     ("source", "protocol", "settings", "message"),
     [
         ("cylinder", SHORT, {"start": "extra"}, "no 'extra' compartment"),
-        ("cylinder", SHORT, {"start": "intro"}, "Give all, intra, extra or cells"),
+        ("cylinder", SHORT, {"start": "intro"}, "Did you mean 'intra'"),
         ("cylinder", SHORT, {"walkers": 1000.5}, "whole number"),
         ("cylinder", SHORT, {"walkers": 10**10}, "1,000,000,000"),
         ("cylinder", SHORT, {"steps": 0}, "whole number"),
@@ -205,19 +203,3 @@ def test_walkers_on_the_wrong_side_are_counted():
 def test_refusals(source, protocol, settings, message):
     with pytest.raises(InputError, match=message):
         walk(source, protocol, **settings)
-
-
-def test_a_second_process_compiles_nothing():
-    script = """
-from numba.core import event
-from simval.commands.simulate import simulate
-with event.install_recorder("numba:compile") as compiled:
-    for name in ("hexagonal", "helix"):
-        simulate(name, "activeax", walkers=10)
-print(len(compiled.buffer))
-"""
-    runs = [
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-        for _ in range(2)
-    ]
-    assert runs[1].stdout.strip() == "0"

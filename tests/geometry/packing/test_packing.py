@@ -76,7 +76,9 @@ def test_dispersed_axons_pack_with_the_dispersion_asked(fraction, kappa, beta):
     ).truth
     assert truth.axon_count == 40
     assert truth.kappa == pytest.approx(kappa, rel=0.2)
-    assert truth.beta == pytest.approx(beta, abs=0.2 * kappa)
+    # κ − β is the concentration in the plane of the fan, as κ is across it.
+    assert truth.kappa - truth.beta == pytest.approx(kappa - beta, rel=0.2)
+    assert truth.beta == pytest.approx(beta, abs=0.2 * (beta or kappa))
     assert truth.direction == pytest.approx(direction, abs=0.02)
     assert truth.kappa_watson < truth.kappa_end_to_end < 4.5 * truth.kappa_watson
     assert not beta or truth.psi == pytest.approx(0.7, abs=0.1)

@@ -90,7 +90,7 @@ def test_nothing_runs_off_the_page(opened, media, width):
 
 def test_every_numeric_axis_is_labelled(report):
     figures: list[Figure] = report[1]
-    plots = [axis for figure in figures for axis in figure.axes if axis.lines and axis.axison]
+    plots = [axis for figure in figures for axis in figure.axes if axis.has_data() and axis.axison]
     assert len(plots) > 10
     for axis in plots:
         for scale in (axis.xaxis, axis.yaxis):

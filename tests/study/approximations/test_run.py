@@ -39,7 +39,10 @@ def test_the_gaussian_phase_fails_only_for_wide_pores_under_strong_gradients(map
     cylinder, sphere = maps[:2]
     assert cylinder.error[-1, -1] == pytest.approx(0.0501, abs=1e-4)
     assert sphere.error[-1, -1] == pytest.approx(0.0318, abs=1e-4)
-    assert np.abs(cylinder.error[0]).max() < 1e-4
+    for pore in (cylinder, sphere):
+        narrowest, weakest = pore.error[0], pore.error[:, 0]
+        assert np.abs(narrowest).max() < 1e-4
+        assert np.abs(weakest).max() < 1e-3
 
 
 def test_neumans_formula_holds_for_a_steady_gradient_and_falls_short_by_the_pulse_length():
@@ -52,7 +55,7 @@ def test_the_tortuosity_rule_falls_short_of_maxwells_diffusivity(maps):
     rule = maps[3]
     # At long times a hexagonal lattice has D/(1 + f), to 0.2% at these fractions; the rule says D(1 − f).
     expected = -(rule.y.values**2)
-    assert (np.abs(rule.error[:, -1] - expected) < 4 * rule.stderr[:, -1] + 0.02).all()
+    assert (np.abs(rule.error[:, -1] - expected) < 4 * rule.stderr[:, -1] + 0.002).all()
 
 
 def test_exchange_matters_once_water_leaves_within_the_diffusion_time(maps):

@@ -8,7 +8,7 @@ import pytest
 
 import simval
 from simval.acquisition import protocol as protocol_module
-from simval.models import evaluation
+from simval.models.kernels import restriction
 from simval.models.model import Model
 from simval.study.kinds import load_study
 from simval.testing import assert_matches_truth
@@ -71,7 +71,15 @@ def big_delta_as_diffusion_time(monkeypatch):
 
 
 def gamma_radii_by_number(monkeypatch):
-    monkeypatch.setattr(evaluation, "RADIUS_WEIGHT_POWER", 0.0)
+    """Weighting a gamma law by number at shape k is weighting it by area at shape k − 2."""
+    real = Model.signal
+
+    def by_number(self, protocol, values):
+        return real(
+            self, protocol, {name: v - 2 if name == "gamma_shape" else v for name, v in values.items()}
+        )
+
+    monkeypatch.setattr(Model, "signal", by_number)
 
 
 def gyromagnetic_ratio_off_in_the_models(monkeypatch):
@@ -79,15 +87,15 @@ def gyromagnetic_ratio_off_in_the_models(monkeypatch):
 
 
 def sphere_roots_for_the_cylinder(monkeypatch):
-    sphere = evaluation.restriction_modes(3)
-    real = evaluation.restriction_modes
+    sphere = restriction.restriction_modes(3)
+    real = restriction.restriction_modes
 
     def swapped(dimension):
         roots = sphere[0]
         modes = real(dimension)
         return np.array([roots, modes[1] * (modes[0] - dimension + 1) / (roots - dimension + 1)])
 
-    monkeypatch.setattr(evaluation, "restriction_modes", swapped)
+    monkeypatch.setattr(restriction, "restriction_modes", swapped)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,10 @@ def test_the_walk_overrules_a_bound_that_trusts_the_wrong_model():
 
 def test_equal_protocols_tie():
     study = FREE | {"protocols": [scan("one", 640, 40), scan("two", 645, 40)], "substrates": []}
-    assert all(ranking.tied for ranking in run_study(study, threads=1).rankings)
+    rankings = run_study(study, threads=1).rankings
+    assert [(ranking.evidence, {ranking.best, *ranking.tied}) for ranking in rankings] == [
+        (evidence, {"one", "two"}) for evidence in ("bound", "scatter")
+    ]
 
 
 def test_reports_how_often_a_rival_is_told_apart(tmp_path):
@@ -101,7 +104,9 @@ def test_reports_how_often_a_rival_is_told_apart(tmp_path):
         ({"protocols": [{"shells": [{"b": 1000}], "directions": 6}]}, "echo time"),
     ],
 )
-def test_refuses_before_any_work(change, cause):
+def test_refuses_before_any_work(change, cause, monkeypatch):
+    for work in ("optimise", "make_tissue_signals", "Trial"):
+        monkeypatch.setattr(f"simval.study.comparison.run.{work}", lambda *_: pytest.fail("work began"))
     with pytest.raises(InputError, match=cause):
         run_study(FREE | change)
 

@@ -11,6 +11,7 @@ import pytest
 
 import simval
 from simval import jit, limits
+from simval.io.results.baseline_file import read_baseline
 from simval.io.substrates.load import load_substrate_spec
 from simval.models import registry
 from simval.places import PACKAGE, builtin_files
@@ -37,8 +38,10 @@ def test_a_study_recovers_the_fraction_and_writes_every_file(cli, small_study, t
     )
     fractions = [row for row in recovery if (row["model"], row["parameter"]) == ("ZeppelinStick", "f_intra")]
     assert [float(row["truth"]) for row in fractions] == pytest.approx([0.4, 0.6])
-    # The axons are no sticks, so this allows for the model's bias as well as for chance.
-    assert [float(row["mean"]) for row in fractions] == pytest.approx([0.4, 0.6], abs=0.08)
+    # Under these weak gradients the axons are nearly sticks, so noise and the walk make the error.
+    for row in fractions:
+        error = np.hypot(float(row["sd"]) / np.sqrt(int(row["n"])), float(row["mc_error"]))
+        assert float(row["mean"]) == pytest.approx(float(row["truth"]), abs=4 * error)
     assert (
         len(rows_of(tmp_path / "out" / "fits.csv"))
         == len(rows_of(tmp_path / "out" / "ranking.csv"))
@@ -157,18 +160,18 @@ simval.run_study({str(small_study)!r}, {str(tmp_path / "out")!r})
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
 
-def test_a_study_on_a_cluster_gives_the_same_bits(small_study, walk_cache):
+def test_a_study_on_a_cluster_gives_the_same_bits(small_study, tmp_path, walk_cache):
     distributed = pytest.importorskip("distributed")
-    local = simval.run_study(small_study)
+    simval.run_study(small_study, tmp_path / "local")
     for entry in walk_cache.iterdir():
         entry.unlink()
     cluster = distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster:
-        remote = simval.run_study(small_study, scheduler=cluster.scheduler_address)
-    for name in ("signals", "fits"):
-        assert repr(list(remote.tables[name])) == repr(list(local.tables[name]))
+        simval.run_study(small_study, tmp_path / "remote", scheduler=cluster.scheduler_address)
+    for name in TABLES:
+        assert (tmp_path / "remote" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -281,4 +284,5 @@ def test_every_named_study_is_valid_and_has_its_baseline_and_summary(name, large
     study = load_study(name, large)
     if isinstance(study.spec, RecoverySpec):
         assert list_experiments(study.spec, study.folder)
-    assert {"baseline.json", "summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}
+    assert read_baseline(study.folder / "baseline.json")
+    assert {"summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}
