@@ -83,9 +83,9 @@ def least_squares_estimates(
 def _slopes(model: Model, values: Floats, names: list[str]) -> Floats:
     """∂(derived value)/∂(parameter), as [voxels, parameters, names]."""
     steps = _STEP * np.maximum(np.abs(values), 1e-2)
-    shifts = steps[:, :, None] * np.eye(values.shape[1])
+    # The first row is not shifted.
+    shifts = steps[:, None] * np.eye(values.shape[1] + 1, values.shape[1], -1)
     with np.errstate(all="ignore"):
-        base = model.derived(values[:, None])
         moved = model.derived(values[:, None] + shifts)
-        slopes = np.stack([(moved[name] - base[name]) / steps for name in names], axis=-1)
+        slopes = np.stack([(moved[name][:, 1:] - moved[name][:, :1]) / steps for name in names], axis=-1)
     return slopes

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -115,7 +116,7 @@ class Compartment:
     def is_axons(self) -> bool:
         return self.pool == "intra" and bool(self.axis)
 
-    @property
+    @cached_property
     def fitted(self) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter != TORTUOUS_D_PERP]
 

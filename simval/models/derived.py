@@ -1,7 +1,7 @@
 """The values that follow from a model's parameters. Most are declared by its compartments."""
 
 from collections import Counter
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from simval.models.compartment import Compartment, in_name_order
@@ -10,7 +10,8 @@ from simval.models.parameter import Derived, Named, value_of
 F_EXTRA = Derived("f_extra", value_of("share"), kind="fraction", truth="f_extra", restates="f_intra")
 
 
-def derivations(compartments: Sequence[Compartment]) -> list[tuple[Derived, Compartment]]:
+@lru_cache
+def derivations(compartments: tuple[Compartment, ...]) -> list[tuple[Derived, Compartment]]:
     """The derived values, each with its compartment. One that two compartments would give is left out."""
     ordered = in_name_order(compartments)
     found = [(F_EXTRA, ordered[0])] if {part.pool for part in ordered} >= {"intra", "extra"} else []
@@ -20,7 +21,7 @@ def derivations(compartments: Sequence[Compartment]) -> list[tuple[Derived, Comp
     return [(derived, part) for derived, part in found if counts[derived.name] == 1]
 
 
-def derive(compartments: Sequence[Compartment], values: Named) -> dict[str, Any]:
+def derive(compartments: tuple[Compartment, ...], values: Named) -> dict[str, Any]:
     """Each rule sees the model's values, those derived before it, and its compartment's roles and `share`."""
     found: dict[str, Any] = {}
     for derived, part in derivations(compartments):

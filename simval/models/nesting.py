@@ -12,12 +12,13 @@ def is_nested(small: Model, large: Model) -> bool:
 
     A cylinder or a sphere of the least radius counts as a stick or a dot: they differ by about 1e-6.
     """
-    shared_fixed = large.fixed.keys() & set(small.declared_names)
     return (
         (small.n_params, not small.log_linear) < (large.n_params, not large.log_linear)
         and not large.log_linear
         and set(small.declared_names) <= set(large.declared_names)
-        and all(small.fixed.get(name) == large.fixed[name] for name in shared_fixed)
+        and all(
+            small.fixed.get(name) == at for name, at in large.fixed.items() if name in small.declared_names
+        )
         and small.relaxes == large.relaxes
         and bool(_counterparts(small, large))
     )
@@ -36,13 +37,11 @@ def _counterparts(small: Model, large: Model) -> list[tuple[Compartment, Compart
 
 
 def _imitates(large: Compartment, small: Compartment, small_model: Model) -> bool:
+    if large.pool != small.pool or small.name not in (large.name, *large.nests):
+        return False
     # A radius that two compartments share cannot shrink to nothing in only one of them.
     switched_off = {p.name for p in large.fitted if p.neutral == 0} - {p.name for p in small.fitted}
-    return (
-        large.pool == small.pool
-        and small.name in (large.name, *large.nests)
-        and switched_off.isdisjoint(small_model.declared_names)
-    )
+    return switched_off.isdisjoint(small_model.declared_names)
 
 
 def embed(small: Model, values: Mapping[str, Any], large: Model) -> dict[str, Any]:

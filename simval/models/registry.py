@@ -24,6 +24,7 @@ _COLUMNS = ("voxel", "model", "status", "n_params", "chi2", "log_likelihood", "b
 _RESERVED = {S0.name, *_COLUMNS, *PROTOCOL_ARGUMENTS}
 
 
+@cache
 def _key(name: str) -> str:
     return re.sub(r"[-._\s]", "", name).lower()
 
