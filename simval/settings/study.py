@@ -9,6 +9,9 @@ SNR = Setting("snr", 30, Number(0.5, 1e6), "The SNR at b = 0 and TE = 0.", "S", 
 REPEATS = Setting(
     "repeats", 20, Whole(2, limits.STUDY_FITS), "Noisy copies of a signal.", study_key="repeats"
 )
+PACKINGS = Setting(
+    "packings", 8, Whole(1, 64), "Random packings that make up each tissue.", study_key="walk.packings"
+)
 _RADII = Choice(("effective", "volume_weighted", "mean"))
 RADIUS_TRUTH = Setting(
     "radius_truth", "effective", _RADII, "The true radius of axons of many sizes.", study_key="radius_truth"

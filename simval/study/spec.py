@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from simval.settings.running import SEED
+from simval.settings.study import PACKINGS
 from simval.settings.walk import START, STEPS, WALKERS
 
 
@@ -66,6 +67,12 @@ class WalkSpec(Table):
     walkers: int = WALKERS.field()
     steps: int | None = STEPS.field()
     start: str = START.field()
+
+
+class TissueWalkSpec(WalkSpec):
+    """The walk of a tissue that fits are scored on. Its walkers are shared among its packings."""
+
+    packings: int = PACKINGS.field()
 
 
 class Entry(Table):

@@ -16,7 +16,7 @@ from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.settings.design import REPEATS, T2
 from simval.settings.study import RADIUS_TRUTH
-from simval.study.spec import Entry, OneOrMany, StudySpec, SubstrateEntry, WalkSpec
+from simval.study.spec import Entry, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
 
 
 class ComparisonSpec(StudySpec, ProblemSpec):
@@ -28,7 +28,7 @@ class ComparisonSpec(StudySpec, ProblemSpec):
     substrates: Annotated[list[SubstrateEntry], OneOrMany] = Field(default=[])
     repeats: int = REPEATS.field()
     radius_truth: str = RADIUS_TRUTH.field()
-    walk: WalkSpec = WalkSpec()
+    walk: TissueWalkSpec = TissueWalkSpec()
 
 
 def problem_keys(

@@ -136,7 +136,7 @@ class Trial:
         clean = self._estimates(self._fit(signals, "gaussian")[0])
         for name, found in self._estimates(fit).items():
             if name in truths:
-                quantity, (truth, held_to) = fit.model.quantities[name], truths[name]
+                quantity, (truth, held_to, _) = fit.model.quantities[name], truths[name]
                 interval = normal_interval(found, errors.get(name, math.nan))
                 yield score(quantity, found, truth, held_to, case, interval=interval, noise_free=clean[name])
 

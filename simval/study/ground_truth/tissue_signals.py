@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from simval.geometry.substrate import Substrate
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import Workers
+from simval.study.ground_truth.packings import packings_of
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.tissues import Control, Scan, Tissue
 from simval.study.ground_truth.true_values import TrueValue, control_values, true_values
@@ -61,13 +63,18 @@ def make_tissue_signals(
     scans_of: dict[Tissue, list[Scan]], seed: int, workers: Workers
 ) -> Iterator[TissueSignals]:
     """Walk each substrate once, for all of its scans."""
-    walked = {tissue: tissue.source for tissue in scans_of if isinstance(tissue.source, SubstrateSpec)}
-    substrates = dict(zip(walked, build_substrates(list(walked.values()), workers), strict=True))
+    specs = {
+        tissue: packings_of(tissue.source, tissue.walk.packings, seed)
+        for tissue in scans_of
+        if isinstance(tissue.source, SubstrateSpec)
+    }
+    built = iter(build_substrates(list(chain(*specs.values())), workers))
     for tissue, scans in scans_of.items():
         if isinstance(tissue.source, Control):
             yield _from_model(tissue, tissue.source, scans)
         else:
-            yield _from_walk(tissue, substrates[tissue], scans, named_seed(seed, tissue.name), workers)
+            packings = list(islice(built, len(specs[tissue])))
+            yield _from_walk(tissue, packings, scans, named_seed(seed, tissue.name), workers)
 
 
 def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> TissueSignals:
@@ -79,10 +86,12 @@ def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Tiss
 
 
 def _from_walk(
-    tissue: Tissue, substrate: Substrate, scans: Sequence[Scan], seed: int, workers: Workers
+    tissue: Tissue, packings: list[Substrate], scans: Sequence[Scan], seed: int, workers: Workers
 ) -> TissueSignals:
     protocols = [scan.protocol for scan in scans]
-    walked = walk_substrate(substrate, protocols, **tissue.walk.model_dump(), seed=seed, workers=workers)
+    walk = tissue.walk
+    walked = walk_substrate(packings, protocols, walk.walkers, walk.steps, walk.start, seed, workers)
+    substrate = walked.substrate
     signals = {scan.name: signal for scan, signal in zip(scans, walked.signals, strict=True)}
     hindered = {
         scan.name: _hindered_diffusivity(substrate, scan.protocol, signal.compartments["extra"])

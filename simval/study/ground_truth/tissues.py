@@ -17,7 +17,7 @@ from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import model_taking
 from simval.places import locate
-from simval.study.spec import Entry, SubstrateEntry, Table, WalkSpec
+from simval.study.spec import Entry, SubstrateEntry, Table, TissueWalkSpec
 from simval.study.sweep import expand, merged, point_name
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Tissue(SweepPoint):
 
     entry: SubstrateEntry
     source: SubstrateSpec | Control
-    walk: WalkSpec
+    walk: TissueWalkSpec
 
     @property
     def relaxes(self) -> bool:
@@ -116,7 +116,7 @@ def _resolve(
 def _tissues(
     spec: ListsEntries, folder: Path, seeds: Sequence[int], entry: SubstrateEntry, name: str
 ) -> list[Tissue]:
-    walk = validate(merged(spec.walk.model_dump(), entry.walk), WalkSpec)
+    walk = validate(merged(spec.walk.model_dump(), entry.walk), TissueWalkSpec)
     described = entry.model_extra or {}
     if entry.model is not None:
         if described or entry.base:

@@ -20,8 +20,11 @@ _GAMMA_LAW = "that of the gamma law with the radii's mean and variance"
 
 
 class TrueValue(NamedTuple):
+    """`weighted` is the value with each pool weighted by its T2 decay, where a fit with no T2 sees that."""
+
     value: float
     meaning: str
+    weighted: float | None = None
 
 
 class Definition(NamedTuple):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import cycle
 from typing import Any, TypedDict, cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from simval.parallel import SERIAL, Workers
 from simval.settings.running import SEED
 from simval.settings.walk import START, STEPS, WALKERS
 from simval.study.ground_truth import cache
+from simval.study.ground_truth.packings import pooled_truth
 from simval.study.ground_truth.substrates import build_substrates
 from simval.walk.result import Diagnostics
 from simval.walk.settings import WalkSettings
@@ -31,7 +33,8 @@ _WALKERS_WORTH_SPLITTING = 50_000
 class GroundTruth:
     """A signal and its standard error, with that of each compartment.
 
-    Each row of `errors` is a draw of the signal's Monte Carlo error, with its correlation between rows.
+    Each row of `errors` is a draw of the signal's error from walkers and packing, with its correlation
+    between rows. `stderr` is that from the walkers alone.
     """
 
     signal: Floats
@@ -44,6 +47,7 @@ class WalkDiagnostics(TypedDict):
     """Totals over the batches, and all that the first batch's walk reported, as results.json has them."""
 
     batches: int
+    packings: int
     walkers: int
     walker_steps: int
     wrong_side: int
@@ -52,13 +56,15 @@ class WalkDiagnostics(TypedDict):
 
 @dataclass(frozen=True, eq=False)
 class WalkedTissue:
+    """`substrate` is the first packing, with the truth of them all together."""
+
     substrate: Substrate
     signals: list[GroundTruth]
     diagnostics: WalkDiagnostics
 
 
 def walk_substrate(
-    source: SubstrateSpec | Substrate,
+    source: SubstrateSpec | Substrate | list[Substrate],
     protocols: Sequence[Protocol],
     walkers: int = WALKERS.default,
     steps: int | None = STEPS.default,
@@ -70,33 +76,40 @@ def walk_substrate(
     """Walk once for all the protocols. Each batch is cached as it ends, so a rerun does only the rest.
 
     Batches are of one size, and not too small to give a standard error, so `walkers` may be rounded up.
+    Several packings of a tissue have a batch each, so the batches' errors count the packing's too.
     """
-    substrate = source if isinstance(source, Substrate) else build_substrates([source])[0]
+    if isinstance(source, SubstrateSpec):
+        source = build_substrates([source])
+    packings = source if isinstance(source, list) else [source]
+    batches = len(packings) if len(packings) > 1 else batches
     size = walkers if batches == 1 else max(math.ceil(walkers / batches), _SMALLEST_BATCH)
     seeds = np.random.SeedSequence(seed).generate_state(batches, np.uint64).tolist()
-    settings = [WalkSettings(size, steps, start, batch_seed) for batch_seed in seeds]
-    packing = cache.content_key("geometry/build.py", substrate.spec)
-    unnamed = [replace(protocol, name="") for protocol in protocols]
-    scanned = cache.content_key("walk/simulate.py", packing, unnamed)
-    keys = [cache.content_key("walk/simulate.py", scanned, batch) for batch in settings]
+    jobs = [
+        (packing, WalkSettings(size, steps, start, each)) for packing, each in zip(cycle(packings), seeds)
+    ]
+    scanned = cache.content_key("walk/simulate.py", [replace(protocol, name="") for protocol in protocols])
+    keys = [cache.content_key("geometry/build.py", scanned, packing.spec, batch) for packing, batch in jobs]
     cached = {key: found for key in keys if (found := cache.fetch(key))}
-    missing = {key: batch for key, batch in zip(keys, settings, strict=True) if key not in cached}
+    missing = {key: job for key, job in zip(keys, jobs, strict=True) if key not in cached}
     # Workers share the walkers of a large batch, and take small batches whole.
     split = batches == 1 or size >= _WALKERS_WORTH_SPLITTING
     across, within = (SERIAL, workers) if split else (workers, SERIAL)
-    walked = across.map(partial(_walk, substrate, protocols, within), list(missing.values()), "Walking")
+    walked = across.map(partial(_walk, protocols, within), list(missing.values()), "Walking")
     for key, found in zip(missing, walked, strict=True):
         cache.store(key, *found)
         cached[key] = found
     records, arrays = zip(*(cached[key] for key in keys), strict=True)
     totals = {name: sum(r[name] for r in records) for name in ("walkers", "walker_steps", "wrong_side")}
-    diagnostics = cast(WalkDiagnostics, {"batches": batches, **totals, "first_batch": records[0]})
+    counts = {"batches": batches, "packings": len(packings), **totals}
+    diagnostics = cast(WalkDiagnostics, counts | {"first_batch": records[0]})
+    substrate = replace(packings[0], truth=pooled_truth(packings))
     return WalkedTissue(substrate, [_pooled(arrays, index) for index in range(len(protocols))], diagnostics)
 
 
 def _walk(
-    substrate: Substrate, protocols: Sequence[Protocol], workers: Workers, settings: WalkSettings
+    protocols: Sequence[Protocol], workers: Workers, batch: tuple[Substrate, WalkSettings]
 ) -> cache.Cached:
+    substrate, settings = batch
     result = simulate_signals(substrate, protocols, settings, workers)
     arrays = {
         f"{index}.{name}": values

@@ -28,7 +28,7 @@ def score_parameters(condition: Condition, radius_truth: str) -> Iterator[Score]
             if name in angles or name in model.fixed or not (name in model.names or name in truths):
                 continue
             values, low, high = (_column(condition, index, part, name) for part in ("values", "low", "high"))
-            quantity, (truth, held_to) = model.quantities[name], truths.get(name, (math.nan, ""))
+            quantity, (truth, held_to, _) = model.quantities[name], truths.get(name, (math.nan, "", None))
             yield score(quantity, values, truth, held_to, case, interval=(low, high), noise_free=clean)
         if angles.intersection(model.names) and len(true_axes):
             noisy = axis_errors(_axes(condition.repeats, index), true_axes).mean(1)

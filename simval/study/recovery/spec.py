@@ -8,7 +8,7 @@ from simval.selection.settings import AnalysisSettings
 from simval.settings.running import SEED
 from simval.settings.study import RADIUS_TRUTH, REPEATS, SNR
 from simval.study.recovery.trends import Plot
-from simval.study.spec import Distinct, Entry, Names, OneOrMany, StudySpec, SubstrateEntry, WalkSpec
+from simval.study.spec import Distinct, Entry, Names, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
 
 Snr = Annotated[float, BeforeValidator(SNR.check)]
 Seed = Annotated[int, BeforeValidator(SEED.check)]
@@ -26,6 +26,6 @@ class RecoverySpec(StudySpec):
     fixed_tissue: bool = False
     targets: Names = Field(default=["f_intra", "d_par"])
     radius_truth: str = RADIUS_TRUTH.field()
-    walk: WalkSpec = WalkSpec()
+    walk: TissueWalkSpec = TissueWalkSpec()
     analysis: AnalysisSettings = AnalysisSettings()
     plots: list[Plot] = Field(default=[])
