@@ -34,6 +34,7 @@ def rank(
     starts: int | None = None,
     fix: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
+    d_perp_floor: float = declared.D_PERP_FLOOR.default,
     echo_times: str = declared.ECHO_TIMES.default,
     noise_floor: float | None = None,
     criterion: str = declared.CRITERION.default,

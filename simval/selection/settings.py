@@ -26,6 +26,7 @@ class AnalysisSettings(BaseModel):
     seed: int = SEED.field()
     fix: dict[str, float] = analysis.FIX.field()
     bounds: dict[str, tuple[float, float]] = analysis.BOUNDS.field()
+    d_perp_floor: float = analysis.D_PERP_FLOOR.field()
     echo_times: str = analysis.ECHO_TIMES.field()
     noise_floor: float | None = analysis.NOISE_FLOOR.field()
     criterion: str = analysis.CRITERION.field()

@@ -28,6 +28,13 @@ METHOD = _method("method", "lm", Choice(("lm", "mcmc")), "Least squares, or post
 STARTS = _method("starts", None, Whole(1, 10_000), "Starts for each fit; by default as the model needs.")
 FIX = replace(models.FIX, study_key="analysis.fix")
 BOUNDS = replace(models.BOUNDS, study_key="analysis.bounds")
+D_PERP_FLOOR = _method(
+    "d_perp_floor",
+    0.15,
+    Number(0, below=1),
+    "Beside axons, keep the hindered d_perp above this share of its d_par; 0 lifts the floor.",
+    "F",
+)
 ECHO_TIMES = _method("echo_times", "auto", _ECHO_HANDLING, "What to do about several echo times.", "HOW")
 NOISE_FLOOR = _method(
     "noise_floor", None, Number(above=0, below=1), "Leave out signals below this share of b = 0.", "F"
@@ -59,6 +66,6 @@ REGION_DIRECTION = Setting(
 _AXIS_ANGLE = allowed.Angle(above=0, most=math.pi / 2, unit="radians")
 REGION_ANGLE = Setting("region_angle", None, _AXIS_ANGLE, "How far from that direction they may lie.", "RAD")
 
-METHODS: tuple[Setting, ...] = (NOISE, METHOD, STARTS, FIX, BOUNDS, ECHO_TIMES, NOISE_FLOOR, CRITERION)
-METHODS += (FOLDS, EVIDENCE, BOOTSTRAP, JACKKNIFE, STABILITY, CHAINS, SAMPLES, BURN_IN, THIN, SEED)
+METHODS: tuple[Setting, ...] = (NOISE, METHOD, STARTS, FIX, BOUNDS, D_PERP_FLOOR, ECHO_TIMES, NOISE_FLOOR)
+METHODS += (CRITERION, FOLDS, EVIDENCE, BOOTSTRAP, JACKKNIFE, STABILITY, CHAINS, SAMPLES, BURN_IN, THIN, SEED)
 FIT = (SIGMA, MASK, models.TISSUE, *METHODS, REGION_FA, REGION_DIRECTION, REGION_ANGLE, *TIMINGS, *WORKERS)
