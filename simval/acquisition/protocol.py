@@ -97,19 +97,22 @@ class Protocol:
         return len(self.b)
 
     def select(self, rows: ArrayLike) -> "Protocol":
-        """The protocol of these rows (indices or a mask)."""
+        """The protocol of these rows (indices or a mask). Its b = 0 rows are those that were so before."""
         columns = (field.name for field in fields(self) if field.name != "name")
-        return Protocol(**{c: frozen(getattr(self, c)[np.asarray(rows)]) for c in columns}, name=self.name)
+        part = Protocol(**{c: frozen(getattr(self, c)[np.asarray(rows)]) for c in columns}, name=self.name)
+        # Judged afresh, the lowest shell that is left could pass for b = 0.
+        vars(part)["is_b0"] = frozen(self.is_b0[np.asarray(rows)], bool)
+        return part
 
     @cached_property
     def is_b0(self) -> Bools:
         """Which rows are the unweighted reference. They keep their true b, which may be 5 or 60."""
-        return frozen(reference_rows(self.b), bool)
+        return frozen(reference_rows(self.b, self.directions), bool)
 
     @cached_property
     def shell_index(self) -> Ints:
         """For each row, its place in `shells`."""
-        return frozen(number_shells(self.b, self.big_delta, self.small_delta, self.TE), np.int64)
+        return frozen(number_shells(self.b, self.is_b0, self.big_delta, self.small_delta, self.TE), np.int64)
 
     @cached_property
     def shells(self) -> tuple[Shell, ...]:
@@ -209,7 +212,7 @@ def _unit_directions(vectors: Floats, b: Floats) -> Floats:
         lengths = np.linalg.norm(vectors, axis=1)
     absent = ~(np.isfinite(lengths) & (lengths > 1e-9))
     _refuse(
-        absent & ~reference_rows(b),
+        absent & ~reference_rows(b, vectors),
         "b is {:g} s/mm² but the direction is zero or missing",
         b,
         remedy="Remove trace-weighted and other derived volumes from the protocol and the data",

@@ -7,6 +7,8 @@ import numpy as np
 from simval.arrays import Bools, Floats, Ints
 
 _HIGHEST_REFERENCE_B = 100.0
+_REFERENCE_SPAN = 20.0
+_REFERENCE_GAP = 3
 _TIMING_DECIMALS = 2
 
 
@@ -23,18 +25,35 @@ class Shell:
     is_b0: bool
 
 
-def reference_rows(b: Floats) -> Bools:
+def reference_rows(b: Floats, vectors: Floats | None = None) -> Bools:
     """The rows that stand for b = 0.
 
     Where there are true zeros, these are the rows up to 5 s/mm². Many scanners never reach zero, so
-    otherwise they are the lowest group, if it lies below 100 s/mm² and far below the highest b.
+    otherwise they are the lowest group, if it lies below 100 s/mm² and is no shell like the others.
+    A row up to 20 s/mm² that has no direction is one in any case.
     """
     lowest = b.min()
-    if lowest < 1:
-        return b <= 5
-    if lowest <= min(_HIGHEST_REFERENCE_B, b.max() / 4):
-        return b <= lowest + 20
-    return b <= 5
+    reference = b <= 5
+    if vectors is not None:
+        reference |= (b <= _REFERENCE_SPAN) & ~(np.abs(vectors) > 1e-9).any(axis=1)
+    group = b <= lowest + _REFERENCE_SPAN
+    if not 1 <= lowest <= min(_HIGHEST_REFERENCE_B, b.max() / 4) or _is_low_shell(b, vectors, group):
+        return reference
+    return reference | group
+
+
+def _is_low_shell(b: Floats, vectors: Floats | None, group: Bools) -> bool:
+    """Whether the lowest rows were meant to be weighted: they begin a series of b, or sample the sphere."""
+    if group.all():
+        return False
+    if b[~group].min() < _REFERENCE_GAP * b[group].max():
+        return True
+    if vectors is None or b[group].max() <= _REFERENCE_SPAN:
+        return False
+    # A scanner's references may point in many directions too, but there are far fewer than in a shell.
+    next_shell = ~group & (b <= 1.1 * b[~group].min())
+    low, higher = (len(np.unique(np.round(vectors[rows], 2), axis=0)) for rows in (group, next_shell))
+    return low >= max(3, higher / 2)
 
 
 def group_by_timing(*timings: Floats) -> Ints:
@@ -43,9 +62,8 @@ def group_by_timing(*timings: Floats) -> Ints:
     return np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
 
 
-def number_shells(b: Floats, big_delta: Floats, small_delta: Floats, TE: Floats) -> Ints:
+def number_shells(b: Floats, is_b0: Bools, big_delta: Floats, small_delta: Floats, TE: Floats) -> Ints:
     """A shell number for each row, in order of first appearance. b = 0 rows form one shell per TE."""
-    is_b0 = reference_rows(b)
     group = group_by_timing(np.where(is_b0, -2, big_delta), np.where(is_b0, -2, small_delta), TE)
     values = np.where(is_b0, 0, b)
     labels = np.empty(len(b), dtype=np.int64)

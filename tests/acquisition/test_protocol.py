@@ -27,6 +27,8 @@ def test_b_is_that_of_the_si_formula():
         ([0, 50, 1000], 1),
         ([300, 1000], 0),
         ([50, 100], 0),
+        ([35, 35, 78, 550], 0),
+        ([5, 10, 20, 40, 800], 1),
     ],
 )
 def test_reference_rows_keep_their_true_b(b, unweighted):
@@ -83,3 +85,14 @@ def test_missing_timings_name_the_settings():
         along_x([0, 1000]).require_timings("the walk")
     with pytest.raises(InputError, match="Add te"):
         along_x([0, 1000], 30, 10).require_echo_times("T2")
+
+
+@pytest.mark.parametrize(("low_rows", "references"), [(6, 6), (30, 0)])
+def test_a_low_shell_that_samples_the_sphere_is_not_b0(low_rows, references):
+    directions = np.random.default_rng(0).normal(size=(low_rows + 30, 3))
+    assert Protocol.from_b(directions, [60] * low_rows + [1000] * 30).is_b0.sum() == references
+
+
+def test_a_low_b_with_no_direction_is_b0():
+    protocol = Protocol.from_b([[0, 0, 0]] * 3 + [[1, 0, 0]] * 2, [0, 10, 15, 15, 1000])
+    assert protocol.is_b0.tolist() == [True, True, True, False, False]
