@@ -33,8 +33,7 @@ def combine(name: str, compartments: Sequence[Compartment], *others: Parameter, 
     # The axons come first, since a model's first axis is theirs.
     ordered = sorted([first, *rest], key=lambda part: not part.is_axons)
     placed = tuple(population for part in ordered for population in _populations(part))
-    size_limit = next((part.size_limit for part in placed if part.size_limit), None)
-    return Model(name, _parameters(placed, others), placed, size_limit=size_limit)
+    return Model(name, _parameters(placed, others), placed)
 
 
 def _parameters(compartments: Sequence[Compartment], others: Sequence[Parameter]) -> tuple[Parameter, ...]:

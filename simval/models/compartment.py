@@ -62,6 +62,8 @@ class Compartment:
     - `parameters` are what its `kernel` is given, in that order. One that acts in several ways may be listed
       for each, and its derivatives are summed. `axis` is the polar angle and azimuth of its axis, if any.
     - `orderings` are pairs of a lesser and a greater parameter.
+    - `hindered` names its axial diffusivity and then its free radial ones, the least last. Beside axons, a
+      fit may keep those above a floor.
     - `nests` names the compartments that it imitates when its further parameters are at their neutral values.
     - `needs` is what a protocol must give besides b and directions: "pulses" (Δ and δ), or "TE".
     - `table` makes, once for a protocol, an array that the kernel can read and write.
@@ -83,6 +85,7 @@ class Compartment:
     axis: tuple[Parameter, ...] = ()
     turn: Turn | None = None
     orderings: tuple[tuple[str, str], ...] = ()
+    hindered: tuple[str, ...] = ()
     size_limit: SizeLimit | None = None
     nests: tuple[str, ...] = ()
     needs: tuple[Literal["pulses", "TE"], ...] = ()

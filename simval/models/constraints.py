@@ -18,6 +18,27 @@ class Ordering(NamedTuple):
         return f"{' + '.join(self.lesser)} ≤ {self.greater or 1}"
 
 
+class Floor(NamedTuple):
+    """Fits keep each of the `radial` diffusivities, the least last, at or above `ratio` · `axial`."""
+
+    ratio: float
+    axial: str
+    radial: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.radial[-1]} ≥ {self.ratio:g} · {self.axial}"
+
+
+def floor_of(compartments: Sequence[Compartment], ratio: float) -> Floor | None:
+    """The floor of the hindered part, if there are axons whose role it could take by narrowing."""
+    if ratio and any(part.is_axons for part in compartments):
+        for part in compartments:
+            if part.pool == "extra" and part.hindered:
+                axial, *radial = map(part.name_of, part.hindered)
+                return Floor(ratio, axial, tuple(radial))
+    return None
+
+
 def orderings_of(compartments: Iterable[Compartment]) -> tuple[Ordering, ...]:
     """Those that keep every share positive, and the compartments'. Each follows those on its greater side."""
     found = []

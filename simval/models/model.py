@@ -15,7 +15,7 @@ from simval.axes import unit_vector
 from simval.errors import InputError, suggest
 from simval.models.common_parameters import S0, T2, T2_OF_POOL
 from simval.models.compartment import Compartment, SizeLimit, in_name_order
-from simval.models.constraints import Ordering, move_inside, orderings_of
+from simval.models.constraints import Floor, Ordering, floor_of, move_inside, orderings_of
 from simval.models.derived import derivations, derive
 from simval.models.evaluation import Description, Evaluation
 from simval.models.orientation import Axis, axes_of, declared_axes, to_upper_hemisphere
@@ -41,7 +41,7 @@ class Model(Description):
     """
 
     log_linear: bool = False
-    size_limit: SizeLimit | None = None
+    d_perp_floor: float = 0.0
 
     def __repr__(self) -> str:
         listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
@@ -216,11 +216,39 @@ class Model(Description):
         return orderings_of(in_name_order(self.compartments))
 
     @cached_property
+    def floor(self) -> Floor | None:
+        """The hindered part's floor, which binds fits alone. It gives way to a radial diffusivity that is
+        fixed or bounded so low that the floor would hold the axial one down."""
+        floor = floor_of(self.compartments, self.d_perp_floor)
+        if floor is None:
+            return None
+        highest = min(self.ranges[name][1] for name in floor.radial)
+        return floor if highest >= floor.ratio * self.ranges[floor.axial][1] else None
+
+    @cached_property
+    def size_limit(self) -> SizeLimit | None:
+        """The limit on the mean size, where it ties two free parameters. With one fixed it is in `ranges`."""
+        limit = self._size_limit
+        return limit if limit and {limit.shape, limit.scale} <= set(self.names) else None
+
+    @cached_property
+    def _size_limit(self) -> SizeLimit | None:
+        """A compartment's limit, unless fixed values and bounds allow nothing under it."""
+        least = {p.name: p.lower for p in self.declared} | self.fixed
+        for limit in filter(None, (part.size_limit for part in self.compartments)):
+            if (least[limit.shape] + limit.offset) * least[limit.scale] < limit.largest:
+                return limit
+        return None
+
+    @cached_property
     def ordering_rows(self) -> tuple[Floats, Floats]:
-        """(A, b): the orderings hold where A @ values ≤ b."""
-        matrix, limits = np.zeros((len(self.orderings), self.n_params)), np.zeros(len(self.orderings))
-        for row, (lesser, greater) in enumerate(self.orderings):
-            for name, factor in (*((name, 1) for name in lesser), (greater, -1)):
+        """(A, b): the orderings, and then the floor, hold where A @ values ≤ b."""
+        rows = [{**dict.fromkeys(lesser, 1.0), greater: -1.0} for lesser, greater in self.orderings]
+        if self.floor:
+            rows.append({self.floor.axial: self.floor.ratio, self.floor.radial[-1]: -1.0})
+        matrix, limits = np.zeros((len(rows), self.n_params)), np.zeros(len(rows))
+        for row, factors in enumerate(rows):
+            for name, factor in factors.items():
                 if name in self.names:
                     matrix[row, self.names.index(name)] = factor
                 else:
@@ -231,13 +259,23 @@ class Model(Description):
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Where each parameter may lie: a point if it is fixed, anywhere if it is periodic."""
         free = {p.name: (-math.inf, math.inf) if p.periodic else (p.lower, p.upper) for p in self.parameters}
+        if self._size_limit:
+            shape, offset, scale, largest = self._size_limit
+            if shape in self.fixed and scale in free:
+                free[scale] = free[scale][0], min(free[scale][1], largest / (self.fixed[shape] + offset))
+            elif scale in self.fixed and shape in free:
+                free[shape] = free[shape][0], min(free[shape][1], largest / self.fixed[scale] - offset)
         return free | {name: (value, value) for name, value in self.fixed.items()}
 
     def feasible(self, values: ArrayLike) -> Floats:
         """Nearby values that keep every constraint."""
         named = move_inside(self.named(values), self.ranges, self.orderings)
+        if self.floor:
+            for name in self.floor.radial:
+                named[name] = np.maximum(named[name], self.floor.ratio * named[self.floor.axial])
         if self.size_limit:
             shape, offset, scale, largest = self.size_limit
+            named[shape] = np.minimum(named[shape], largest / self.ranges[scale][0] - offset)
             named[scale] = np.minimum(named[scale], largest / (named[shape] + offset))
         return self.stack(named)
 
@@ -270,6 +308,10 @@ class Model(Description):
             changed[name] = replace(new, start=min(max(new.start, new.lower), new.upper))
         return self._with(changed)
 
+    def with_floor(self, ratio: float) -> "Model":
+        """The model whose fits keep the hindered d_perp at or above `ratio` · d_par, if it has axons too."""
+        return replace(self, d_perp_floor=ratio if floor_of(self.compartments, ratio) else 0.0)
+
     def with_t2(self, separate: bool = False) -> "Model":
         """The model with each compartment weighted by exp(−TE/T2), and s0 the signal at TE = 0.
 
@@ -299,8 +341,6 @@ class Model(Description):
                 f"{self.name} is fitted with no constraints", "Use DT to fix or bound parameters"
             )
         model = replace(self, declared=tuple(changed.get(p.name, p) for p in self.declared))
-        if self.size_limit and changed.keys() & {self.size_limit.shape, self.size_limit.scale}:
-            model = replace(model, size_limit=None)
         model._check_orderings(model.named(model.feasible([p.start for p in model.parameters])))
         return model
 

@@ -1,4 +1,4 @@
-"""The models as the settings want them fitted: with T2, fixed values and bounds."""
+"""The models as the settings want them fitted: with T2, fixed values, bounds and the floor."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -53,4 +53,4 @@ def _constrained(model: Model, settings: AnalysisSettings) -> Model:
     model = model.fix(**fix) if fix else model
     if not model.n_params:
         raise InputError(f"every parameter of {model.name} is fixed", "Leave one free", place=str(FIX))
-    return model
+    return model.with_floor(settings.d_perp_floor)

@@ -119,7 +119,7 @@ def _from_residuals(
 ) -> float:
     plain = AnalysisSettings(
         noise="gaussian",
-        **settings.model_dump(include={"seed", "fix", "bounds", "echo_times", "noise_floor"}),
+        **settings.model_dump(include={"seed", "fix", "bounds", "d_perp_floor", "echo_times", "noise_floor"}),
     )
     trial_sigma = level / 100
     step = math.ceil(len(sample) * len(models) / _RESIDUAL_FITS)

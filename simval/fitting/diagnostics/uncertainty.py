@@ -53,8 +53,8 @@ def on_bound(model: Model, values: Floats) -> Bools:
     near = np.array([0 if p.kind == "signal" else _NEAR_BOUND * p.scale for p in model.parameters])
     lower, upper = np.reshape([model.ranges[name] for name in model.names], (-1, 2)).T
     flags: Bools = (values <= lower + near) | (values >= upper - near)
-    for row, limit in zip(*model.ordering_rows, strict=True):
-        limited = row > 0 if (row > 0).any() else row < 0
+    for index, (row, limit) in enumerate(zip(*model.ordering_rows, strict=True)):
+        limited = row > 0 if (row > 0).any() and index < len(model.orderings) else row < 0
         flags |= np.outer((values * row).sum(axis=1) >= limit - _NEAR_BOUND, limited)
     if size := model.size_limit:
         shape, scale = model.names.index(size.shape), model.names.index(size.scale)

@@ -1,6 +1,6 @@
 """The prior of a model, in the coordinates in which the sampler moves.
 
-The prior is uniform over all that the bounds and orderings allow, and uniform over orientations. The two
+The prior is uniform over all that the bounds, orderings and floor allow, and uniform over orientations. The two
 angles of an axis are replaced by Lambert's equal-area map of the hemisphere about the fitted axis, and a turn
 about the axis is measured from a direction that is carried along with it. So a posterior is as round near
 the pole as anywhere else, and the prior is a constant. Of gamma-distributed radii the data gives little but
@@ -54,7 +54,8 @@ def check_prior(model: Model) -> None:
 def build_prior(model: Model, values: Floats, strongest_signal: float) -> tuple[Prior, Floats]:
     """The prior about fitted `values`, and the point that stands for them."""
     names = list(model.names)
-    lower, upper = np.array([(p.lower, p.upper) for p in model.parameters], float).T.copy()
+    ranges = [(p.lower, p.upper) if p.periodic else model.ranges[p.name] for p in model.parameters]
+    lower, upper = np.array(ranges, float).T.copy()
     point = np.array(values, dtype=float)
     for index in np.flatnonzero(np.isinf(upper)).tolist():
         upper[index] = max(S0_RANGE * strongest_signal, 2 * point[index])
@@ -77,9 +78,10 @@ def build_prior(model: Model, values: Floats, strongest_signal: float) -> tuple[
     mean_size = (-1, -1, 0.0)
     if size := model.size_limit:
         shape, mean, offset = mean_size = names.index(size.shape), names.index(size.scale), float(size.offset)
-        least_scale = np.zeros(len(names))
-        least_scale[[shape, mean]] = lower[mean], -1
-        matrix, limits = np.vstack([matrix, least_scale]), np.append(limits, -offset * lower[mean])
+        scale_bounds = np.zeros((2, len(names)))
+        scale_bounds[:, [shape, mean]] = (lower[mean], -1), (-upper[mean], 1)
+        matrix = np.vstack([matrix, scale_bounds])
+        limits = np.append(limits, [-offset * lower[mean], offset * upper[mean]])
         point[mean], upper[mean] = point[mean] * (point[shape] + offset), size.largest
     twins = model.has_twin_populations
     log_volume = (

@@ -147,11 +147,14 @@ def test_a_model_with_nothing_free_is_only_scored():
     assert fit.chi2 == pytest.approx([len(HCP)])
 
 
-def test_gamma_radii_stay_within_the_cylinders_range_unless_the_user_bounds_them():
+def test_gamma_radii_stay_within_the_cylinders_range_unless_the_user_allows_none_there():
     model = get_model("GDRCylinders")
     signal = model.signal(ACTIVEAX, {"d_par": 2, "gamma_shape": 10, "gamma_scale": 5})
-    held, free = fit_models([model, model.bound(gamma_scale=(0.01, 20))], ACTIVEAX, signal, 1e-5)
-    assert held.named()["radius_volume_weighted"] == pytest.approx(20.1) and held.on_bound.any()
+    bounded = [model.bound(gamma_shape=(1, 20)), model.bound(gamma_scale=(3, 20))]
+    for capped in (model, *bounded, model.fix(gamma_shape=10), model.fix(gamma_scale=5)):
+        (held,) = fit_models([capped], ACTIVEAX, signal, 1e-5)
+        assert held.named()["radius_volume_weighted"] == pytest.approx(20.1) and held.on_bound.any()
+    (free,) = fit_models([model.bound(gamma_shape=(5, 20), gamma_scale=(3, 20))], ACTIVEAX, signal, 1e-5)
     assert free.named()["radius_volume_weighted"] == pytest.approx(60, rel=0.02)
 
 

@@ -39,6 +39,7 @@ COMPARTMENT = Compartment(
     axis=MAIN_AXIS,
     turn=Turn(angle("alpha"), ellipticity=("d_perp", "d_perp2"), elongation=("d_par", "d_perp")),
     orderings=(("d_perp", "d_par"), ("d_perp2", "d_perp")),
+    hindered=("d_par", "d_perp", "d_perp2"),
     nests=("Ball", "Tortuous", "Zeppelin"),
     derived=zeppelin.COMPARTMENT.derived,
     traits=("anisotropic",),

@@ -52,6 +52,7 @@ COMPARTMENT = Compartment(
     zeppelin,
     axis=MAIN_AXIS,
     orderings=(("d_perp", "d_par"),),
+    hindered=("d_par", "d_perp"),
     nests=("Ball", "Tortuous", "Stick"),
     derived=(Derived("fa", _fractional_anisotropy), Derived("md", _mean_diffusivity, DIFFUSIVITY_UNIT)),
     traits=("anisotropic",),
