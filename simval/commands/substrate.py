@@ -1,7 +1,8 @@
 """Build a substrate, and write its truth, its objects and its picture."""
 
-from simval.errors import InputError
+from simval.errors import InputError, warn
 from simval.geometry.build import build
+from simval.geometry.spec.doubts import doubts_about
 from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike, staged
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
@@ -44,7 +45,10 @@ def _built(substrate: SubstrateSource | Substrate, source: SubstrateSource, seed
     spec = load_substrate_spec(source)
     if seed is not None:
         spec = spec.model_copy(update={"seed": seed})
+    file = next(iter(substrate_files(source)), None)
+    for doubt in doubts_about(spec):
+        warn(f"{file}: {doubt}" if file else doubt)
     try:
         return build(spec)
     except InputError as error:
-        raise error.within(next(iter(substrate_files(source)), None)) from None
+        raise error.within(file) from None

@@ -14,8 +14,9 @@ from simval.geometry.orientation import frame_about
 from simval.geometry.packing.balls import pack_balls
 from simval.geometry.packing.curved_axons import pack_curved_axons
 from simval.geometry.packing.errors import FractionNotReached
+from simval.geometry.packing.initial import mixed_cell_radii
 from simval.geometry.packing.lattices import lattice_balls, touching_fraction
-from simval.geometry.radii import default_count, draw_radii
+from simval.geometry.radii import PACKED_COUNT, PARALLEL_COUNT, default_count, draw_radii
 from simval.geometry.spec.populations import AxonSpec, PopulationSpec, WaterSpec
 from simval.geometry.spec.substrate import SubstrateSpec
 from simval.geometry.substrate import Layout, Medium, Substrate
@@ -46,7 +47,7 @@ def build(spec: SubstrateSpec) -> Substrate:
         cells=cells,
         shares=shares,
         bundle_media=tuple(_medium(spec, table) for table in spec.bundles),
-        cell_medium=_medium(spec, spec.cells),
+        cell_media=tuple(_medium(spec, table) for table in spec.cell_populations),
         extra_medium=_medium(spec, spec.extra),
         free_water_medium=_medium(spec, spec.free_water),
         spec=spec,
@@ -78,11 +79,15 @@ def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> tuple[Layout, Flo
         return "free", np.zeros(3), np.eye(3), NO_AXONS, NO_CELLS
     if spec.is_isolated:
         axons = Axons.bundled([isolated_axons(table, rng) for table in bundles]) if bundles else NO_AXONS
-        cells = isolated_cells(spec.cells, rng) if spec.cells else NO_CELLS
+        cells = isolated_cells(spec.cell_populations, rng) if spec.cells else NO_CELLS
         return "isolated", np.zeros(3), np.eye(3), axons, cells
+    if not bundles and len(spec.populations) > 1:
+        mixed = mixed_cell_radii(spec, rng)
+        centres, box = pack_balls(np.concatenate(mixed), spec.packed_fraction, 3, rng)
+        return "volume", box, np.eye(3), NO_AXONS, Cells.grouped(centres, mixed)
     if not bundles:
         centres, radii, box = _discs_or_spheres(spec.populations[0], rng)
-        return "volume", box, np.eye(3), NO_AXONS, Cells(centres, radii)
+        return "volume", box, np.eye(3), NO_AXONS, Cells.grouped(centres, [radii])
     if not (bundles[0].is_listed or (len(spec.populations) == 1 and bundles[0].is_parallel)):
         return "volume", *pack_curved_axons(spec)
 
@@ -91,10 +96,10 @@ def _arrange(spec: SubstrateSpec, rng: np.random.Generator) -> tuple[Layout, Flo
     if spec.cells is None:
         box = np.append(section, section.max())
         return "parallel", box, frame, Axons.straight(points, [0, 0, box[2]], radii), NO_CELLS
-    centres, cell_radii, box = _discs_or_spheres(spec.cells, rng)
+    centres, cell_radii, box = _discs_or_spheres(spec.cell_populations[0], rng)
     if not np.array_equal(box[:2], section):
         raise InputError("the axons' box and the cells' differ in x or y", "Give both the same", place="box")
-    axons, cells = Axons.straight(points, [0, 0, box[2]], radii), Cells(centres, cell_radii)
+    axons, cells = Axons.straight(points, [0, 0, box[2]], radii), Cells.grouped(centres, [cell_radii])
     refuse_cells_in_axons(axons, cells, box)
     return "volume", box, frame, axons, cells
 
@@ -106,7 +111,9 @@ def _discs_or_spheres(table: PopulationSpec, rng: np.random.Generator) -> tuple[
     if table.packing != "random" and isinstance(table.radius, float):
         centres, box = lattice_balls(table.packing, table.radius, table.fraction, table.count or 1)
         return centres, np.full(len(centres), table.radius), box
-    radii = draw_radii(table, default_count(table), rng)
+    radii = draw_radii(
+        table, default_count(table, PARALLEL_COUNT if table.dimensions == 2 else PACKED_COUNT), rng
+    )
     centres, box = pack_balls(radii, table.fraction, table.dimensions, rng)
     return centres, radii, box
 
@@ -118,7 +125,7 @@ def _shares(spec: SubstrateSpec, layout: Layout, box: Floats, axons: Axons, cell
         return Shares(frozen([]), frozen([]), tissue, free_water)
     volumes = np.concatenate([axons.volumes, cells.volumes])
     if layout == "isolated":
-        populations = np.concatenate([axons.bundles, np.full(len(cells), len(spec.bundles))])
+        populations = np.concatenate([axons.bundles, len(spec.bundles) + cells.populations])
         weights = np.array([table.fraction or 1.0 for table in spec.populations])
         densities = tissue * weights / weights.sum() / np.bincount(populations, volumes)
         shares, extra = volumes * densities[populations], 0.0
@@ -140,8 +147,11 @@ def _compare_with_request(spec: SubstrateSpec, truth: Truth, axons: Axons) -> No
             raise FractionNotReached(asked, reached)
         warn(f"A fraction of {asked:g} was not reached; the densest packing, {reached:.3f}, is used.")
     if reached and asked:
-        built = [*(bundle.f_intra for bundle in truth.bundles), truth.f_cells]
-        for table, share in zip(spec.populations, built, strict=False):
+        built = [
+            *(bundle.f_intra for bundle in truth.bundles),
+            *(cells.f_cells for cells in truth.cell_populations),
+        ]
+        for table, share in zip(spec.populations, built, strict=True):
             part = share / (truth.f_intra + truth.f_cells) * asked
             if table.fraction and abs(part / table.fraction - 1) > 0.1:
                 warn(

@@ -13,6 +13,8 @@ from simval.geometry.spec.radii import RadiusSpec
 
 # How many objects are made when no count is given.
 PACKED_COUNT, ISOLATED_COUNT = 100, 1000
+# A box of few parallel axons is anisotropic in its plane by chance, and a large one walks as fast.
+PARALLEL_COUNT = 2000
 
 
 def default_count(population: PopulationSpec, otherwise: int = PACKED_COUNT) -> int:

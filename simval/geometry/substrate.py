@@ -46,7 +46,7 @@ class Substrate:
     cells: Cells
     shares: Shares
     bundle_media: tuple[Medium, ...]
-    cell_medium: Medium
+    cell_media: tuple[Medium, ...]
     extra_medium: Medium
     free_water_medium: Medium
     spec: SubstrateSpec

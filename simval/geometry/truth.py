@@ -51,31 +51,41 @@ class AxonTruth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Truth(AxonTruth):
-    """The truth of a substrate: that of all its axons together, of each bundle, and of the rest.
+class CellTruth:
+    """The truth of a set of cells, in µm and ms; None where there are none.
+
+    `sphere_radius_effective` is (⟨r⁷⟩/⟨r³⟩)^¼. D and 1/T2 are means weighted by volume.
+    """
+
+    f_cells: float = 0.0
+    cell_count: int = 0
+    sphere_radius_mean: float | None = None
+    sphere_radius_volume_weighted: float | None = None
+    sphere_radius_effective: float | None = None
+    d_cells: float | None = None
+    t2_cells: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truth(CellTruth, AxonTruth):
+    """The truth of a substrate: that of all its objects, of each bundle and population, and of the rest.
 
     The f's are shares of the whole voxel, with `f_iso` = `f_cells` + `f_free_water`. `packing_fraction` is
-    the share of the box that axons and cells fill. `sphere_radius_effective` is (⟨r⁷⟩/⟨r³⟩)^¼. What a
-    substrate lacks is None, and a T2 that was not set is infinite.
+    the share of the box that axons and cells fill. What a substrate lacks is None, and a T2 that was not
+    set is infinite.
     """
 
     f_extra: float
     f_iso: float
-    f_cells: float
     f_free_water: float
     packing_fraction: float | None
     box: tuple[float, ...] | None
-    cell_count: int
-    sphere_radius_mean: float | None = None
-    sphere_radius_volume_weighted: float | None = None
-    sphere_radius_effective: float | None = None
     d_extra: float | None = None
-    d_cells: float | None = None
     d_free_water: float | None = None
     t2_extra: float | None = None
-    t2_cells: float | None = None
     t2_free_water: float | None = None
     bundles: tuple[AxonTruth, ...]
+    cell_populations: tuple[CellTruth, ...] = ()
 
 
 def measure(
@@ -87,29 +97,40 @@ def measure(
         AxonTruth(**_measure_axons(spec, axons, shares.axons, frame, axons.bundles == index))
         for index in range(len(spec.bundles))
     )
-    if spec.cells:
-        values |= {
-            "sphere_radius_mean": float(cells.radii.mean()),
-            "sphere_radius_volume_weighted": float(np.average(cells.radii, weights=shares.cells)),
-            "sphere_radius_effective": float(np.average(cells.radii**4, weights=shares.cells) ** 0.25),
-            "d_cells": spec.diffusivity_of(spec.cells),
-            "t2_cells": spec.cells.t2 or math.inf,
-        }
+    if len(cells):
+        values |= _measure_cells(spec, cells, shares.cells, np.ones(len(cells), bool))
+    cell_populations = tuple(
+        CellTruth(**_measure_cells(spec, cells, shares.cells, cells.populations == index))
+        for index in range(len(spec.cell_populations))
+    )
     for name, pool in {"extra": spec.extra, "free_water": spec.free_water}.items():
         if getattr(shares, name) > 0:
             values |= {f"d_{name}": spec.diffusivity_of(pool), f"t2_{name}": (pool and pool.t2) or math.inf}
-    f_cells = float(shares.cells.sum())
     return Truth(
         f_extra=shares.extra,
-        f_iso=f_cells + shares.free_water,
-        f_cells=f_cells,
+        f_iso=float(shares.cells.sum()) + shares.free_water,
         f_free_water=shares.free_water,
         packing_fraction=None if box is None else 1 - shares.extra / (1 - shares.free_water),
         box=None if box is None else tuple(box.tolist()),
-        cell_count=len(cells),
         bundles=bundles,
+        cell_populations=cell_populations,
         **values,
     )
+
+
+def _measure_cells(spec: SubstrateSpec, cells: Cells, shares: Floats, chosen: Bools) -> dict[str, Any]:
+    weights, radii = shares[chosen], cells.radii[chosen]
+    tables = [spec.cell_populations[index] for index in cells.populations[chosen]]
+    t2 = np.array([table.t2 or math.inf for table in tables])
+    return {
+        "f_cells": float(weights.sum()),
+        "cell_count": len(radii),
+        "sphere_radius_mean": float(radii.mean()),
+        "sphere_radius_volume_weighted": float(np.average(radii, weights=weights)),
+        "sphere_radius_effective": float(np.average(radii**4, weights=weights) ** 0.25),
+        "d_cells": _mean(np.array([spec.diffusivity_of(table) for table in tables]), weights),
+        "t2_cells": float(t2[0]) if (t2 == t2[0]).all() else 1 / _mean(1 / t2, weights),
+    }
 
 
 def _measure_axons(

@@ -1,12 +1,14 @@
 """Random periodic packings of discs and spheres, by minimising their overlap."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from simval.arrays import Floats
 from simval.geometry.packing.contacts import CLEARANCE, Contacts
 from simval.geometry.packing.lbfgs import minimise
+from simval.geometry.packing.progress import stage
 
 # A packing is jammed when this many steps take less than this share off its energy.
 _PATIENCE, _LEAST_GAIN = 150, 0.02
@@ -32,16 +34,20 @@ def pack_balls(
     centres: Floats = np.zeros((len(radii), 3))
     centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
     least_growth = 1e-3
-    while True:
-        centres, overlap = _separate(centres, radii, np.full(dimensions, side))
-        if overlap == 0:
-            final_side = max(side, wanted_side)
-            return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
-        growth = 1 + max(overlap / 2, least_growth)
-        side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
+    # How many steps it takes to part them, or to find them jammed, is not known beforehand.
+    with stage(f"Packing {len(radii):,} {'axons' if dimensions == 2 else 'cells'}", None) as advance:
+        while True:
+            centres, overlap = _separate(centres, radii, np.full(dimensions, side), advance)
+            if overlap == 0:
+                final_side = max(side, wanted_side)
+                return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
+            growth = 1 + max(overlap / 2, least_growth)
+            side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
 
 
-def _separate(centres: Floats, radii: Floats, box: Floats) -> tuple[Floats, float]:
+def _separate(
+    centres: Floats, radii: Floats, box: Floats, advance: Callable[[], object]
+) -> tuple[Floats, float]:
     """Move the balls apart. Also returns their typical relative overlap, which is 0 if none is left."""
     # Pushing apart slightly larger balls frees the real ones in a finite number of steps.
     swelling = 1 + 2 * CLEARANCE
@@ -55,6 +61,7 @@ def _separate(centres: Floats, radii: Floats, box: Floats) -> tuple[Floats, floa
 
     earlier = math.inf
     for step, (centres, energy) in enumerate(minimise(objective, centres, float(radii.mean()))):  # noqa: B020
+        advance()
         if tightest * swelling >= 1 + CLEARANCE:
             return centres, 0.0
         if step % _PATIENCE == 0:

@@ -5,6 +5,7 @@ share of the dispersion, the `straight_share`, and they gain the rest as they be
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from simval.geometry.objects.axons import Axons
 from simval.geometry.objects.cells import Cells
 from simval.geometry.packing.elastic import ElasticPacking
 from simval.geometry.packing.initial import box_growth, initial_packing
+from simval.geometry.packing.progress import stage
 from simval.geometry.spec.substrate import SubstrateSpec
 
 # Elasticity, swelling and steps. Stiff axons first find room as a whole; softer ones then clear
@@ -67,11 +69,15 @@ def _densest(spec: SubstrateSpec) -> ElasticPacking:
 def _pack(spec: SubstrateSpec, fraction: float) -> ElasticPacking | None:
     """A packing at this fraction, or None. No earlier try affects it, so it can be had again."""
     straight_share = min(max(2.2 * (0.87 - fraction), _LEAST_STRAIGHT_SHARE), 0.8)
+    tries = 0
     while True:
+        tries += 1
         initial = initial_packing(spec, fraction, straight_share, np.random.default_rng(spec.seed))
         packing = ElasticPacking(initial)
-        if _remove_overlaps(packing, spec, fraction):
-            return packing
+        label = f"Packing {len(initial.axons):,} axons to {fraction:g}{f', try {tries}' if tries > 1 else ''}"
+        with stage(label, sum(steps + 1 for _, _, steps in _STAGES)) as advance:
+            if _remove_overlaps(packing, spec, fraction, advance):
+                return packing
         if straight_share == _LEAST_STRAIGHT_SHARE or not any(bundle.dispersion for bundle in spec.bundles):
             return None
         # The energy holds the scatter near its target, so even a small excess calls for a much lower share.
@@ -83,9 +89,11 @@ def _excess_spread(packing: ElasticPacking, spec: SubstrateSpec) -> float:
     return max(packing.excess_spread(_SPREAD_AMONG_OTHERS if len(spec.populations) > 1 else 0.0), 1.0)
 
 
-def _remove_overlaps(packing: ElasticPacking, spec: SubstrateSpec, fraction: float) -> bool:
+def _remove_overlaps(
+    packing: ElasticPacking, spec: SubstrateSpec, fraction: float, advance: Callable[[], object]
+) -> bool:
     for elasticity, swelling, steps in _STAGES:
-        clear = packing.settle(elasticity, swelling, steps, until_clear=elasticity < 0.005)
+        clear = packing.settle(elasticity, swelling, steps, until_clear=elasticity < 0.005, advance=advance)
         # Bending lengthens the axons, and the box grows to keep their fraction.
         for _ in range(20):
             excess = packing.fraction / fraction

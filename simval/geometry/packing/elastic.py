@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class ElasticPacking:
     def cells(self) -> Cells:
         initial = self._initial.cells
         centres = initial.centres * self._scale + self._moves[len(self._areas) :]
-        return Cells(centres % self.box, initial.radii)
+        return dataclasses.replace(initial, centres=centres % self.box)
 
     @property
     def fraction(self) -> float:
@@ -98,8 +99,18 @@ class ElasticPacking:
         """Stretch the box and every place in it; radii stay."""
         self._scale, self._moves = self._scale * factors, self._moves * factors
 
-    def settle(self, elasticity: float, swelling: float, steps: int, until_clear: bool = False) -> bool:
-        """Lower the energy, with radii larger by the share `swelling`. True if no real objects overlap."""
+    def settle(
+        self,
+        elasticity: float,
+        swelling: float,
+        steps: int,
+        until_clear: bool = False,
+        advance: Callable[[], object] = lambda: None,
+    ) -> bool:
+        """Lower the energy, with radii larger by the share `swelling`. True if no real objects overlap.
+
+        `advance` is called at each step.
+        """
         axons, cells = self._initial.axons, self._initial.cells
         resting = np.vstack([axons.nodes, cells.centres]) * self._scale
         resting_vectors = np.vstack([axons.segments, np.zeros_like(cells.centres)]) * self._scale
@@ -125,6 +136,7 @@ class ElasticPacking:
         ended_clear = False
         for moves, _ in itertools.islice(minimise(objective, self._moves, self._typical_radius), steps + 1):
             self._moves, ended_clear = moves, clear
+            advance()
             if clear and until_clear:
                 break
         return ended_clear

@@ -62,19 +62,22 @@ def initial_packing(
     options = [winding_options(bundle, frame, shape, straight_share) for bundle in spec.bundles]
     box = _box(spec, options, shape, rng)
     bundles = [_draw_bundle(*pair, box, rng) for pair in zip(spec.bundles, options, strict=True)]
-    cell_radii: Floats = np.empty(0)
-    if spec.cells:
-        cell_radii = _radii_filling(spec.cells, _fraction(spec.cells) * box.prod(), rng)
+    cell_radii = _cell_radii(spec, box.prod(), rng)
+    in_cells = sum(ball_volumes(radii, 3).sum() for radii in cell_radii)
 
     # Whole objects miss the fraction a little, which the box's width makes up.
     in_axons = sum(wave_tortuosity(bundle.spec) * bundle.straight_volumes(box).sum() for bundle in bundles)
-    box = box * box_growth(spec, (ball_volumes(cell_radii, 3).sum() + in_axons) / box.prod() / fraction)
+    box = box * box_growth(spec, (in_cells + in_axons) / box.prod() / fraction)
     refuse_too_many_nodes(sum((b.lengths(box) / _node_spacings(b, spec)).sum() for b in bundles))
     lines, scatters = [], []
     for bundle, points in zip(bundles, _starting_points(bundles, box, rng), strict=True):
         lines.append(_centre_lines(bundle, points, _node_spacings(bundle, spec), box))
         scatters.append(_wanted_scatter(bundle.spec, lines[-1], frame))
-    cells = Cells(rng.random((len(cell_radii), 3)) * box, cell_radii) if spec.cells else NO_CELLS
+    cells = (
+        Cells.grouped(rng.random((sum(map(len, cell_radii)), 3)) * box, cell_radii)
+        if cell_radii
+        else NO_CELLS
+    )
     return InitialPacking(box, frame, Axons.bundled(lines), cells, np.array(scatters))
 
 
@@ -96,7 +99,7 @@ def _at_fraction(spec: SubstrateSpec, fraction: float) -> SubstrateSpec:
         population.model_copy(update={"fraction": _fraction(population) / spec.packed_fraction * fraction})
         for population in spec.populations
     ]
-    bundles, cells = populations[: len(spec.bundles)], spec.cells and populations[-1]
+    bundles, cells = populations[: len(spec.bundles)], populations[len(spec.bundles) :] or None
     return spec.model_copy(update={"axons": bundles, "cells": cells})
 
 
@@ -118,16 +121,39 @@ def _box(
     # With every axon along z, the height is free to suit the cells and the waves.
     upright = not any(its_options.windings[:, :2].any() for its_options in options)
     if spec.cells:
-        radii = draw_radii(spec.cells, default_count(spec.cells, _FEWEST_CELLS), rng)
-        needed = ball_volumes(radii, 3).sum() / _fraction(spec.cells)
-        box *= max(1, 4 * radii.max() / box.min())
-        if upright and spec.cells.count:
-            box[2] = max(needed / box[0] / box[1], 4 * radii.max())
+        needed, largest = _room_for_cells(spec, rng)
+        box *= max(1, 4 * largest / box.min())
+        if upright and any(table.count for table in spec.cell_populations):
+            box[2] = max(needed / box[0] / box[1], 4 * largest)
         box *= max(1, needed / box.prod()) ** np.array([0, 0, 1] if upright else [1 / 3] * 3)
     waves = [bundle.wave.wavelength for bundle in spec.bundles if bundle.wave]
     if waves and upright:
         box[2] = math.ceil(box[2] / max(waves)) * max(waves)
     return box
+
+
+def mixed_cell_radii(spec: SubstrateSpec, rng: np.random.Generator) -> list[Floats]:
+    """The radii of each population in a box of cells alone, in numbers that suit their fractions."""
+    volume, _ = _room_for_cells(spec, rng)
+    radii = _cell_radii(spec, volume, rng)
+    shortfall = PACKED_COUNT / sum(map(len, radii))
+    if shortfall > 1 and not any(default_count(table, 0) for table in spec.cell_populations):
+        return _cell_radii(spec, volume * shortfall, rng)
+    return radii
+
+
+def _room_for_cells(spec: SubstrateSpec, rng: np.random.Generator) -> tuple[float, float]:
+    """The least volume in which each population has its count at its fraction, and the largest radius."""
+    volume = largest = 0.0
+    for table in spec.cell_populations:
+        radii = draw_radii(table, default_count(table, _FEWEST_CELLS), rng)
+        volume = max(volume, ball_volumes(radii, 3).sum() / _fraction(table))
+        largest = max(largest, radii.max())
+    return volume, largest
+
+
+def _cell_radii(spec: SubstrateSpec, volume: float, rng: np.random.Generator) -> list[Floats]:
+    return [_radii_filling(table, _fraction(table) * volume, rng) for table in spec.cell_populations]
 
 
 def _radii_filling(population: PopulationSpec, volume: float, rng: np.random.Generator) -> Floats:

@@ -8,10 +8,13 @@ from simval.geometry.spec.populations import AxonSpec, CellSpec, FreeWaterSpec, 
 from simval.geometry.spec.quantities import Diffusivity, TableSpec
 from simval.settings.running import SEED
 
+_ONE_OR_SEVERAL = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<table>")
+_SEVERAL = Field(min_length=1, max_length=16)
 Bundles = Annotated[
-    Annotated[AxonSpec, Tag("<table>")]
-    | Annotated[list[AxonSpec], Field(min_length=1, max_length=16), Tag("<list>")],
-    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<table>"),
+    Annotated[AxonSpec, Tag("<table>")] | Annotated[list[AxonSpec], _SEVERAL, Tag("<list>")], _ONE_OR_SEVERAL
+]
+CellPopulations = Annotated[
+    Annotated[CellSpec, Tag("<table>")] | Annotated[list[CellSpec], _SEVERAL, Tag("<list>")], _ONE_OR_SEVERAL
 ]
 
 
@@ -27,7 +30,7 @@ class SubstrateSpec(TableSpec):
     seed: int = SEED.field()
     accept_densest: bool = False
     axons: Bundles | None = None
-    cells: CellSpec | None = None
+    cells: CellPopulations | None = None
     extra: WaterSpec | None = None
     free_water: FreeWaterSpec | None = None
 
@@ -36,8 +39,12 @@ class SubstrateSpec(TableSpec):
         return [self.axons] if isinstance(self.axons, AxonSpec) else self.axons or []
 
     @property
+    def cell_populations(self) -> list[CellSpec]:
+        return [self.cells] if isinstance(self.cells, CellSpec) else self.cells or []
+
+    @property
     def populations(self) -> list[PopulationSpec]:
-        return [*self.bundles, *([self.cells] if self.cells else [])]
+        return [*self.bundles, *self.cell_populations]
 
     @property
     def is_isolated(self) -> bool:
@@ -47,6 +54,14 @@ class SubstrateSpec(TableSpec):
     def packed_fraction(self) -> float:
         """The share of the box that the tables ask to fill; 0 if they are isolated or listed."""
         return 0.0 if self.is_isolated else sum(table.fraction or 0.0 for table in self.populations)
+
+    @property
+    def is_random_parallel(self) -> bool:
+        """Whether it is one bundle of straight axons, packed at random in their plane."""
+        if len(self.populations) != 1 or not self.bundles:
+            return False
+        bundle = self.bundles[0]
+        return bundle.is_parallel and bundle.packing == "random" and not bundle.is_listed
 
     def diffusivity_of(self, table: WaterSpec | None) -> float:
         """A table's own diffusivity, or else the substrate's."""
@@ -66,11 +81,12 @@ class SubstrateSpec(TableSpec):
             if 0 < len(fractions) < len(tables):
                 raise ValueError("give every isolated table a 'fraction' (its relative share), or none")
         elif len(tables) > 1:
-            both_listed = len(self.bundles) == 1 and all(table.is_listed for table in tables)
+            one_of_each = len(self.bundles) == len(self.cell_populations) == 1
+            both_listed = one_of_each and all(table.is_listed for table in tables)
             if not both_listed and any(table.is_listed or table.packing != "random" for table in tables):
                 raise ValueError(
                     'to share a volume, all tables need packing = "random", '
-                    "or else one [axons] and [cells] must both be listed in files"
+                    "or else one [axons] and one [cells] must both be listed in files"
                 )
             if sum(fractions) >= 1:
                 raise ValueError(f"the fractions add up to {sum(fractions):g}, and must stay below 1")

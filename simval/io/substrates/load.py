@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from simval.errors import InputError
 from simval.geometry.listed import listed_box
-from simval.geometry.spec.populations import AxonSpec, PopulationSpec
+from simval.geometry.spec.populations import AxonSpec, CellSpec, PopulationSpec
 from simval.geometry.spec.radii import RadiusSpec
 from simval.geometry.spec.substrate import SubstrateSpec
 from simval.io.atomic import PathLike
@@ -26,10 +26,11 @@ def load_substrate_spec(source: SubstrateSource, relative_to: Path = Path()) -> 
     folder = path.parent if path else relative_to
     try:
         bundles = [_resolved(table, folder) for table in spec.bundles]
-        cells = spec.cells and _resolved(spec.cells, folder)
+        populations = [_resolved(table, folder) for table in spec.cell_populations]
     except InputError as error:
         raise error.within(path) from None
     axons = bundles[0] if isinstance(spec.axons, AxonSpec) else bundles or None
+    cells = populations[0] if isinstance(spec.cells, CellSpec) else populations or None
     return spec.model_copy(update={"axons": axons, "cells": cells})
 
 

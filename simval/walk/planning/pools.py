@@ -47,7 +47,7 @@ class Pool:
 
 def split_into_pools(substrate: Substrate) -> list[Pool]:
     shares, axons, cells = substrate.shares, substrate.axons, substrate.cells
-    populations = (*substrate.bundle_media, substrate.cell_medium)
+    populations = (*substrate.bundle_media, *substrate.cell_media)
     media = (substrate.extra_medium, *populations)
     connected = (substrate.extra_medium, *(medium for medium in populations if medium.permeability))
     # Along parallel axons, motion is Gaussian unless exchange changes a walker's diffusivity.
@@ -55,7 +55,7 @@ def split_into_pools(substrate: Substrate) -> list[Pool]:
     walls = cross_section(substrate) if planar else solid_walls(substrate)
     outside_lengths = lengths_between_walls(substrate)
 
-    population = np.concatenate([axons.bundles, np.full(len(cells), len(substrate.bundle_media))])
+    population = np.concatenate([axons.bundles, len(substrate.bundle_media) + cells.populations])
     water = np.concatenate([shares.axons, shares.cells])
     radii = np.concatenate([axons.radii, cells.radii])
     densities = water / np.concatenate([axons.volumes, cells.volumes])

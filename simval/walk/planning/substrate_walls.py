@@ -1,4 +1,4 @@
-"""A substrate's axons and cells as walls. The media are the outside, each bundle, and the cells."""
+"""A substrate's axons and cells as walls. The media are the outside, each bundle, and each set of cells."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,12 +41,12 @@ def solid_walls(substrate: Substrate) -> Walls:
     tubes["following"] = np.where(rows + 1 < stop, rows + 1, first)
     tubes["preceding"] = np.where(rows > first, rows, stop) - 1
 
-    spheres = _balls(cells.centres, cells.radii, 1 + len(substrate.bundle_media))
+    spheres = _balls(cells.centres, cells.radii, 1 + len(substrate.bundle_media) + cells.populations)
     objects = np.concatenate([axon, len(axons) + np.arange(len(cells))])
     return Walls(np.concatenate([tubes, spheres], dtype=CAPSULE), objects, substrate.box, planar=False)
 
 
-def _balls(centres: Floats, radii: Floats, medium: Ints | int) -> NDArray[np.void]:
+def _balls(centres: Floats, radii: Floats, medium: Ints) -> NDArray[np.void]:
     balls = np.zeros(len(radii), CAPSULE)
     balls["start"], balls["radius"], balls["medium"] = centres, radii, medium
     balls["following"] = balls["preceding"] = NOWHERE
