@@ -25,3 +25,4 @@ from .models.registry import get_models as get_models
 from .models.registry import register_model as register_model
 
 __version__: str
+_IMPORTED_AT: float

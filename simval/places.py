@@ -1,10 +1,6 @@
-"""Where the built-in data and the caches live."""
+"""Where the built-in data lives."""
 
-import atexit
 import os
-import shutil
-import tempfile
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -37,34 +33,3 @@ def locate(kind: Kind, name: str | os.PathLike[str], relative_to: Path = Path())
     raise InputError(
         f"no such file, and no built-in {kind} has this name", suggest(str(name), known), place=str(name)
     )
-
-
-def _writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
-@cache
-def _private_temporary_folder() -> Path:
-    # Compiled kernels are code, so a folder that someone else could have filled is never used.
-    if hasattr(os, "getuid"):
-        folder = Path(tempfile.gettempdir()) / f"simval-{os.getuid()}"
-        if _writable(folder) and folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077:
-            return folder
-    folder = Path(tempfile.mkdtemp(prefix="simval-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
-
-
-def cache_folder(purpose: str) -> Path:
-    """A writable folder: under SIMVAL_CACHE, the user's cache, or the temporary folder."""
-    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    folder = Path(os.environ.get("SIMVAL_CACHE") or Path(home_cache) / "simval") / purpose
-    if not _writable(folder):
-        folder = _private_temporary_folder() / purpose
-        folder.mkdir(exist_ok=True)
-    return folder

@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 from pathlib import Path
@@ -7,6 +8,9 @@ import pytest
 from hypothesis import settings
 
 from benchmarks.public_data import PUBLIC_DATA
+
+# Whether progress is shown depends on the clock, and tests read stderr.
+os.environ["SIMVAL_PROGRESS"] = "off"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

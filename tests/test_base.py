@@ -5,10 +5,11 @@ import threading
 
 import pytest
 
-from simval import jit, places
 from simval.errors import InputError
 from simval.io.atomic import staged
 from simval.parallel import Workers
+from simval.runtime import stamps
+from simval.runtime.cache_folder import cache_folder
 
 COMPILE_COUNT = """
 import numba, simval
@@ -63,20 +64,20 @@ def test_a_terminal_with_no_greek_letters_is_no_error():
 
 
 def test_an_edit_to_a_callee_in_another_file_changes_the_cache_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "PACKAGE", tmp_path)
+    monkeypatch.setattr(stamps, "PACKAGE", tmp_path)
     (tmp_path / "caller.py").write_text("from simval.middle import f\n")
     (tmp_path / "middle.py").write_text("from simval import (\n    callee,\n)\n")
     digests = []
     for text in ("x = 1", "x = 2", "x = 1"):
         (tmp_path / "callee.py").write_text(text)
-        digests.append(jit.source_digest.__wrapped__(tmp_path / "caller.py"))
+        digests.append(stamps.source_digest.__wrapped__(tmp_path / "caller.py"))
     assert digests[0] == digests[2] != digests[1]
 
 
 def test_the_cache_falls_back_when_its_folder_cannot_be_made(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SIMVAL_CACHE", str(tmp_path / "file" / "cache"))
-    folder = places.cache_folder("walks")
+    folder = cache_folder("walks")
     assert folder.is_dir()
     assert tmp_path not in folder.parents
 

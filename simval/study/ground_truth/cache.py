@@ -4,23 +4,20 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
-from simval.errors import InputError
-from simval.io.atomic import staged
 from simval.io.results.records import plain
-from simval.jit import source_digest
-from simval.places import PACKAGE, cache_folder
+from simval.places import PACKAGE
+from simval.runtime import cache_entries
+from simval.runtime.cache_folder import cache_folder
+from simval.runtime.stamps import file_digest, machines_in_use, source_digest
 
 # A record in JSON's types, and arrays by name.
 Cached = tuple[Any, dict[str, Any]]
 
-_CHECKSUM_BYTES = 32
 # These write and read what is cached. Only their text counts, not all that they import.
 _STORING_CODE = [Path(__file__).with_name(name) for name in ("cache.py", "substrates.py", "walks.py")]
 
@@ -30,19 +27,15 @@ def content_key(module: str, *inputs: Any) -> str:
 
     It changes with the code of that module, of all that it imports, and of the files that store the result.
     """
-    storing = [hashlib.sha256(file.read_bytes()).hexdigest() for file in _STORING_CODE]
-    code = source_digest(PACKAGE / module), storing, np.__version__, numba.__version__
+    storing = [file_digest(file) for file in _STORING_CODE]
+    code = source_digest(PACKAGE / module), storing
     return hashlib.sha256(json.dumps(plain([code, inputs]), sort_keys=True).encode()).hexdigest()
 
 
 def fetch(key: str) -> Cached | None:
     """The record and arrays under this key, or None if they are missing or damaged."""
-    try:
-        content = (cache_folder("walks") / key).read_bytes()
-    except OSError:
-        return None
-    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-    if checksum != _checksum(key, payload):
+    payload = cache_entries.read(cache_folder("walks"), _entry(key))
+    if payload is None:
         return None
     arrays = dict(np.load(io.BytesIO(payload), allow_pickle=False))
     return json.loads(str(arrays.pop("record"))), arrays
@@ -52,9 +45,9 @@ def store(key: str, record: Mapping[str, Any], arrays: Mapping[str, Any]) -> Non
     """Keep them if there is room; a study does not fail for want of its cache."""
     buffer = io.BytesIO()
     np.savez(buffer, record=json.dumps(record), **arrays)
-    with suppress(InputError), staged(cache_folder("walks")) as stage:
-        (stage / key).write_bytes(_checksum(key, buffer.getvalue()) + buffer.getvalue())
+    cache_entries.write(cache_folder("walks"), _entry(key), buffer.getvalue())
 
 
-def _checksum(key: str, payload: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + payload).digest()
+def _entry(key: str) -> str:
+    # Other processors or libraries give other bits, so each has entries of its own.
+    return cache_entries.entry_name([key, machines_in_use()])

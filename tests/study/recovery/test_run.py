@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import simval
-from simval import jit, limits
+from simval import limits
 from simval.io.results.baseline_file import read_baseline
 from simval.io.substrates.load import load_substrate_spec
 from simval.models import registry
@@ -129,7 +129,7 @@ def test_an_edit_to_the_code_that_stores_walks_has_them_done_again(name, tmp_pat
 
 def test_the_key_of_a_walk_reads_no_code_of_the_higher_layers(walk_cache, monkeypatch):
     read, real = set(), Path.read_bytes
-    jit.source_digest.cache_clear()
+    cache.source_digest.cache_clear()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read.add(path) or real(path))
     walks.walk_substrate(load_substrate_spec({}), [simval.load_protocol("noddi")], 100, batches=1)
     packages = {path.relative_to(PACKAGE).parts[0] for path in read if path.is_relative_to(PACKAGE)}
