@@ -35,7 +35,7 @@ def _describe(kind: str, every_model: bool) -> dict[str, str]:
     if kind == "compartments":
         return {name: f"{part.pool}: {part.description}" for name, part in COMPARTMENTS.items()}
     if kind == "truths":
-        return {name: truth.meaning for name, truth in TRUTHS.items()}
+        return dict(TRUTHS)
     if kind == "models":
         names = [*NAMED_MODELS, *(model_set("all") if every_model else ())]
         return {name: ", ".join(get_model(name).names) for name in names}

@@ -28,7 +28,9 @@ def combine(name: str, compartments: Sequence[Compartment], *others: Parameter, 
         if fraction.name in (taken.name for taken in fractions):
             fraction = replace(fraction, name=f"f_{compartment.name.lower()}")
         fractions.append(fraction)
-    first = replace(first.using(d_par=D_EXTRA) if diff else first, share=Share(less=tuple(fractions)))
+    if diff:
+        first = first.using(d_par=first.separate_diffusivity or D_EXTRA)
+    first = replace(first, share=Share(less=tuple(fractions)))
     rest = [replace(part, share=Share(fraction)) for part, fraction in zip(rest, fractions, strict=True)]
     # The axons come first, since a model's first axis is theirs.
     ordered = sorted([first, *rest], key=lambda part: not part.is_axons)

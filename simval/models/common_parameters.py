@@ -1,6 +1,7 @@
 """The parameters that belong to no single compartment, and the usual form of each kind."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 from simval.models.parameter import DIFFUSIVITY_UNIT, Parameter, Starts, value_of
@@ -28,6 +29,7 @@ _SECOND_SHARES = Starts((0.4,), (0.05, 0.95), value_of("f_intra"))
 F_INTRA2 = fraction("f_intra2", start=0.2, truth="f_intra2", starts=_SECOND_SHARES)
 _ISOTROPIC_SHARES = Starts((0.1, 0.4, 0.2, 0.6), (0.02, 0.7))
 F_ISO = fraction("f_iso", start=0.1, truth="f_iso", starts=_ISOTROPIC_SHARES, extra_starts=1)
+F_CELLS, F_ASTRO = replace(F_ISO, truth="f_cells"), replace(F_ISO, truth="f_astro")
 
 _AXIAL = Starts((1.2, 1.7, 0.9, 1.4), (0.6, 2.0), value_of("tensor_d_par"))
 D_PAR = axial_diffusivity("d_par", truth="d_par", starts=_AXIAL, neutral=1.0)
@@ -46,3 +48,4 @@ T2_OF_POOL = {
     "extra": _t2("t2_extra", start=60, truth="t2_extra", starts=Starts((0.8, 1.2), (0.5, 1.8), _TENSOR_T2)),
     "iso": _t2("t2_iso", start=1000, truth="t2_iso"),
 }
+T2_ASTRO = replace(T2_OF_POOL["iso"], truth="t2_astro")

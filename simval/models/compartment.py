@@ -69,7 +69,8 @@ class Compartment:
     - `table` makes, once for a protocol, an array that the kernel can read and write.
     - `traits` group models in studies: "anisotropic", "dispersed", "sized", "spherical", "free water".
       A "q-space" model's report shows its propagator.
-    - `fraction` and `separate_t2` replace the parameters that compartments of its pool usually get.
+    - `fraction`, `separate_t2` and `separate_diffusivity` (that of "-diff") replace the parameters that
+      compartments of its pool usually get.
     - `beside` pairs another compartment's name with the variant of this one to use in a model that has both.
     - With two `populations`, it stands in a model twice, on two axes.
 
@@ -94,6 +95,7 @@ class Compartment:
     traits: tuple[str, ...] = ()
     fraction: Parameter | None = None
     separate_t2: Parameter | None = None
+    separate_diffusivity: Parameter | None = None
     beside: tuple[tuple[str, "Compartment"], ...] = ()
     populations: Literal[1, 2] = 1
     share: Share = Share()  # noqa: RUF009 (a tuple)

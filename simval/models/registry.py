@@ -8,7 +8,7 @@ from typing import Any
 
 from simval.errors import InputError, suggest
 from simval.models.assembly import combine
-from simval.models.common_parameters import D_PAR, S0, T2, T2_OF_POOL
+from simval.models.common_parameters import D_PAR, MAIN_AXIS, S0, SECOND_AXIS, T2, T2_OF_POOL
 from simval.models.compartment import COMPARTMENTS
 from simval.models.model import Model
 from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS
@@ -18,7 +18,7 @@ from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
 from simval.settings.models import PLUGIN, TISSUE, TISSUE_DIFFUSIVITY
 
 # Papers use these letters for other things too.
-_AMBIGUOUS_NAMES = ("alpha", "beta", "kappa", "psi", "d_perp", "d_perp2")
+_AMBIGUOUS_NAMES = ("alpha", "beta", "kappa", "psi", "d_perp", "d_perp2", "d_iso", "fa", "md")
 _registered: dict[str, Model] = {}
 _COLUMNS = ("voxel", "model", "status", "n_params", "chi2", "log_likelihood", "bic", "aic")
 _RESERVED = {S0.name, *_COLUMNS, *PROTOCOL_ARGUMENTS}
@@ -134,8 +134,13 @@ def _with_truths(parameters: Sequence[Parameter]) -> Sequence[Parameter]:
     if any(parameter.truth for parameter in parameters):
         return parameters
     known = {name: q for name, q in builtin_quantities().items() if name not in _AMBIGUOUS_NAMES}
+    names = {parameter.name for parameter in parameters}
+    for theta, phi in (MAIN_AXIS, SECOND_AXIS):
+        if not names >= {theta.name, phi.name}:
+            del known[theta.name], known[phi.name]
+    # Each compartment narrows f_iso or d_extra in its own way; the truth of that name is the plain meaning.
     return [
-        replace(p, kind=known[p.name].kind, truth=known[p.name].truth) if p.name in known else p
+        replace(p, kind=known[p.name].kind, truth=known[p.name].truth and p.name) if p.name in known else p
         for p in parameters
     ]
 

@@ -7,19 +7,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.fitting.least_squares.fit import fit_models
-from simval.fitting.settings import FitSettings
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.models.model import Model
-from simval.models.registry import get_model
 from simval.parallel import Workers
+from simval.study.ground_truth.control_values import control_values
+from simval.study.ground_truth.hindered import Hindered, measure_hindered
 from simval.study.ground_truth.packings import packings_of
+from simval.study.ground_truth.pools import has_axis
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.tissues import Control, Scan, Tissue
-from simval.study.ground_truth.true_values import TrueValue, control_values, true_values
+from simval.study.ground_truth.true_values import TrueValue, true_values
 from simval.study.ground_truth.walks import GroundTruth, WalkDiagnostics, walk_substrate
 from simval.wording import counted
 
@@ -28,7 +27,7 @@ from simval.wording import counted
 class TissueSignals:
     """A tissue's signal on each scan, by the scan's name, and its true axes [bundles, 3].
 
-    Only a walked tissue has the rest. `hindered` is the diffusivity across axons that each scan sees.
+    Only a walked tissue has the rest. `hindered` is what each scan sees of the water between axons.
     """
 
     tissue: Tissue
@@ -36,7 +35,7 @@ class TissueSignals:
     axes: Floats
     substrate: Substrate | None = None
     diagnostics: WalkDiagnostics | None = None
-    hindered: dict[str, float] = field(default_factory=dict)
+    hindered: dict[str, Hindered] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -48,9 +47,11 @@ class TissueSignals:
     def truth_for(self, model: Model, scan: Scan, radius: str) -> dict[str, TrueValue]:
         """What each of a fitted model's values is held to. `radius` is one of the `RADIUS_TRUTHS`."""
         if isinstance(control := self.tissue.source, Control):
-            return control_values(control.model, control.parameters, model)
+            return control_values(control.model, control.parameters, model, radius, scan.protocol.TE)
         assert self.substrate is not None
-        return true_values(model, self.substrate.truth, radius, self.hindered.get(scan.name))
+        return true_values(
+            model, self.substrate.truth, radius, self.hindered.get(scan.name), scan.protocol.TE
+        )
 
 
 def named_seed(seed: int, *names: object) -> int:
@@ -94,17 +95,11 @@ def _from_walk(
     substrate = walked.substrate
     signals = {scan.name: signal for scan, signal in zip(scans, walked.signals, strict=True)}
     hindered = {
-        scan.name: _hindered_diffusivity(substrate, scan.protocol, signal.compartments["extra"])
+        scan.name: measure_hindered(substrate, scan.protocol, signal.compartments["extra"])
         for scan, signal in zip(scans, walked.signals, strict=True)
-        if "extra" in signal.compartments and len(substrate.truth.bundles) == 1
+        if "extra" in signal.compartments
     }
-    axes = np.array([bundle.direction for bundle in substrate.truth.bundles], float).reshape(-1, 3)
+    axes = np.array(
+        [bundle.direction for bundle in substrate.truth.bundles if has_axis(bundle)], float
+    ).reshape(-1, 3)
     return TissueSignals(tissue, signals, axes, substrate, walked.diagnostics, hindered)
-
-
-def _hindered_diffusivity(substrate: Substrate, protocol: Protocol, signal: Floats) -> float:
-    """Geometry alone gives no diffusivity across axons, so it is read from the walkers between them."""
-    unrelaxed = signal * np.exp(np.nan_to_num(protocol.TE) / substrate.extra_medium.t2)
-    zeppelin = get_model("Zeppelin").fix(s0=1.0)
-    (fit,) = fit_models([zeppelin], protocol, unrelaxed[None], 0.01, FitSettings(noise="gaussian"))
-    return float(fit.named()["d_perp"][0])

@@ -1,15 +1,19 @@
-"""The truths that a parameter can be held to, and their values in a tissue."""
+"""The truths that a parameter can be held to, and their values in a tissue. docs/truth.md describes them."""
 
 import math
-from collections.abc import Callable, Mapping
-from operator import attrgetter
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import NamedTuple
 
+from simval.arrays import Floats
 from simval.errors import InputError, suggest
-from simval.geometry.truth import Truth
+from simval.geometry.truth import AxonTruth, Truth
 from simval.models.common_parameters import MAIN_AXIS, SECOND_AXIS
 from simval.models.model import Model
 from simval.models.registry import builtin_quantities
+from simval.study.ground_truth.hindered import Hindered, is_parallel
+from simval.study.ground_truth.pools import has_axis, pools_of, relaxation_times, shares, weighted_shares
 
 RADIUS_TRUTHS = {
     "mean": "the mean radius, by number",
@@ -17,74 +21,57 @@ RADIUS_TRUTHS = {
     "effective": "the effective radius, (⟨r⁶⟩/⟨r²⟩)^¼",
 }
 _GAMMA_LAW = "that of the gamma law with the radii's mean and variance"
+_TENSOR = "a tensor fitted to the extra-axonal walkers alone"
+TRUTHS = {
+    "f_intra": "the axons' share of the voxel",
+    "f_intra2": "the second largest bundle's share of the voxel",
+    "f_extra": "the extra-axonal share of the voxel",
+    "f_cells": "the cells' share of the voxel",
+    "f_dot": "the cells' share of the voxel",
+    "f_astro": "the share of bundles that point evenly in all directions",
+    "f_free_water": "the share of free water",
+    "f_iso": "the share of cells and free water",
+    "ndi": "the axons' share of the tissue, less the parts that the model sets apart",
+    "d_par": "the diffusivity inside axons",
+    "d_extra": "the free diffusivity outside axons",
+    "d_cells": "the diffusivity inside cells",
+    "d_free_water": "the diffusivity of free water",
+    "d_perp": "a zeppelin fitted to the extra-axonal walkers alone",
+    "d_perp_local": "the extra-axonal diffusivity across axons, before averaging over their orientations",
+    "d_extra_par": f"the largest eigenvalue of {_TENSOR}",
+    "d_perp_major": f"the middle eigenvalue of {_TENSOR}",
+    "d_perp_minor": f"the least eigenvalue of {_TENSOR}",
+    "md_extra": f"the mean diffusivity of {_TENSOR}",
+    "fa_extra": f"the fractional anisotropy of {_TENSOR}",
+    "radius": "the axons' radius of the kind that radius_truth chooses",
+    "diameter_index": "twice that radius",
+    **{f"radius_{kind}": text for kind, text in RADIUS_TRUTHS.items()},
+    "diameter_volume_weighted": f"twice {RADIUS_TRUTHS['volume_weighted']}",
+    "gamma_shape": _GAMMA_LAW,
+    "gamma_scale": _GAMMA_LAW,
+    "sphere_radius": "the cells' effective radius, (⟨r⁷⟩/⟨r³⟩)^¼",
+    "kappa": "the Watson κ of the axons' tangents",
+    "odi": "the dispersion index of the axons' tangents",
+    "kappa_bingham": "the Bingham κ of the axons' tangents",
+    "beta": "the Bingham β of the axons' tangents",
+    "odi_bingham": "the dispersion index of the Bingham κ of the axons' tangents",
+    "t2": "the T2 of the mean relaxation rate in and between axons",
+    "t2_intra": "the T2 inside axons",
+    "t2_extra": "the T2 between axons",
+    "t2_astro": "the T2 of bundles that point evenly in all directions",
+    "t2_iso": "the T2 inside cells",
+    "t2_free_water": "the T2 of free water",
+    **{angle.truth: "an angle of the axons' axis, scored as a direction" for angle in MAIN_AXIS},
+    **{angle.truth: "the same for a second bundle" for angle in SECOND_AXIS},
+}
 
 
 class TrueValue(NamedTuple):
-    """`weighted` is the value with each pool weighted by its T2 decay, where a fit with no T2 sees that."""
+    """`weighted` is the value with each pool weighted by its T2 decay, where the fit cannot undo that."""
 
     value: float
     meaning: str
     weighted: float | None = None
-
-
-class Definition(NamedTuple):
-    """`measure` gives None in a substrate that has no such thing. Without one, `true_values` supplies it."""
-
-    meaning: str
-    measure: Callable[[Truth], float | None] | None = None
-
-
-def _tissue_t2(truth: Truth) -> float | None:
-    rate = truth.f_intra / (truth.t2_intra or math.inf) + truth.f_extra / (truth.t2_extra or math.inf)
-    return (truth.f_intra + truth.f_extra) / rate if rate else None
-
-
-def _gamma_shape(truth: Truth) -> float | None:
-    return (truth.radius_mean / truth.radius_sd) ** 2 if truth.radius_mean and truth.radius_sd else None
-
-
-def _gamma_scale(truth: Truth) -> float | None:
-    return truth.radius_sd**2 / truth.radius_mean if truth.radius_mean and truth.radius_sd else None
-
-
-def _second_bundle(truth: Truth) -> float | None:
-    return sorted(bundle.f_intra for bundle in truth.bundles)[-2] if len(truth.bundles) > 1 else None
-
-
-TRUTHS = {
-    "f_intra": Definition("the axons' share of the voxel", attrgetter("f_intra")),
-    "f_extra": Definition("the extra-axonal share of the voxel", attrgetter("f_extra")),
-    "f_iso": Definition("the share of cells and free water", attrgetter("f_iso")),
-    "f_free_water": Definition("the share of free water", attrgetter("f_free_water")),
-    "f_dot": Definition("the cells' share of the voxel", attrgetter("f_cells")),
-    "ndi": Definition("the axons' share of the tissue", lambda t: t.f_intra / (1 - t.f_free_water)),
-    "d_par": Definition("the diffusivity inside axons", attrgetter("d_intra")),
-    "d_extra": Definition("the free diffusivity outside axons", attrgetter("d_extra")),
-    "d_perp": Definition("a zeppelin fitted to the extra-axonal walkers alone"),
-    "radius": Definition("the axons' radius of the kind that radius_truth chooses"),
-    "diameter_index": Definition("twice that radius"),
-    **{
-        f"radius_{kind}": Definition(text, attrgetter(f"radius_{kind}"))
-        for kind, text in RADIUS_TRUTHS.items()
-    },
-    "sphere_radius": Definition(
-        "the cells' effective radius, (⟨r⁷⟩/⟨r³⟩)^¼", attrgetter("sphere_radius_effective")
-    ),
-    "kappa": Definition("the Watson κ of the axons' tangents", attrgetter("kappa_watson")),
-    "kappa_bingham": Definition("the Bingham κ of the axons' tangents", attrgetter("kappa")),
-    "beta": Definition("the Bingham β of the axons' tangents", attrgetter("beta")),
-    "odi": Definition("the dispersion index of the axons' tangents", attrgetter("odi")),
-    "t2": Definition("the T2 of the mean relaxation rate in and between axons", _tissue_t2),
-    "t2_intra": Definition("the T2 inside axons", attrgetter("t2_intra")),
-    "t2_extra": Definition("the T2 between axons", attrgetter("t2_extra")),
-    "t2_iso": Definition("the T2 inside cells", attrgetter("t2_cells")),
-    "t2_free_water": Definition("the T2 of free water", attrgetter("t2_free_water")),
-    "gamma_shape": Definition(_GAMMA_LAW, _gamma_shape),
-    "gamma_scale": Definition(_GAMMA_LAW, _gamma_scale),
-    "f_intra2": Definition("the second largest bundle's share of the voxel", _second_bundle),
-    **{angle.truth: Definition("an angle of the axons' axis, scored as a direction") for angle in MAIN_AXIS},
-    **{angle.truth: Definition("the same for a second bundle") for angle in SECOND_AXIS},
-}
 
 
 def check_truths(model: Model) -> None:
@@ -95,51 +82,122 @@ def check_truths(model: Model) -> None:
             raise InputError(cause, suggest(quantity.truth, TRUTHS))
 
 
+def declared_truths(model: Model | None) -> set[str]:
+    """What the model says that it estimates. A user's T2 that names no truth counts as the tissue's."""
+    if not model:
+        return set()
+    check_truths(model)
+    declared = {q.truth or ("t2" if q.kind == "relaxation" else "") for q in model.quantities.values()}
+    # A built-in model's first compartment has no fraction of its own.
+    return declared | {part.fraction.truth for part in model.compartments if part.fraction}
+
+
 def true_values(
-    model: Model | None, truth: Truth, radius: str = "effective", hindered: float | None = None
+    model: Model | None,
+    truth: Truth,
+    radius: str = "effective",
+    hindered: Hindered | None = None,
+    TE: Floats | None = None,
 ) -> dict[str, TrueValue]:
     """The truth in this substrate of each of the model's values, and of the built-in names that it lacks.
 
-    `hindered` is the diffusivity across the axons of the water between them, if it was measured.
+    `hindered` is what the scan sees of the water between axons, and `TE` the echo time of each of its rows.
     """
-    size = getattr(truth, f"radius_{radius}")
-    measured = {name: (measure and measure(truth), meaning) for name, (meaning, measure) in TRUTHS.items()}
-    measured["radius"] = size, RADIUS_TRUTHS[radius]
-    measured["diameter_index"] = size and 2 * size, f"twice {RADIUS_TRUTHS[radius]}"
+    declared = declared_truths(model)
+    pools = pools_of(truth, declared)
+    known = _measured(_axons_as_divided(truth, declared), radius) | shares(pools, declared)
+    known |= relaxation_times(pools)
+    meanings = TRUTHS | {"radius": RADIUS_TRUTHS[radius], "diameter_index": f"twice {RADIUS_TRUTHS[radius]}"}
     if not truth.axon_count:
-        measured["d_par"] = truth.d_extra or truth.d_cells, "the free diffusivity"
-    # A tensor of the whole voxel is not the tensor between axons.
-    if model and (model.function or model.pools >= {"intra", "extra"}):
-        measured["d_perp"] = hindered, TRUTHS["d_perp"].meaning
-    held_to = {name: name for name in TRUTHS if name in builtin_quantities()}
-    if model:
-        check_truths(model)
-        held_to |= {name: quantity.truth for name, quantity in model.quantities.items()}
-    found = {name: measured[wanted] for name, wanted in held_to.items() if wanted}
-    return {
-        name: TrueValue(value, meaning)
-        for name, (value, meaning) in found.items()
-        if isinstance(value, int | float) and math.isfinite(value)
-    }
+        meanings["d_par"] = "the free diffusivity"
+    if not (model and is_apparent(model, {pool.kind for pool in pools})):
+        known |= (hindered or Hindered()).truths(known["d_extra"])
+    elif model.angles and is_parallel(truth) and truth.d_extra in (None, truth.d_intra) and not truth.f_iso:
+        meanings["d_par"] = "the free diffusivity, which all water has along parallel axons"
+    else:
+        del known["d_par"]
+    weighted = {} if TE is None else weighted_shares(pools, declared, TE)
+    return held_to(model, known, meanings, weighted)
 
 
-def control_values(control: Model, parameters: Mapping[str, float], fitted: Model) -> dict[str, TrueValue]:
-    """The truth of the fitted model's values in a signal that `control` made with these parameters.
+def is_apparent(model: Model, kinds: set[str]) -> bool:
+    """Whether its Gaussian compartment stands for restricted water too, in a voxel with these kinds of pool.
 
-    Built-in models share their parameters. With a user's model, only values with one truth are the same.
+    Such a compartment's values are apparent ones, which no water in the tissue has.
     """
-    values = control.canonical(control.vector(parameters))
-    named = control.named(values) | control.derived(values)
-    if fitted.name != control.name and (fitted.function or control.function):
-        check_truths(fitted)
-        by_truth = {q.truth or q.kind: named[name] for name, q in reversed(control.quantities.items())}
-        for name, q in fitted.quantities.items():
-            named[name] = by_truth.get(q.kind if q.kind == "signal" else q.truth, math.nan)
-    elif ("intra" in fitted.pools) != ("intra" in control.pools):
-        # A tensor of the whole voxel is not the tensor between axons.
-        for part in (part for part in control.compartments if part.pool == "extra"):
-            named |= {p.name: math.nan for p in part.fitted[1:]} | {d.name: math.nan for d in part.derived}
-    # A noise floor stands for the noise, not for the tissue.
-    named |= {name: math.nan for name, quantity in control.quantities.items() if quantity.kind == "noise"}
-    meaning = f"the value in {control.name}, which made the signal"
-    return {name: TrueValue(float(value), meaning) for name, value in named.items() if math.isfinite(value)}
+    if "extra" not in model.pools or "intra" in model.pools:
+        return False
+    return "intra" in kinds or (model.pools == {"extra"} and kinds != {"extra"})
+
+
+def held_to(
+    model: Model | None,
+    known: Mapping[str, float],
+    meanings: Mapping[str, str],
+    weighted: Mapping[str, float],
+) -> dict[str, TrueValue]:
+    """Each value's true value, from those that are `known` by the name of their truth."""
+    wanted = {name: name for name in TRUTHS if name in builtin_quantities()}
+    if model:
+        wanted |= {name: quantity.truth for name, quantity in model.quantities.items()}
+        wanted |= dict.fromkeys(_undefined(model, known), "")
+    found = {}
+    for name, truth in wanted.items():
+        if math.isfinite(value := known.get(truth, math.nan)):
+            seen = weighted.get(truth, value)
+            found[name] = TrueValue(value, meanings[truth], None if math.isclose(seen, value) else seen)
+    return found
+
+
+def _undefined(model: Model, known: Mapping[str, float]) -> list[str]:
+    """Two fractions that split one pool, as a Dot's and a Sphere's do, and one T2 for pools that differ."""
+    claims = Counter(part.fraction.truth for part in model.compartments if part.fraction)
+    split = [p.name for p in model.fractions if claims[p.truth] > 1 and known.get(p.truth)]
+    times = [part.t2 for part in model.compartments if part.t2]
+    return split + [
+        one.name
+        for one in times
+        for other in times
+        if one.name == other.name
+        and not math.isclose(known.get(one.truth, math.inf), known.get(other.truth, math.inf))
+    ]
+
+
+def _axons_as_divided(truth: Truth, declared: set[str]) -> Truth:
+    """Where a model sets apart the bundles with no axis, its axons are the one bundle that has one."""
+    oriented = [bundle for bundle in truth.bundles if has_axis(bundle)]
+    if "f_astro" not in declared or len(oriented) != 1:
+        return truth
+    return replace(truth, **{field.name: getattr(oriented[0], field.name) for field in fields(AxonTruth)})
+
+
+def _measured(truth: Truth, radius: str) -> dict[str, float]:
+    """The truths that are read from the geometry, with NaN for what it lacks."""
+    found = {
+        "d_par": truth.d_intra or truth.d_extra or truth.d_cells,
+        "d_extra": truth.d_extra,
+        "d_cells": truth.d_cells,
+        "d_free_water": truth.d_free_water,
+        **{f"radius_{kind}": getattr(truth, f"radius_{kind}") for kind in RADIUS_TRUTHS},
+        "sphere_radius": truth.sphere_radius_effective,
+        "kappa": truth.kappa_watson,
+        "kappa_bingham": truth.kappa,
+        "beta": truth.beta,
+    }
+    if truth.radius_mean and truth.radius_sd:
+        found["gamma_shape"] = (truth.radius_mean / truth.radius_sd) ** 2
+        found["gamma_scale"] = truth.radius_sd**2 / truth.radius_mean
+    return restated({name: math.nan if value is None else value for name, value in found.items()}, radius)
+
+
+def restated(known: Mapping[str, float], radius: str) -> dict[str, float]:
+    """With the truths that are others on another scale, where they are not known already."""
+    size = known.get(f"radius_{radius}", math.nan)
+    return {
+        "radius": size,
+        "diameter_index": 2 * size,
+        "diameter_volume_weighted": 2 * known.get("radius_volume_weighted", math.nan),
+        "odi": 2 / math.pi * math.atan2(1, known.get("kappa", math.nan)),
+        "odi_bingham": 2 / math.pi * math.atan2(1, known.get("kappa_bingham", math.nan)),
+        **known,
+    }

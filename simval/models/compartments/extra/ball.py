@@ -1,6 +1,8 @@
 """Isotropic Gaussian diffusion: exp(−b d)."""
 
-from simval.models.common_parameters import D_PAR
+from dataclasses import replace
+
+from simval.models.common_parameters import D_EXTRA, D_PAR
 from simval.models.compartment import Compartment
 from simval.models.kernels.interface import BY_FIRST, SIGNAL, B, Call, Kernel, Work
 from simval.models.kernels.simd import WIDTH, exp, load, store
@@ -16,4 +18,6 @@ def ball(work: Work, call: Call) -> None:
         store(work.partials, BY_FIRST, i, minus_b * signal)
 
 
-COMPARTMENT = Compartment("Ball", "extra", (D_PAR,), ball)
+COMPARTMENT = Compartment(
+    "Ball", "extra", (D_PAR,), ball, separate_diffusivity=replace(D_EXTRA, truth="md_extra")
+)

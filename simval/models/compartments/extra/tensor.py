@@ -1,5 +1,7 @@
 """Gaussian diffusion with three diffusivities: along the axis n, along the turned direction e, and n × e."""
 
+from dataclasses import replace
+
 from simval.models.common_parameters import D_PAR, MAIN_AXIS, angle, radial_diffusivity
 from simval.models.compartment import Compartment, Turn
 from simval.models.compartments.extra import zeppelin
@@ -9,7 +11,10 @@ from simval.models.kernels.simd import WIDTH, exp, load, store
 from simval.models.parameter import Starts, value_of
 
 _STARTS = Starts((0.7,), (0.2, 0.9), value_of("d_perp"))
-D_PERP2 = radial_diffusivity("d_perp2", start=0.5, truth="d_perp", starts=_STARTS, neutral=value_of("d_perp"))
+D_PERP = replace(zeppelin.D_PERP, truth="d_perp_major")
+D_PERP2 = radial_diffusivity(
+    "d_perp2", start=0.5, truth="d_perp_minor", starts=_STARTS, neutral=value_of("d_perp")
+)
 
 
 @Kernel
@@ -34,7 +39,7 @@ def tensor(work: Work, call: Call) -> None:
 COMPARTMENT = Compartment(
     "Tensor",
     "extra",
-    (D_PAR, zeppelin.D_PERP, D_PERP2),
+    (D_PAR, D_PERP, D_PERP2),
     tensor,
     axis=MAIN_AXIS,
     turn=Turn(angle("alpha"), ellipticity=("d_perp", "d_perp2"), elongation=("d_par", "d_perp")),
@@ -43,4 +48,5 @@ COMPARTMENT = Compartment(
     nests=("Ball", "Tortuous", "Zeppelin"),
     derived=zeppelin.COMPARTMENT.derived,
     traits=("anisotropic",),
+    separate_diffusivity=zeppelin.COMPARTMENT.separate_diffusivity,
 )

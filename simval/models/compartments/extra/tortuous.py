@@ -8,6 +8,6 @@ from simval.models.compartment import TORTUOUS_D_PERP
 from simval.models.compartments.extra import zeppelin
 from simval.models.compartments.intra.watson import KAPPA
 
-_tied = partial(replace, orderings=(), hindered=(), nests=())
+_tied = partial(replace, orderings=(), hindered=(), nests=(), separate_diffusivity=None)
 COMPARTMENT = _tied(zeppelin.COMPARTMENT, name="Tortuous", parameters=(D_PAR, TORTUOUS_D_PERP))
 AVERAGED = _tied(zeppelin.AVERAGED, name="AveragedTortuous", parameters=(D_PAR, TORTUOUS_D_PERP, KAPPA))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simval.models.common_parameters import D_PAR, MAIN_AXIS, radial_diffusivity
+from simval.models.common_parameters import D_EXTRA, D_PAR, MAIN_AXIS, radial_diffusivity
 from simval.models.compartment import Compartment
 from simval.models.compartments.intra.watson import KAPPA
 from simval.models.kernels.dispersion import tangent_moments
@@ -54,9 +54,14 @@ COMPARTMENT = Compartment(
     orderings=(("d_perp", "d_par"),),
     hindered=("d_par", "d_perp"),
     nests=("Ball", "Tortuous", "Stick"),
-    derived=(Derived("fa", _fractional_anisotropy), Derived("md", _mean_diffusivity, DIFFUSIVITY_UNIT)),
+    derived=(
+        Derived("fa", _fractional_anisotropy, truth="fa_extra"),
+        Derived("md", _mean_diffusivity, DIFFUSIVITY_UNIT, truth="md_extra"),
+    ),
     traits=("anisotropic",),
+    separate_diffusivity=replace(D_EXTRA, truth="d_extra_par"),
 )
 # As in NODDI: the tensor, not the signal, is averaged over the axons' Watson density.
 AVERAGED = replace(COMPARTMENT, name="AveragedZeppelin", nests=("Ball", "AveragedTortuous"), derived=())
-AVERAGED = replace(AVERAGED, parameters=(D_PAR, D_PERP, KAPPA), kernel=averaged_zeppelin)
+_LOCAL_D_PERP = replace(D_PERP, truth="d_perp_local")
+AVERAGED = replace(AVERAGED, parameters=(D_PAR, _LOCAL_D_PERP, KAPPA), kernel=averaged_zeppelin)

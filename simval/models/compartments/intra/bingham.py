@@ -33,6 +33,6 @@ COMPARTMENT = Compartment(
     turn=Turn(angle("psi"), ellipticity=("beta", ""), elongation=("kappa", "beta")),
     orderings=(("beta", "kappa"),),
     nests=("Watson",),
-    derived=(watson.NDI, watson.ODI),
+    derived=(watson.NDI, replace(watson.ODI, truth="odi_bingham")),
     traits=("dispersed",),
 )

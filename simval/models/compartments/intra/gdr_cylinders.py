@@ -50,8 +50,13 @@ _RADII = Starts((3.0, 10.0, 1.5, 14.0, 5.0), (1.0, 14.0), _scale_of_unit_radius)
 GAMMA_SCALE = _size(
     "gamma_scale", 0.01, unit="µm", start=0.6, scale=1e-12, truth="gamma_scale", starts=_RADII, extra_starts=1
 )
-_DERIVED = {"diameter_index": _diameter_index, "radius_mean": _mean_radius}
-_DERIVED |= {"radius_volume_weighted": _volume_weighted_radius, "radius_effective": _effective_radius}
+_length = partial(Derived, unit="µm", kind="size")
+_DERIVED = (
+    _length("diameter_index", _diameter_index, truth="diameter_volume_weighted"),
+    _length("radius_mean", _mean_radius, truth="radius_mean"),
+    _length("radius_volume_weighted", _volume_weighted_radius, truth="radius_volume_weighted"),
+    _length("radius_effective", _effective_radius, truth="radius_effective"),
+)
 
 
 def _table(timings: Floats) -> Floats:
@@ -112,6 +117,6 @@ COMPARTMENT = Compartment(
     nests=("Stick",),
     needs=("pulses",),
     table=_table,
-    derived=tuple(Derived(name, rule, "µm", "size", truth=name) for name, rule in _DERIVED.items()),
+    derived=_DERIVED,
     traits=("sized",),
 )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from simval.models.common_parameters import D_PAR
+from simval.models.common_parameters import D_PAR, F_ASTRO, T2_ASTRO
 from simval.models.compartment import Compartment
 from simval.models.compartments.intra.cylinder import RADIUS
 from simval.models.compartments.intra.gdr_cylinders import GAMMA_SCALE, GAMMA_SHAPE
@@ -31,7 +31,14 @@ def astrocylinders_of_mean_radius(work: Work, call: Call) -> None:
 
 
 _form = partial(
-    Compartment, "Astrocylinders", "iso", nests=("Astrosticks",), needs=("pulses",), table=cylinder_modes
+    Compartment,
+    "Astrocylinders",
+    "iso",
+    nests=("Astrosticks",),
+    needs=("pulses",),
+    table=cylinder_modes,
+    fraction=F_ASTRO,
+    separate_t2=T2_ASTRO,
 )
 _OF_MEAN_RADIUS = _form((D_PAR, GAMMA_SHAPE, GAMMA_SCALE), astrocylinders_of_mean_radius)
 COMPARTMENT = _form((D_PAR, RADIUS), astrocylinders, beside=(("GDRCylinders", _OF_MEAN_RADIUS),))

@@ -1,6 +1,6 @@
 """Sticks that point evenly in all directions."""
 
-from simval.models.common_parameters import D_PAR
+from simval.models.common_parameters import D_PAR, F_ASTRO, T2_ASTRO
 from simval.models.compartment import Compartment
 from simval.models.kernels.all_directions import all_directions
 from simval.models.kernels.gaussian import set_radial
@@ -13,4 +13,4 @@ def astrosticks(work: Work, call: Call) -> None:
     all_directions(work)
 
 
-COMPARTMENT = Compartment("Astrosticks", "iso", (D_PAR,), astrosticks)
+COMPARTMENT = Compartment("Astrosticks", "iso", (D_PAR,), astrosticks, fraction=F_ASTRO, separate_t2=T2_ASTRO)

@@ -1,6 +1,6 @@
 """Cells of one radius, in the Gaussian phase approximation (Murday and Cotts 1968)."""
 
-from simval.models.common_parameters import D_PAR, radius
+from simval.models.common_parameters import D_PAR, F_CELLS, radius
 from simval.models.compartment import Compartment
 from simval.models.kernels.interface import BY_FIRST, BY_SECOND, RADIAL, SIGNAL, B, Call, Kernel, Work
 from simval.models.kernels.restriction import chain_restricted, set_restricted, sphere_modes
@@ -32,4 +32,5 @@ COMPARTMENT = Compartment(
     needs=("pulses",),
     table=sphere_modes,
     traits=("spherical",),
+    fraction=F_CELLS,
 )
