@@ -15,7 +15,7 @@ from simval.io.results.records import write_csv
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
 from simval.settings.phantom import MAPS, SCALE, SCANNER_AXES, SCORE, TOOL
 from simval.settings.setting import takes
-from simval.study.scoring import RECOVERY_COLUMNS
+from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
 from simval.study.validation.map_scores import score_maps
 
 
@@ -53,12 +53,17 @@ def score_phantom(
         raise InputError("no map has the name of one of the phantom's truths", remedy)
     for warning in result.warnings:
         warn(warning)
-    rows = [scored.row(*RECOVERY_COLUMNS, "median", "n", "held_to", "verdict") for scored in result.scores]
+    rows = [
+        scored.row(*RECOVERY_COLUMNS, "median", "n", "held_to", "verdict", *GROUNDS_COLUMNS)
+        for scored in result.scores
+    ]
     if out is not None:
         from simval.report.validation.phantom import score_page
 
         with staged(out, files.values()) as stage:
-            write_csv(stage / "recovery.csv", rows, (*RECOVERY_COLUMNS, "n", "verdict", "held_to"))
+            write_csv(
+                stage / "recovery.csv", rows, (*RECOVERY_COLUMNS, "n", "verdict", "held_to", *GROUNDS_COLUMNS)
+            )
             score_page(layout, estimates, result).write(stage)
     return rows
 

@@ -42,6 +42,7 @@ class Model(Description):
 
     log_linear: bool = False
     d_perp_floor: float = 0.0
+    matched_by_name: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]

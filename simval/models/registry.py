@@ -178,7 +178,13 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
                 raise InputError(
                     f"{name} takes '{argument}', which is not declared", suggest(argument, known)
                 )
-        model = _registered[_key(name)] = Model(name, (S0, *_with_truths(parameters)), function=function)
+        declared = _with_truths(parameters)
+        by_name = tuple(
+            new.name for new, given in zip(declared, parameters, strict=True) if new.truth != given.truth
+        )
+        model = _registered[_key(name)] = Model(
+            name, (S0, *declared), function=function, matched_by_name=by_name
+        )
         return model
 
     return register

@@ -38,9 +38,10 @@ def study_page(result: StudyResult, command: str) -> Page:
         claims = Section("Claims against our results")
         claims.table(_CLAIM_COLUMNS, (_claim_row(verdict, result.units) for verdict in verdicts))
         claims.text(
-            "A case agrees with a claim, or contradicts it, if it does so by more than two standard errors. "
-            "A claim holds if at least half of the cases agree and none contradicts it. A trend compares "
-            "its two ends."
+            "A case agrees with a claim, or contradicts it, if its 95% interval does, after a correction for "
+            "the number of cases. A trend must rise or fall between its ends, and a reversal between any two "
+            "of its points contradicts it. A claim holds if at least half of the cases agree and none leans "
+            "clearly the other way."
         )
         page.sections.insert(0, claims)
     section = page.section("How to reproduce this")

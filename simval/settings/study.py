@@ -12,6 +12,20 @@ REPEATS = Setting(
 PACKINGS = Setting(
     "packings", 8, Whole(1, 64), "Random packings that make up each tissue.", study_key="walk.packings"
 )
+BIAS_TOLERANCE = Setting(
+    "bias_tolerance",
+    0.05,
+    Number(above=0, most=1),
+    "The bias allowed, as a share of the truth.",
+    study_key="bias_tolerance",
+)
+RMSE_TOLERANCE = Setting(
+    "rmse_tolerance",
+    0.15,
+    Number(above=0, most=1),
+    "The RMSE allowed, as a share of the truth.",
+    study_key="rmse_tolerance",
+)
 _RADII = Choice(("effective", "volume_weighted", "mean"))
 RADIUS_TRUTH = Setting(
     "radius_truth", "effective", _RADII, "The true radius of axons of many sizes.", study_key="radius_truth"

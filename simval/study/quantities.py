@@ -34,6 +34,7 @@ _NAMES = {
     "repeatability": "rank correlation between repeats",
     "rivals": "number of close rivals",
     "rmse": "RMSE",
+    "score_spread": "models' mean score behind the best",
     "sd": "spread",
     "smallest_radius": "smallest radius recovered",
     "snr": "SNR",

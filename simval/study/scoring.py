@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import bdtr
 
 from simval.models.parameter import Derived, Kind, Parameter
+from simval.settings.study import BIAS_TOLERANCE, RMSE_TOLERANCE
+from simval.study.significance import StandardError, joint_error
+from simval.wording import percent
 
-BIAS_ALLOWED = 0.05
-RMSE_ALLOWED = 0.15
-# What errors are a share of where the truth is 0: 5% of it is a fraction of 0.02, or about 1°.
-_SCALE_AT_ZERO = 0.4
+# Tolerances are a share of this where the truth is 0, or a smaller fraction: 5% of it is 0.02, or about 1°.
+LEAST_SCALE = 0.4
+_LOW_COVERAGE = 0.8
 # The angle from the true axis to a fitted one, which is scored in place of the angles of that axis.
 DIRECTION = Parameter("direction", 0, math.pi / 2, "rad")
 
@@ -26,7 +29,17 @@ class Case(NamedTuple):
     model: str = ""
 
 
+class Tolerance(NamedTuple):
+    """The bias and RMSE allowed, as shares of the truth, and how many cases are judged side by side."""
+
+    bias: float = BIAS_TOLERANCE.default
+    rmse: float = RMSE_TOLERANCE.default
+    cases: int = 1
+
+
 RECOVERY_COLUMNS = (*Case._fields, "parameter", "truth", "mean", "bias", "sd", "rmse", "coverage")
+# What a verdict rests on, and what must be read with it.
+GROUNDS_COLUMNS = ("bias_low", "bias_high", "bias_allowed", "weighted_truth", "remark")
 
 
 @dataclass(frozen=True)
@@ -35,9 +48,10 @@ class Score:
 
     `n` counts the fits that did not fail, and `coverage` is how often their interval held the truth.
     `model_bias` is the bias of the fit to the noise-free signal, `noise_bias` the rest of `bias`, and
-    `mc_error` the standard error that the walk leaves in a fitted value. `mean_se` and `rmse_se` count
-    both noise and walk, and assume no normal law, for fits have heavy tails. `held_to` says which truth
-    this is. A `derived` value is computed from the fitted parameters.
+    `mc_error` the standard error that walkers and packing leave in a fitted value. `mean_se` and `rmse_se`
+    count that and the noise, on `freedom` degrees of freedom; like `sd_se` they assume no normal law, for
+    fits have heavy tails. `held_to` says which truth this is, and `weighted_truth` is that truth with each
+    pool weighted by its T2 decay. A `derived` value is computed from the fitted parameters.
     """
 
     case: Case
@@ -47,6 +61,7 @@ class Score:
     derived: bool
     held_to: str
     truth: float
+    weighted_truth: float
     n: int
     mean: float
     median: float
@@ -58,24 +73,80 @@ class Score:
     noise_bias: float
     mc_error: float
     mean_se: float
+    sd_se: float
     rmse_se: float
+    freedom: float
+    tolerance: Tolerance
 
     @property
     def verdict(self) -> str:
-        """One word: "biased", "imprecise" or "recovered"; "" without a truth or a fit."""
+        """One word: "biased", "imprecise", "recovered" or "undecided"; "" without a truth or a fit.
+
+        The first three need the whole interval of the bias, or of the RMSE, on one side of its tolerance.
+        """
         if not math.isfinite(self.rmse):
             return ""
-        scale = abs(self.truth) or _SCALE_AT_ZERO
         # An angle from the true axis is never negative, so its mean is no bias.
-        signed = self.parameter != DIRECTION.name
-        if signed and abs(self.bias) > max(BIAS_ALLOWED * scale, 2 * self.sd / math.sqrt(self.n)):
+        bias, reach = (
+            (0, 0) if self.parameter == DIRECTION.name else (abs(self.bias), self._reach(self.mean_se))
+        )
+        if bias - reach > self.bias_allowed:
             return "biased"
-        return "recovered" if self.rmse <= RMSE_ALLOWED * scale else "imprecise"
+        excess = self.rmse - self.tolerance.rmse * self._scale
+        if self.n > 1 and excess > self._reach(self.rmse_se):
+            return "imprecise"
+        within = self.n > 1 and bias + reach <= self.bias_allowed and excess <= -self._reach(self.rmse_se)
+        return "recovered" if within else "undecided"
+
+    @property
+    def remark(self) -> str:
+        """What a reader of the verdict must also know."""
+        remarks = []
+        if self.is_overconfident:
+            remarks.append(f"its 95% intervals hold the truth in only {percent(self.coverage)} of fits")
+        if self.is_moved_by_t2:
+            remarks.append(f"T2 weighting accounts for {percent(self.t2_share)} of the bias")
+        return "; ".join(remarks)
+
+    @property
+    def bias_allowed(self) -> float:
+        return self.tolerance.bias * self._scale
+
+    @property
+    def bias_low(self) -> float:
+        return self.bias - self._reach(self.mean_se)
+
+    @property
+    def bias_high(self) -> float:
+        return self.bias + self._reach(self.mean_se)
+
+    @property
+    def is_overconfident(self) -> bool:
+        """Whether its 95% intervals miss the truth far more often than they should, and not by chance."""
+        return self.coverage < _LOW_COVERAGE and bdtr(round(self.coverage * self.n), self.n, 0.95) < 0.01
+
+    @property
+    def is_moved_by_t2(self) -> bool:
+        """Whether T2 weighting alone uses up a fifth or more of the bias that is allowed."""
+        return abs(self.weighted_truth - self.truth) > self.bias_allowed / 5 and bool(self.bias)
+
+    @property
+    def t2_share(self) -> float:
+        return (self.weighted_truth - self.truth) / self.bias
 
     @property
     def is_of_tissue(self) -> bool:
         """Whether it was fitted, and says something of the tissue, as the signal's scale does not."""
         return not self.derived and self.kind != "signal"
+
+    @property
+    def _scale(self) -> float:
+        return (
+            max(abs(self.truth), LEAST_SCALE) if self.kind == "fraction" else abs(self.truth) or LEAST_SCALE
+        )
+
+    def _reach(self, error: float) -> float:
+        return StandardError(error, self.freedom).reach(self.tolerance.cases)
 
     def row(self, *columns: str) -> dict[str, Any]:
         """A row of a table. Columns are named as the attributes of the score or of its case."""
@@ -87,8 +158,10 @@ def score(
     values: ArrayLike,
     truth: float,
     held_to: str = "",
-    case: Case = Case(),  # noqa: B008 (it is immutable)
+    weighted_truth: float | None = None,
     *,
+    case: Case = Case(),  # noqa: B008 (it is immutable)
+    tolerance: Tolerance = Tolerance(),  # noqa: B008
     interval: tuple[ArrayLike, ArrayLike] = (math.nan, math.nan),
     noise_free: ArrayLike = (math.nan,),
 ) -> Score:
@@ -99,8 +172,8 @@ def score(
     NaN, only the mean, median and sd are known.
 
     >>> found = score(Parameter("d", 0, 4), [1.0, 3.0], 1.0, interval=([0, 2], [2, 4]))
-    >>> found.row("bias", "coverage")
-    {'bias': 1.0, 'coverage': 0.5}
+    >>> found.row("bias", "coverage", "verdict")
+    {'bias': 1.0, 'coverage': 0.5, 'verdict': 'undecided'}
     """
     kept = np.isfinite(values)
     estimates, low, high = (
@@ -112,7 +185,8 @@ def score(
     sd = float(scatter.std(ddof=1)) if count > 1 else math.nan
     has_interval = math.isfinite(truth) and not np.isnan(low).all()
     mc_error = math.sqrt(_mean((clean[1:] - clean[0]) ** 2)) if len(clean) > 1 else 0.0
-    squares_se = float(np.std(errors**2)) / math.sqrt(count) if count else math.nan
+    of_noise = StandardError(sd / math.sqrt(max(count, 1)), count - 1)
+    mean_se, freedom = joint_error(of_noise, StandardError(mc_error, len(clean) - 2))
     return Score(
         case=case,
         parameter=quantity.name,
@@ -121,6 +195,7 @@ def score(
         derived=isinstance(quantity, Derived),
         held_to=held_to,
         truth=float(truth),
+        weighted_truth=math.nan if weighted_truth is None else weighted_truth,
         n=count,
         mean=mean,
         median=float(np.median(estimates)) if count else math.nan,
@@ -131,9 +206,17 @@ def score(
         model_bias=float(clean[0] - truth),
         noise_bias=float(mean - clean[0]),
         mc_error=mc_error,
-        mean_se=math.hypot(sd / math.sqrt(max(count, 1)), mc_error),
-        rmse_se=math.hypot(squares_se / 2, bias * mc_error) / (rmse or 1),
+        mean_se=mean_se,
+        sd_se=_error_of_squares(estimates - mean) / 2 / (sd or 1),
+        rmse_se=math.hypot(_error_of_squares(errors) / 2, bias * mc_error) / (rmse or 1),
+        freedom=freedom,
+        tolerance=tolerance,
     )
+
+
+def _error_of_squares(values: Any) -> float:
+    """The standard error of their mean square."""
+    return float(np.std(values**2, ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else math.nan
 
 
 def _mean(values: Any) -> float:

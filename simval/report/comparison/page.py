@@ -7,6 +7,7 @@ from simval.design.spec import DesignSpec
 from simval.design.tissues import main_angles
 from simval.report.comparison.figures import MOST_TARGETS, precision_figure, pulse_figure, separation_figure
 from simval.report.page.document import Page, Section, share
+from simval.report.recovery.parameters import verdict_text
 from simval.study.comparison.result import ComparisonResult
 from simval.study.comparison.trials import FAR
 from simval.study.quantities import axis_label, describe, with_unit
@@ -151,7 +152,9 @@ def _add_walked(section: Section, result: ComparisonResult) -> None:
     for score in sorted(scores, key=lambda score: score.parameter not in result.problem.targets):
         parameter = axis_label(score.parameter, score.unit)
         case = [score.case.protocol, substrates[score.case.substrate], parameter]
-        rows.append([*case, score.truth, score.bias, score.model_bias, score.sd, score.rmse, score.verdict])
+        rows.append(
+            [*case, score.truth, score.bias, score.model_bias, score.sd, score.rmse, verdict_text(score)]
+        )
     columns = ["protocol", "substrate", "parameter", "truth", "bias", "noise-free bias", "sd", "RMSE"]
     section.table([*columns, "verdict"], rows, "Targets first.")
     section.table(["parameter", "held to"], sorted({(score.parameter, score.held_to) for score in scores}))

@@ -24,8 +24,8 @@ def add_error_section(page: Page, scores: Sequence[Score]) -> None:
     section = page.section("Where the error comes from")
     section.text(
         "The model's own bias is that of its fit to the noise-free signal. Noise moves the mean further and "
-        "spreads the estimates. The Monte Carlo error is how much the noise-free fit would change with other "
-        "walkers, found from independent batches of them."
+        "spreads the estimates. The last bar is how much the noise-free fit would change with other walkers "
+        "and packings, found from independent batches of them."
     )
     with panels(height=3.0) as (figure, (axis,)):
         for index, label in enumerate(CAUSES.values()):

@@ -10,7 +10,7 @@ from simval.report.page.document import Page, Section, share
 from simval.report.page.style import GREY, literal, panel_grid, series
 from simval.study.quantities import axis_label
 from simval.study.result import Row, grouped
-from simval.study.scoring import BIAS_ALLOWED, RMSE_ALLOWED, Score
+from simval.study.scoring import LEAST_SCALE, Score
 from simval.wording import listed, percent
 
 _MOST_PANELS = 6
@@ -24,22 +24,32 @@ def add_recovery_section(page: Page, scores: Sequence[Score], drawn: Sequence[Sc
     judged = [scored for scored in scores if scored.verdict]
     if not judged:
         section.text("No fitted parameter has a truth in these substrates.")
+        _add_table(section, scores)
         return section
     if shown := [scored for scored in drawn or judged if scored.verdict]:
         caption = "Each point is a mean estimate, and its bar one standard deviation. Dashes mark the truth."
         if keys := listed(varying([scored.case._asdict() for scored in shown])).replace("snr", "SNR"):
             caption += f" A model has a point for each {keys}, in the table's order."
         section.figure("recovery", _figure(shown), caption)
+    bias, rmse, cases = judged[0].tolerance
+    widened = f", widened so that it holds in all {cases} cases at once," if cases > 1 else ""
     section.text(
-        f"A parameter is biased if its mean is off by more than {BIAS_ALLOWED:.0%} and by "
-        "more than two standard errors. Otherwise it is recovered if its RMSE is within "
-        f"{percent(RMSE_ALLOWED)} of the truth, and imprecise if not. Coverage is how often the 95% interval "
-        "held the truth."
+        f"A verdict sets a 95% interval{widened} against a tolerance: {percent(bias)} of the truth for the "
+        f"bias and {percent(rmse)} for the RMSE. For a fraction below {LEAST_SCALE} and a truth of 0, those "
+        f"are shares of {LEAST_SCALE}. A value is biased, or else imprecise, if the interval lies beyond the "
+        "tolerance, and recovered if both lie within. Otherwise it is undecided: use more repeats or "
+        "walkers. Coverage is how often a fit's own 95% interval held the truth."
     )
-    _add_table(section, judged)
+    _add_table(section, scores)
     if meanings := {(scored.parameter, scored.held_to) for scored in judged if scored.held_to}:
         section.table(["parameter", "held to"], sorted(meanings), "The truth that each parameter is held to.")
     return section
+
+
+def verdict_text(scored: Score) -> str:
+    """The verdict, which never stands without its remark."""
+    word = scored.verdict or ("no truth" if scored.n else "no fit")
+    return f"{word} ({scored.remark})" if scored.remark else word
 
 
 def varying(rows: Sequence[Row]) -> list[str]:
@@ -49,16 +59,26 @@ def varying(rows: Sequence[Row]) -> list[str]:
 
 def _add_table(section: Section, scores: Sequence[Score]) -> None:
     keys = varying([scored.case._asdict() for scored in scores])
-    columns = [*keys, "model", "parameter", "unit", "truth", "mean", "bias"]
-    caption = "Every parameter that has a truth."
+    weighted = ["weighted_truth"] if any(math.isfinite(scored.weighted_truth) for scored in scores) else []
+    columns = [*keys, "model", "parameter", "unit", "truth", *weighted, "mean", "bias"]
+    caption = "Every fitted parameter, and each derived value that has a truth. ± is the bias's interval."
+    if weighted:
+        caption += " The weighted truth counts each pool by the signal that its T2 leaves at the echo time."
     if len(scores) > _MOST_TABLE_ROWS:
         caption += f" These are the first {_MOST_TABLE_ROWS:,}; recovery.csv has all."
     rows = []
     for scored in scores[:_MOST_TABLE_ROWS]:
         relative_bias = share(scored.bias / scored.truth if scored.truth else math.nan, signed=True)
-        errors = [relative_bias, scored.sd, scored.rmse, share(scored.coverage), scored.verdict]
-        rows.append([*scored.row(*columns).values(), *errors])
-    section.table([*columns, "bias / truth", "sd", "RMSE", "coverage", "verdict"], rows, caption)
+        errors = [
+            scored.bias_high - scored.bias,
+            relative_bias,
+            scored.sd,
+            scored.rmse,
+            share(scored.coverage),
+        ]
+        rows.append([*scored.row(*columns).values(), *errors, verdict_text(scored)])
+    columns = [column.replace("_", " ") for column in columns]
+    section.table([*columns, "±", "bias / truth", "sd", "RMSE", "coverage", "verdict"], rows, caption)
 
 
 def parameters_to_draw(scores: Sequence[Score]) -> list[str]:

@@ -37,15 +37,27 @@ def add_substrate_section(page: Page, tissues: Sequence[TissueSignals]) -> None:
     for tissue, substrate, _ in first_of_entries[:_MOST_PICTURES]:
         if substrate.layout != "free":
             picture = substrate_figure(substrate)
-            section.figure(f"substrate-{tissue.name}", picture, f"As built: {tissue.name}.")
+            section.figure(f"substrate-{tissue.name}", picture, f"One packing of {tissue.name}, as built.")
     if walked:
         keys = [key for key in _TRUTH_COLUMNS if any(getattr(built.truth, key) for _, built, _ in walked)]
-        columns = ["substrate", *(_TRUTH_COLUMNS[key] for key in keys), "walkers", "through a wall"]
+        columns = [
+            "substrate",
+            *(_TRUTH_COLUMNS[key] for key in keys),
+            "packings",
+            "walkers",
+            "through a wall",
+        ]
         rows = [
-            [tissue.name, *(getattr(built.truth, key) for key in keys), walk["walkers"], walk["wrong_side"]]
+            [
+                tissue.name,
+                *(getattr(built.truth, key) for key in keys),
+                walk["packings"],
+                walk["walkers"],
+                walk["wrong_side"],
+            ]
             for tissue, built, walk in walked
         ]
-        section.table(columns, rows, "The truth, measured on the geometry that was built.")
+        section.table(columns, rows, "The truth, measured on all the packings that were built.")
     if controls := [made.tissue for made in tissues if not made.substrate]:
         section.table(
             ["control", "model that made the signal", "parameters"],

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from scipy import stats
-
 from simval.io.results.baseline_file import Stored
 from simval.study.result import Comparison, Measure
+from simval.study.significance import errors_to_decide
 
 FALSE_ALARM_RATE = 1e-3
 # Arithmetic differs between processors, and a least-squares fit stops short of the last digit.
@@ -16,7 +15,7 @@ _ABSOLUTE_ROUNDING = 1e-6
 
 def errors_allowed(comparisons: int, freedom: float = math.inf) -> float:
     """How many standard errors chance exceeds, anywhere among so many comparisons, once in 1,000 checks."""
-    return float(stats.t.isf(FALSE_ALARM_RATE / 2 / max(comparisons, 1), min(freedom, 1e9)))
+    return errors_to_decide(comparisons, freedom, FALSE_ALARM_RATE)
 
 
 def to_store(measures: Sequence[Measure]) -> dict[str, Stored]:

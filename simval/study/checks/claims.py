@@ -4,19 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import combinations
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from simval.arrays import median
 from simval.errors import InputError
 from simval.study.result import FIND_LABELS, Measure, select, series_along
+from simval.study.significance import StandardError, joint_error
 from simval.study.spec import Claim
 from simval.wording import listed
 
-_ERRORS_TO_DECIDE = 2
 _PLURALS = {
     "holds": "hold",
     "holds in part": "hold in part",
@@ -27,7 +25,7 @@ _PLURALS = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """How many cases agree with a claim, or contradict it, by more than two standard errors.
+    """How many cases agree with a claim, or contradict it, by more than chance among so many.
 
     `value` and `other` are the medians of the two sides that were compared. `exceptions` holds the values of
     each label to which the contradicting cases are confined.
@@ -45,7 +43,7 @@ class Verdict:
 
 def judge_claims(claims: Sequence[Claim], measures: Sequence[Measure]) -> list[Verdict]:
     """A verdict on each claim. One that no measure fits has no cases, and is undecided."""
-    return [_judge(claim, _pairs(claim, measures)) for claim in claims]
+    return [_judge(claim, _cases(claim, measures)) for claim in claims]
 
 
 def refuse_untested(verdicts: Sequence[Verdict], file: Path | None) -> None:
@@ -62,32 +60,39 @@ def tally(verdicts: Sequence[Verdict]) -> list[str]:
     return [f"Of the claims tested below, {counts}."] if verdicts else []
 
 
-def _pairs(claim: Claim, measures: Sequence[Measure]) -> list[tuple[Measure, Measure]]:
-    """The two sides of each case: the measure that the claim is about, and what it is set against."""
+def _cases(claim: Claim, measures: Sequence[Measure]) -> list[list[Measure]]:
+    """Each case runs from what the claim's measure is set against, through any trend, to that measure."""
     chosen = select(measures, claim.measure)
     if along := claim.rises_with or claim.falls_with:
-        known = (measure for measure in chosen if math.isfinite(measure.value))
-        return [(line[-1], line[0]) for line in series_along(along, known)]
+        return series_along(along, (measure for measure in chosen if math.isfinite(measure.value)))
     other = claim.below if claim.above is None else claim.above
     if not isinstance(other, dict):
-        return [(measure, Measure(measure.quantity, {}, other or 0.0)) for measure in chosen]
-    return [(first, second) for first in chosen for second in select(measures, first.selector | other)]
+        return [[Measure(measure.quantity, {}, other or 0.0), measure] for measure in chosen]
+    return [[second, first] for first in chosen for second in select(measures, first.selector | other)]
 
 
-def _judge(claim: Claim, pairs: Sequence[tuple[Measure, Measure]]) -> Verdict:
+def _judge(claim: Claim, cases: Sequence[Sequence[Measure]]) -> Verdict:
     sign = 1 if claim.above is not None or claim.rises_with else -1
-    values, others = np.array([(first.value, second.value) for first, second in pairs]).reshape(-1, 2).T
-    margins = _ERRORS_TO_DECIDE * np.array([math.hypot(first.error, second.error) for first, second in pairs])
-    leads = sign * (values - others)
-    agree, contradict = int((leads > margins).sum()), int((leads < -margins).sum())
-    if not agree:
-        outcome = "does not hold" if contradict else "is undecided"
+    comparisons = sum(math.comb(len(case), 2) for case in cases)
+
+    def clears(before: Measure, after: Measure, among: int) -> bool:
+        error = joint_error(*(StandardError(side.error, side.freedom) for side in (before, after)))
+        return sign * (after.value - before.value) > error.reach(among)
+
+    def reverses(case: Sequence[Measure], among: int) -> bool:
+        return any(clears(after, before, among) for before, after in combinations(case, 2))
+
+    against = [case[-1] for case in cases if reverses(case, comparisons)]
+    # A reversal that would be significant on its own leaves a doubt, though it may be chance among so many.
+    sound = [case for case in cases if not reverses(case, 1)]
+    agree = sum(clears(case[0], case[-1], len(cases)) for case in sound)
+    if against:
+        outcome = "holds in part" if agree else "does not hold"
     else:
-        outcome = "holds" if not contradict and 2 * agree >= len(pairs) else "holds in part"
-    cases = [first for first, _ in pairs]
-    exceptions = _confined_labels(list(compress(cases, leads < -margins)), cases)
-    value, other = (float(median(side[np.isfinite(side)])) for side in (values, others))
-    return Verdict(claim, len(pairs), agree, contradict, value, other, outcome, exceptions)
+        outcome = "holds" if agree and 2 * agree >= len(cases) == len(sound) else "is undecided"
+    exceptions = _confined_labels(against, [case[-1] for case in cases])
+    other, value = (median([c[end].value for c in cases if math.isfinite(c[end].value)]) for end in (0, -1))
+    return Verdict(claim, len(cases), agree, len(against), float(value), float(other), outcome, exceptions)
 
 
 def _confined_labels(some: Sequence[Measure], every: Sequence[Measure]) -> dict[str, list[Any]]:

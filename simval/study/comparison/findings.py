@@ -119,7 +119,9 @@ def _on_walked(result: ComparisonResult) -> Iterator[str]:
             f"and {noise_free} without noise."
         )
     elif scores:
-        yield f"With '{best}', no target is biased on walked tissue."
+        undecided = sum(score.verdict == "undecided" for score in scores)
+        doubt = f", but {undecided} of {len(scores)} estimates are undecided" if undecided else ""
+        yield f"With '{best}', no target is shown to be biased on walked tissue{doubt}."
     elif not result.spec.substrates:
         yield "All this takes the model to be true. Name a substrate to test it on walked tissue."
 

@@ -1,6 +1,5 @@
 """The result of a comparison of protocols, and its tables and measures."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,12 +9,11 @@ from simval.study.comparison.ranking import ProtocolRanking
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.comparison.trials import Precision, TrialResult
 from simval.study.ground_truth.tissues import Scan
-from simval.study.ground_truth.walks import BATCHES
 from simval.study.result import Measure, Row, StudyResult
-from simval.study.scoring import RECOVERY_COLUMNS
+from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
 
 _SPREAD = ("median", "n", "mean_se", "rmse_se")
-_WALKED_COLUMNS = (*RECOVERY_COLUMNS, *_SPREAD, "model_bias", "verdict", "held_to")
+_WALKED_COLUMNS = (*RECOVERY_COLUMNS, *_SPREAD, "model_bias", "verdict", "held_to", *GROUNDS_COLUMNS)
 # About how much a design's score changes with the seed of the search.
 _SPREAD_OF_DESIGNS = 0.01
 
@@ -76,11 +74,11 @@ def measures_of(
     for found in (found for trial in trials for found in trial.precision):
         labels, sd = _labels(found), found.score.sd
         yield Measure("bound", labels, found.bound, checked=found.score.case.protocol not in spec.designs)
-        yield Measure("sd", labels, sd, sd / math.sqrt(2 * max(found.score.n, 1)), checked=False)
+        yield Measure("sd", labels, sd, found.score.sd_se, checked=False)
     for score in (score for trial in trials for score in trial.recovery):
         labels = score.row("substrate", "protocol", "parameter")
         checked = score.case.protocol not in spec.designs
-        yield Measure("mean", labels, score.mean, score.mean_se, BATCHES - 1, checked)
+        yield Measure("mean", labels, score.mean, score.mean_se, score.freedom, checked)
         yield Measure("rmse", labels, score.rmse, score.rmse_se, checked=False)
     for protocol, tissue, _, rate, error in (found for trial in trials for found in trial.separations):
         labels = {"protocol": protocol, "tissue": tissue}

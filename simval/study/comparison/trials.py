@@ -22,7 +22,7 @@ from simval.selection.criteria import bic
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.tissues import Scan
-from simval.study.scoring import Case, Score, score
+from simval.study.scoring import Case, Score, Tolerance, score
 
 # A fit this many bounds from the truth, in any parameter, is more than noise about the right minimum.
 FAR = 5
@@ -106,7 +106,9 @@ class Trial:
         for walked in substrates:
             signals = self._walked_signals(walked)
             fits = self._noisy_fits(np.tile(signals[0], (repeats, 1)), walked.tissue.name)
-            result.recovery.extend(self._against_truth(fits[0], signals, walked))
+            result.recovery.extend(
+                self._against_truth(fits[0], signals, walked, Tolerance(cases=len(substrates)))
+            )
             if problem.rival:
                 result.wins.append(Wins(walked.tissue.name, self.scan.name, *_win_rate(fits)))
         return result
@@ -129,16 +131,26 @@ class Trial:
         gain = self.problem.s0 * np.exp(rate * np.nan_to_num(self.scan.protocol.TE))
         return gain * np.vstack([truth.signal, truth.signal + truth.errors])
 
-    def _against_truth(self, fit: ModelFit, signals: Floats, walked: TissueSignals) -> Iterator[Score]:
+    def _against_truth(
+        self, fit: ModelFit, signals: Floats, walked: TissueSignals, tolerance: Tolerance
+    ) -> Iterator[Score]:
         truths = walked.truth_for(fit.model, self.scan, self.spec.radius_truth)
         case = Case(walked.tissue.name, self.scan.name, self.asked.snr, fit.model.name)
         errors = dict(zip(fit.model.names, fit.standard_errors.T, strict=True))
         clean = self._estimates(self._fit(signals, "gaussian")[0])
         for name, found in self._estimates(fit).items():
             if name in truths:
-                quantity, (truth, held_to, _) = fit.model.quantities[name], truths[name]
+                quantity = fit.model.quantities[name]
                 interval = normal_interval(found, errors.get(name, math.nan))
-                yield score(quantity, found, truth, held_to, case, interval=interval, noise_free=clean[name])
+                yield score(
+                    quantity,
+                    found,
+                    *truths[name],
+                    case=case,
+                    tolerance=tolerance,
+                    interval=interval,
+                    noise_free=clean[name],
+                )
 
     def _noisy_fits(self, signals: Floats, label: object) -> list[ModelFit]:
         rng = np.random.default_rng(named_seed(self.spec.seed, self.scan.name, label))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from simval.acquisition.protocol import Protocol
+from simval.acquisition.row_choice import choose_rows
 from simval.acquisition.spec import ProtocolSpec
 from simval.errors import InputError, suggest
 from simval.geometry.build import check_possible
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from simval.study.recovery.spec import RecoverySpec
 # The specs that list substrates and protocols.
 ListsEntries: TypeAlias = "RecoverySpec | ComparisonSpec"
+
+_ROW_CHOICE = ("keep", "drop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,18 +148,28 @@ def _control(name: str, parameters: dict[str, float], spec: ListsEntries) -> Con
 
 
 def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
-    _refuse_misspelt(entry, ProtocolSpec.model_fields)
-    described = entry.model_extra or {}
-    if entry.base and locate("protocol", entry.base, folder).suffix.lower() != ".toml":
-        return [
-            Scan(name, coordinates, entry, _timed_rows(entry.base, timings, folder))
-            for coordinates, timings in expand(described, entry.sweep)
-        ]
-    base = load_protocol_spec(entry.base, folder).model_dump(exclude_none=True) if entry.base else {}
-    return [
-        Scan(name, coordinates, entry, load_protocol(settings))
-        for coordinates, settings in expand(merged(base, described), entry.sweep)
-    ]
+    _refuse_misspelt(entry, [*ProtocolSpec.model_fields, *_ROW_CHOICE])
+    listed = entry.base and locate("protocol", entry.base, folder).suffix.lower() != ".toml"
+    base = (
+        load_protocol_spec(entry.base, folder).model_dump(exclude_none=True)
+        if entry.base and not listed
+        else {}
+    )
+    scans = []
+    for coordinates, settings in expand(merged(base, entry.model_extra or {}), entry.sweep):
+        choice = {key: settings.pop(key) for key in _ROW_CHOICE if key in settings}
+        protocol = (
+            _timed_rows(entry.base, settings, folder) if entry.base and listed else load_protocol(settings)
+        )
+        scans.append(
+            Scan(
+                name,
+                coordinates,
+                entry,
+                protocol.select(choose_rows(protocol, **choice)) if choice else protocol,
+            )
+        )
+    return scans
 
 
 class _Timings(Table):

@@ -13,7 +13,7 @@ from simval.models.registry import builtin_quantities, get_model, get_models
 from simval.selection.analysis import check_analysis
 from simval.selection.settings import AnalysisSettings
 from simval.study.ground_truth.tissues import Scan, Tissue, resolve_scans, resolve_tissues, tissue_state
-from simval.study.recovery.spec import RecoverySpec
+from simval.study.recovery.spec import RecoverySpec, StudyAnalysis
 from simval.study.sweep import merged
 
 
@@ -63,7 +63,9 @@ def list_experiments(spec: RecoverySpec, folder: Path) -> list[Experiment]:
 
 
 def _check_targets(targets: Sequence[str], models: Sequence[Model]) -> None:
-    known = [name for model in models for name in model.quantities]
+    known = [
+        word for model in models for name, q in model.quantities.items() for word in (name, q.truth) if word
+    ]
     # Whether a model is given a T2 depends on the tissue and the protocol.
     known += [name for name, quantity in builtin_quantities().items() if quantity.kind == "relaxation"]
     for target in targets:
@@ -89,7 +91,7 @@ def _subset(names: Sequence[str] | None, models: list[Model], spec: RecoverySpec
 def _experiment(tissue: Tissue, scan: Scan, models: list[Model], spec: RecoverySpec) -> Experiment:
     try:
         changes = merged(tissue.entry.analysis, scan.entry.analysis)
-        settings = validate(merged(spec.analysis.model_dump(exclude_unset=True), changes), AnalysisSettings)
+        settings = validate(merged(spec.analysis.model_dump(exclude_unset=True), changes), StudyAnalysis)
         if settings.echo_times == "auto":
             decays = tissue.relaxes and len(known_echo_groups(scan.protocol)) > 1
             settings = settings.model_copy(update={"echo_times": "t2" if decays else "as-is"})

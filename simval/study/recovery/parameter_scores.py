@@ -2,38 +2,39 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from simval.arrays import Floats
 from simval.fitting.diagnostics.cone import axis_errors, cone_of_axes, matched_axes
 from simval.selection.analysis import Analysis
-from simval.study.ground_truth.walks import BATCHES
+from simval.study.ground_truth.true_values import TrueValue
 from simval.study.recovery.conditions import Condition
 from simval.study.result import Measure
-from simval.study.scoring import DIRECTION, Case, Score, score
+from simval.study.scoring import DIRECTION, Case, Score, Tolerance, score
 
 _DIRECTION_MEANS = "the angle from the true axis to the fitted one, averaged over bundles"
 _CONE_RESAMPLES = 100
 
 
-def score_parameters(condition: Condition, radius_truth: str) -> Iterator[Score]:
+def score_parameters(condition: Condition, radius_truth: str, tolerance: Tolerance) -> Iterator[Score]:
     """Each model's parameters, and its derived values that have a truth. `direction` stands for angles."""
     true_axes = condition.tissue_signals.axes
     for index, model in enumerate(condition.models):
-        case = Case(**condition.names, model=model.name)
+        scored = partial(score, case=Case(**condition.names, model=model.name), tolerance=tolerance)
         truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, radius_truth)
         angles = {name for axis in model.angles for name in axis.names}
         for name, clean in condition.noise_free.estimates[index].values.items():
             if name in angles or name in model.fixed or not (name in model.names or name in truths):
                 continue
             values, low, high = (_column(condition, index, part, name) for part in ("values", "low", "high"))
-            quantity, (truth, held_to, _) = model.quantities[name], truths.get(name, (math.nan, "", None))
-            yield score(quantity, values, truth, held_to, case, interval=(low, high), noise_free=clean)
+            truth = truths.get(name, TrueValue(math.nan, ""))
+            yield scored(model.quantities[name], values, *truth, interval=(low, high), noise_free=clean)
         if angles.intersection(model.names) and len(true_axes):
             noisy = axis_errors(_axes(condition.repeats, index), true_axes).mean(1)
             clean = axis_errors(_axes([condition.noise_free], index), true_axes).mean(1)
-            yield score(DIRECTION, noisy, 0.0, _DIRECTION_MEANS, case, noise_free=clean)
+            yield scored(DIRECTION, noisy, 0.0, _DIRECTION_MEANS, noise_free=clean)
 
 
 def _column(condition: Condition, model: int, part: str, name: str) -> Floats:
@@ -46,25 +47,26 @@ def _axes(analyses: Sequence[Analysis], index: int) -> Floats:
 
 
 def parameter_measures(condition: Condition, scores: Sequence[Score]) -> Iterator[Measure]:
-    """The mean of each scored parameter and its errors, with standard errors that assume a normal law."""
+    """The mean and spread of each scored value and, if it has a truth, its errors."""
     for scored in scores:
-        if not (scored.verdict and scored.n > 1):
+        if scored.n < 2:
             continue
         labels = {**condition.labels, "model": scored.case.model, "parameter": scored.parameter}
-        truth, sd, mean_se = scored.truth, scored.sd, scored.mean_se
-        noise_se = sd / math.sqrt(scored.n)
-        # Welch's degrees of freedom for the sum of the variances from the noise and from the walk.
-        divisor = noise_se**4 / (scored.n - 1) + scored.mc_error**4 / (BATCHES - 1)
-        freedom = mean_se**4 / divisor if divisor else math.inf
-        yield Measure("mean", labels, scored.mean, mean_se, freedom, checked=not scored.derived)
-        rmse_se = math.hypot(scored.bias * mean_se, sd * noise_se / math.sqrt(2)) / (scored.rmse or 1)
-        sd_se = noise_se / math.sqrt(2)
-        errors = {"bias": mean_se, "model_bias": scored.mc_error, "sd": sd_se, "rmse": rmse_se}
+        measure = partial(Measure, labels=labels, freedom=scored.freedom, checked=False)
+        yield measure(
+            "mean",
+            value=scored.mean,
+            error=scored.mean_se,
+            checked=bool(scored.verdict) and not scored.derived,
+        )
+        errors = {"sd": scored.sd_se}
+        if scored.verdict:
+            errors = {"bias": scored.mean_se, "model_bias": scored.mc_error, **errors, "rmse": scored.rmse_se}
         for quantity, error in errors.items():
-            value = getattr(scored, quantity)
-            yield Measure(quantity, labels, value, error, checked=False)
-            if truth:
-                yield Measure(f"relative_{quantity}", labels, value / truth, error / truth, checked=False)
+            value, truth = getattr(scored, quantity), scored.truth
+            yield measure(quantity, value=value, error=error)
+            if scored.verdict and truth:
+                yield measure(f"relative_{quantity}", value=value / truth, error=error / abs(truth))
 
 
 def cone_measures(condition: Condition) -> Iterator[Measure]:

@@ -7,14 +7,15 @@ from functools import partial
 from operator import attrgetter
 
 import numpy as np
-from scipy.stats import spearmanr
+from scipy.stats import pearsonr, spearmanr
 
-from simval.arrays import Bools, Floats
+from simval.arrays import Floats
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.models.model import Model
 from simval.selection.analysis import Analysis
 from simval.study.recovery.conditions import Condition
 from simval.study.recovery.matching import matching_model
+from simval.study.recovery.ranking_errors import Average, average, rate, redrawn_places, redrawn_scores
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.result import Measure, Row
 from simval.study.scoring import Score
@@ -30,7 +31,7 @@ _TRAITS = ("dispersed", "anisotropic", "sized", "spherical")
 class RankedModel:
     """One model over a condition's repeats. `behind_best` is its mean score less each repeat's best.
 
-    `error` is the root mean square, over the study's targets, of RMSE / truth.
+    `error` is the root mean square, over the study's targets, of RMSE / truth, and `error_se` its error.
     """
 
     model: str
@@ -40,6 +41,7 @@ class RankedModel:
     behind_best: float
     chi2_per_row: float
     error: float
+    error_se: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,10 @@ class Ranking:
 
 def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoverySpec) -> Ranking:
     models, places = condition.models, condition.gather(lambda chunk: chunk.scores.rank)
-    behind = np.nan_to_num(_behind_best(condition), nan=np.inf, posinf=np.inf)
-    errors = np.array([_target_error(condition, model, scores, spec) for model in models])
+    behind = np.nan_to_num(
+        _behind_best(condition.gather(attrgetter("scores.score"))), nan=np.inf, posinf=np.inf
+    )
+    errors, errors_se = np.transpose([_target_error(condition, model, scores, spec) for model in models])
     rows = [
         RankedModel(
             model.name,
@@ -72,6 +76,7 @@ def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoveryS
             behind_best=float(behind[:, index].mean()),
             chi2_per_row=float(condition.gather(partial(_chi2_per_row, index)).mean()),
             error=float(errors[index]),
+            error_se=float(errors_se[index]),
         )
         for index, model in enumerate(models)
     ]
@@ -81,22 +86,41 @@ def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoveryS
     return Ranking(rows, matching_model(condition.tissue_signals, models), accurate, correlations)
 
 
-def _behind_best(condition: Condition) -> Floats:
-    scores = condition.gather(lambda chunk: chunk.scores.score)
-    return scores - np.fmin.reduce(scores, axis=1, keepdims=True)
+def _behind_best(scores: Floats) -> Floats:
+    return scores - np.fmin.reduce(scores, axis=-1, keepdims=True)
 
 
 def _chi2_per_row(model: int, chunk: Analysis) -> Floats:
     return chunk.fits[model].chi2 / np.maximum(chunk.fits[model].n_rows, 1)
 
 
-def _target_error(condition: Condition, model: Model, scores: Sequence[Score], spec: RecoverySpec) -> float:
+def target_in(model: Model, target: str) -> str:
+    """The model's name for a target: that name itself, or else that of a value which is held to its truth."""
+    held_to_it = (name for name, quantity in model.quantities.items() if quantity.truth == target)
+    return target if target in model.quantities else next(held_to_it, target)
+
+
+def _target_error(
+    condition: Condition, model: Model, scores: Sequence[Score], spec: RecoverySpec
+) -> tuple[float, float]:
     truth = condition.tissue_signals.truth_for(model, condition.experiment.scan, spec.radius_truth)
-    rmse = {scored.parameter: scored.rmse for scored in scores if scored.case.model == model.name}
-    rmse |= {name: abs(value - truth[name].value) for name, value in model.fixed.items() if name in truth}
-    targets = [name for name in spec.targets if name in truth and truth[name].value]
-    shares = [rmse.get(name, math.nan) / truth[name].value for name in targets]
-    return float(np.sqrt(np.mean(np.square(shares)))) if shares else math.nan
+    rmse = {s.parameter: (s.rmse, s.rmse_se) for s in scores if s.case.model == model.name}
+    rmse |= {
+        name: (abs(value - truth[name].value), 0) for name, value in model.fixed.items() if name in truth
+    }
+    names = [target_in(model, target) for target in spec.targets]
+    # Only a target that the tissue lacks may be passed over.
+    if any(
+        name in model.quantities and not model.quantities[name].truth and name not in truth for name in names
+    ):
+        return math.nan, math.nan
+    names = [name for name in names if name in truth and truth[name].value]
+    if not names:
+        return math.nan, math.nan
+    shares, errors = np.transpose([np.divide(rmse.get(n, (math.nan,) * 2), truth[n].value) for n in names])
+    error = float(np.sqrt(np.mean(shares**2)))
+    # The targets' errors come from the same fits, so they are added as if they moved together.
+    return error, float(np.mean(shares * errors)) / (error or 1)
 
 
 def _criteria(condition: Condition) -> dict[str, Floats]:
@@ -124,27 +148,34 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
     models, labels = condition.models, condition.labels
     if len(models) < 2:
         return
-    places = condition.gather(lambda chunk: chunk.scores.rank)
+    scores, places = redrawn_scores(condition), redrawn_places(condition)
     won = places == 1
     for index, model in enumerate(models):
         of_model = {**labels, "model": model.name}
-        yield _rate("win_rate", of_model, won[:, index], checked=True)
-        yield _rate("last_rate", of_model, places[:, index] == places.max(axis=1))
-        yield _mean("rank", of_model, places[:, index])
+        yield _measure("win_rate", of_model, rate(won[..., index]), checked=True)
+        yield _measure("last_rate", of_model, rate(places[..., index] == places.max(axis=-1)))
+        yield _measure("rank", of_model, average(places[..., index]))
         if model.name == ranking.matching:
-            yield _rate("matching_win_rate", labels, won[:, index])
+            yield _measure("matching_win_rate", labels, rate(won[..., index]))
         if condition.detail and condition.detail.minima:
-            yield _rate("success_rate", of_model, condition.detail.minima.excess[0, index] < SAME_MINIMUM)
+            yield _measure(
+                "success_rate", of_model, rate(condition.detail.minima.excess[:1, index] < SAME_MINIMUM)
+            )
     families = {"three compartments": [len(model.pools) == 3 for model in models]}
     families |= {trait: [model.has_trait(trait) for model in models] for trait in _TRAITS}
     for family, members in families.items():
         if any(members) and not all(members):
-            yield _rate("family_win_rate", {**labels, "family": family}, won[:, members].any(axis=1))
-    close = _behind_best(condition) < DECISIVE_LEAD
-    yield _mean("rivals", labels, close.sum(axis=1) - 1)
-    pairs = zip(places[::2], places[1::2], strict=False)
-    if len(models) > 2 and len(places) > 3:
-        yield _mean("repeatability", labels, np.array([np.corrcoef(*pair)[0, 1] for pair in pairs]))
+            yield _measure(
+                "family_win_rate", {**labels, "family": family}, rate(won[..., members].any(axis=-1))
+            )
+    behind = _behind_best(scores)
+    yield _measure("rivals", labels, average((behind < DECISIVE_LEAD).sum(axis=-1) - 1))
+    yield _measure(
+        "score_spread", labels, average(np.ma.masked_invalid(behind).mean(axis=-1).filled(math.nan))
+    )
+    if len(models) > 2 and (pairs := places.shape[1] // 2) > 1:
+        first, second = (places[:, start : 2 * pairs : 2] for start in (0, 1))
+        yield _measure("repeatability", labels, average(pearsonr(first, second, axis=-1).statistic))
     criteria = _criteria(condition)
     for name, values in criteria.items():
         of_criterion = {**labels, "criterion": name}
@@ -153,16 +184,8 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
             yield _rho("agreement_with_bic", of_criterion, _correlation(values, criteria["bic"]), len(models))
 
 
-def _rate(quantity: str, labels: Row, hits: Bools, checked: bool = False) -> Measure:
-    # Agresti and Coull's error, which is not 0 when every repeat went one way.
-    adjusted = (hits.sum() + 2) / (len(hits) + 4)
-    error = math.sqrt(adjusted * (1 - adjusted) / (len(hits) + 4))
-    return Measure(quantity, labels, float(hits.mean()), error, checked=checked)
-
-
-def _mean(quantity: str, labels: Row, values: Floats) -> Measure:
-    error = float(values.std(ddof=1)) / math.sqrt(len(values))
-    return Measure(quantity, labels, float(values.mean()), error, checked=False)
+def _measure(quantity: str, labels: Row, found: Average, checked: bool = False) -> Measure:
+    return Measure(quantity, labels, found.value, *found.error, checked=checked)
 
 
 def _rho(quantity: str, labels: Row, rho: float, count: int) -> Measure:

@@ -16,7 +16,8 @@ from simval.study.ground_truth.tissues import Control
 from simval.study.quantities import units_of
 from simval.study.recovery.conditions import Condition, fit_conditions
 from simval.study.recovery.experiments import Experiment, list_experiments
-from simval.study.recovery.findings import findings
+from simval.study.recovery.findings.sentences import findings
+from simval.study.recovery.findings.warnings import warnings
 from simval.study.recovery.parameter_scores import cone_measures, parameter_measures, score_parameters
 from simval.study.recovery.ranking_scores import ranking_measures, score_ranking
 from simval.study.recovery.resolution import resolution_measures
@@ -24,7 +25,7 @@ from simval.study.recovery.spec import RecoverySpec
 from simval.study.recovery.summary import ScoredCondition, all_scores, best_first
 from simval.study.recovery.trends import Trend, default_plots, trends
 from simval.study.result import Measure, Row, StudyResult, grouped
-from simval.study.scoring import RECOVERY_COLUMNS
+from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS, Tolerance
 
 _COLUMNS = (*RECOVERY_COLUMNS, "median", "n", "model_bias", "noise_bias", "mc_error", "verdict", "held_to")
 
@@ -46,7 +47,8 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     scans_of = {tissue: [experiment.scan for experiment in members] for tissue, members in by_tissue.items()}
     tissues = list(make_tissue_signals(scans_of, spec.seed, workers))
     signals_of = {experiment: made for made in tissues for experiment in by_tissue[made.tissue]}
-    conditions = [_scored(condition, spec) for condition in fit_conditions(signals_of, spec, workers)]
+    tolerance = Tolerance(spec.bias_tolerance, spec.rmse_tolerance, len(experiments) * len(spec.snr))
+    conditions = [_scored(each, spec, tolerance) for each in fit_conditions(signals_of, spec, workers)]
     # The ground truth is the same at every SNR.
     at_one_snr = [condition for condition in conditions if condition.snr == spec.snr[0]]
 
@@ -60,7 +62,7 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
         "signals": [row for condition in at_one_snr for row in _signal_rows(condition)],
         "fits": _LazyRows(conditions, fit_rows),
         "ranking": _LazyRows(conditions, ranking_rows),
-        "recovery": [scored.row(*_COLUMNS, "derived") for scored in all_scores(conditions)],
+        "recovery": [scored.row(*_COLUMNS, "derived", *GROUNDS_COLUMNS) for scored in all_scores(conditions)],
     }
     record = {
         "substrates": {made.tissue.name: _described(made) for made in tissues},
@@ -73,11 +75,11 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     units = units_of(models + [model for condition in conditions for model in condition.models])
     found = list(findings(conditions, drawn, spec.targets, units))
     result = RecoveryResult(spec, measures, tables, record, tissues, conditions, drawn, units=units)
-    return replace(result, findings=found, warnings=list(_warnings(tissues, conditions)))
+    return replace(result, findings=found, warnings=list(warnings(tissues, conditions, spec)))
 
 
-def _scored(condition: Condition, spec: RecoverySpec) -> ScoredCondition:
-    scores = list(score_parameters(condition, spec.radius_truth))
+def _scored(condition: Condition, spec: RecoverySpec, tolerance: Tolerance) -> ScoredCondition:
+    scores = list(score_parameters(condition, spec.radius_truth, tolerance))
     return ScoredCondition(**vars(condition), scores=scores, ranking=score_ranking(condition, scores, spec))
 
 
@@ -92,13 +94,6 @@ class _LazyRows:
         for condition in self.conditions:
             for chunk in condition.repeats:
                 yield from (condition.names | row for row in self.rows_of(chunk))
-
-
-def _warnings(tissues: Sequence[TissueSignals], conditions: Sequence[Condition]) -> Iterator[str]:
-    yield from (warning for tissue in tissues for warning in tissue.warnings)
-    places = np.concatenate([chunk.scores.rank.ravel() for each in conditions for chunk in each.repeats])
-    if failed := int((places == 0).sum()):
-        yield f"{failed:,} of {len(places):,} fits failed and are left out; fits.csv gives each one's status."
 
 
 def _swept(experiments: Sequence[Experiment], spec: RecoverySpec) -> list[str]:

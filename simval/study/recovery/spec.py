@@ -1,17 +1,25 @@
 """What the file of a recovery study may say."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from simval.selection.settings import AnalysisSettings
+from simval.settings.analysis import NOISE
 from simval.settings.running import SEED
-from simval.settings.study import RADIUS_TRUTH, REPEATS, SNR
+from simval.settings.study import BIAS_TOLERANCE, RADIUS_TRUTH, REPEATS, RMSE_TOLERANCE, SNR
 from simval.study.recovery.trends import Plot
 from simval.study.spec import Distinct, Entry, Names, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
 
 Snr = Annotated[float, BeforeValidator(SNR.check)]
 Seed = Annotated[int, BeforeValidator(SEED.check)]
+
+
+class StudyAnalysis(AnalysisSettings):
+    """A study adds Rician noise, so that is the likelihood unless the study names another."""
+
+    noise: str = replace(NOISE, default="rician").field()
 
 
 class RecoverySpec(StudySpec):
@@ -26,6 +34,8 @@ class RecoverySpec(StudySpec):
     fixed_tissue: bool = False
     targets: Names = Field(default=["f_intra", "d_par"])
     radius_truth: str = RADIUS_TRUTH.field()
+    bias_tolerance: float = BIAS_TOLERANCE.field()
+    rmse_tolerance: float = RMSE_TOLERANCE.field()
     walk: TissueWalkSpec = TissueWalkSpec()
-    analysis: AnalysisSettings = AnalysisSettings()
+    analysis: StudyAnalysis = StudyAnalysis()
     plots: list[Plot] = Field(default=[])

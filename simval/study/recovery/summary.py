@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from simval.arrays import Floats, median
+from simval.models.model import Model
 from simval.study.recovery.conditions import Condition
+from simval.study.recovery.ranking_errors import lead, over_conditions, redrawn_places
 from simval.study.recovery.ranking_scores import Ranking
 from simval.study.result import grouped
 from simval.study.scoring import Score
@@ -16,7 +20,7 @@ CAUSES = {
     "model_bias": "the model's own bias",
     "noise_bias": "bias added by noise",
     "sd": "spread from noise",
-    "mc_error": "Monte Carlo error",
+    "mc_error": "walkers and packing",
 }
 _MODELS_IN_THE_CONFUSION_MATRIX = 14
 
@@ -42,7 +46,25 @@ class Sweep:
 
     @property
     def winner(self) -> str:
-        return max(best_first(self.conditions), key=lambda model: win_rate(self.conditions, model))
+        return self.by_wins[0]
+
+    @cached_property
+    def by_wins(self) -> list[str]:
+        """The models, from the one that wins most often."""
+        return sorted(best_first(self.conditions), key=lambda model: -win_rate(self.conditions, model))
+
+    def leaders(self, cases: int) -> list[str]:
+        """The winner, and those that it does not beat by more than chance, among so many sweeps."""
+        names = [model.name for model in self.conditions[0].models]
+        wins = [np.moveaxis(redrawn_places(condition) == 1, -1, 0) for condition in self.conditions]
+
+        def is_level(model: str) -> bool:
+            mean = over_conditions(
+                [lead(won[names.index(self.winner)], won[names.index(model)]) for won in wins]
+            )
+            return not mean.value > mean.error.reach(cases)
+
+        return [self.winner, *takewhile(is_level, self.by_wins[1:])]
 
 
 def sweeps_of(conditions: Sequence[ScoredCondition]) -> list[Sweep]:
@@ -52,6 +74,12 @@ def sweeps_of(conditions: Sequence[ScoredCondition]) -> list[Sweep]:
 
 def all_scores(conditions: Iterable[ScoredCondition]) -> list[Score]:
     return [scored for condition in conditions for scored in condition.scores]
+
+
+def users_models(conditions: Iterable[ScoredCondition]) -> list[Model]:
+    return list(
+        {model.name: model for each in conditions for model in each.models if model.function}.values()
+    )
 
 
 def best_first(conditions: Iterable[ScoredCondition]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from simval.models.registry import builtin_quantities
 from simval.settings.phantom import SCALE
 from simval.study.quantities import with_unit
 from simval.study.result import grouped
-from simval.study.scoring import DIRECTION, Case, Score, score
-from simval.wording import counted, listed, number
+from simval.study.scoring import DIRECTION, Case, Score, Tolerance, score
+from simval.wording import counted, listed, number, percent
 
 _RATIO_THAT_SUGGESTS_A_UNIT = 100
 
@@ -35,16 +36,17 @@ def score_maps(layout: PhantomLayout, maps: Mapping[str, Floats], tool: str) -> 
     for index, tissue in enumerate(layout.tissues):
         voxels = slice(index * repeats, (index + 1) * repeats)
         case = Case(tissue.name, layout.protocol, layout.snr, tool)
+        judge = partial(score, case=case, tolerance=Tolerance(cases=len(layout.tissues)))
         within = {name: values[voxels] for name, values in maps.items()}
         for name, values in within.items():
             if name == DIRECTION.name and tissue.axes:
                 # Tools write a zero vector where they made no fit.
                 angles = np.where(values.any(axis=1), angle_between(values, truths[name][voxels]), np.nan)
-                scores.append(score(DIRECTION, angles, 0.0, "the axons' mean axis", case))
+                scores.append(judge(DIRECTION, angles, 0.0, "the axons' mean axis"))
             elif name in tissue.truth and name in quantities:
                 truth, held_to = tissue.truth[name], tissue.held_to[name]
                 interval = normal_interval(values, within.get(f"{name}_se", math.nan))
-                scores.append(score(quantities[name], values, truth, held_to, case, interval=interval))
+                scores.append(judge(quantities[name], values, truth, held_to, interval=interval))
     by_map = grouped(scores, lambda scored: scored.parameter)
     findings = [_finding(name, members) for name, members in by_map.items()]
     return ScoredMaps(scores, findings, list(_warnings(maps, truths)))
@@ -61,9 +63,15 @@ def _finding(name: str, scores: Sequence[Score]) -> str:
         return f"The direction is off by at most {mean} ({degrees}°) on average, in {worst.case.substrate}."
     verdicts = [scored.verdict for scored in known]
     counts = listed(f"{word} in {verdicts.count(word)}" for word in sorted(set(verdicts), reverse=True))
+    missing = [scored.coverage for scored in known if scored.is_overconfident]
+    doubt = (
+        f" Its 95% intervals hold the truth in as few as {percent(min(missing))} of voxels."
+        if missing
+        else ""
+    )
     return (
         f"{name} is {counts} of {counted(len(scores), 'substrate')}. It is furthest off in "
-        f"{worst.case.substrate}: {mean} against a true {truth}."
+        f"{worst.case.substrate}: {mean} against a true {truth}.{doubt}"
     )
 
 

@@ -1,0 +1,1 @@
+"""What a recovery study says in words."""
