@@ -15,7 +15,7 @@ _LEAST_KAPPA_OF_AN_AXIS = 0.5
 
 
 class Pool(NamedTuple):
-    """Each bundle is a pool: "astro" if it points evenly in all directions and a model sets it apart."""
+    """Water with one T2. A bundle is "astro" if it has no axis and the model has a share for such bundles."""
 
     kind: PoolKind
     share: float
@@ -36,8 +36,11 @@ def pools_of(truth: Truth, declared: Collection[str]) -> list[Pool]:
         )
         for bundle in truth.bundles
     ]
-    found += [("extra", truth.f_extra, truth.t2_extra), ("cells", truth.f_cells, truth.t2_cells)]
-    found += [("free_water", truth.f_free_water, truth.t2_free_water)]
+    found += [("cells", cells.f_cells, cells.t2_cells) for cells in truth.cell_populations]
+    found += [
+        ("extra", truth.f_extra, truth.t2_extra),
+        ("free_water", truth.f_free_water, truth.t2_free_water),
+    ]
     return [Pool(kind, share, t2 or math.inf) for kind, share, t2 in found if share > 0]
 
 

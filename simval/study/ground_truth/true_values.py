@@ -89,7 +89,7 @@ def declared_truths(model: Model | None) -> set[str]:
     check_truths(model)
     declared = {q.truth or ("t2" if q.kind == "relaxation" else "") for q in model.quantities.values()}
     # A built-in model's first compartment has no fraction of its own.
-    return declared | {part.fraction.truth for part in model.compartments if part.fraction}
+    return declared | set(_claims(model))
 
 
 def true_values(
@@ -110,6 +110,9 @@ def true_values(
     meanings = TRUTHS | {"radius": RADIUS_TRUTHS[radius], "diameter_index": f"twice {RADIUS_TRUTHS[radius]}"}
     if not truth.axon_count:
         meanings["d_par"] = "the free diffusivity"
+    if model and len(truth.cell_populations) > 1 and _claims(model)["f_cells"] > 1:
+        # The Dot beside the Sphere may stand for any of the populations.
+        del known["sphere_radius"]
     if not (model and is_apparent(model, {pool.kind for pool in pools})):
         known |= (hindered or Hindered()).truths(known["d_extra"])
     elif model.angles and is_parallel(truth) and truth.d_extra in (None, truth.d_intra) and not truth.f_iso:
@@ -149,10 +152,14 @@ def held_to(
     return found
 
 
+def _claims(model: Model) -> Counter[str]:
+    """How many of its compartments stand for each share."""
+    return Counter(part.fraction.truth for part in model.compartments if part.fraction)
+
+
 def _undefined(model: Model, known: Mapping[str, float]) -> list[str]:
     """Two fractions that split one pool, as a Dot's and a Sphere's do, and one T2 for pools that differ."""
-    claims = Counter(part.fraction.truth for part in model.compartments if part.fraction)
-    split = [p.name for p in model.fractions if claims[p.truth] > 1 and known.get(p.truth)]
+    split = [p.name for p in model.fractions if _claims(model)[p.truth] > 1 and known.get(p.truth)]
     times = [part.t2 for part in model.compartments if part.t2]
     return split + [
         one.name
