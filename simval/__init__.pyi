@@ -1,4 +1,6 @@
 from .acquisition.protocol import Protocol as Protocol
+from .commands.cache import cache_usage as cache_usage
+from .commands.cache import clear_cache as clear_cache
 from .commands.check import check_study as check_study
 from .commands.design import cramer_rao as cramer_rao
 from .commands.design import design_protocol as design_protocol

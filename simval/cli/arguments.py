@@ -25,3 +25,4 @@ OutProtocol = Annotated[
     Path | None,
     Option(metavar="FILE", help="Convert to .scheme (Camino), .bval and .bvec (FSL), .b (MRtrix) or .csv."),
 ]
+Clear = Annotated[bool, Option("--clear", help="Remove all that simval keeps there, and nothing else.")]

@@ -182,6 +182,14 @@ def score(phantom: arg.Phantom, out: arg.OutFolder, folder: arg.Maps = None, **f
     print(out / "report.html")
 
 
+@app.command()
+def cache(clear: arg.Clear = False) -> None:
+    """Show the cache of compiled kernels and walks, or clear it."""
+    if clear:
+        print(f"Removed {simval.clear_cache().summary}.")
+    print(simval.cache_usage())
+
+
 @app.command("list")
 def list_builtins(kind: arg.Kind = None) -> None:
     """List the built-in studies, substrates, protocols, models, compartments and truths."""

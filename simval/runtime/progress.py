@@ -7,12 +7,15 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from simval.settings.environment import PROGRESS, from_environment
+
+Item = TypeVar("Item")
 
 _SECONDS_BEFORE_BARS = 1.0
 _SECONDS_BEFORE_LINES = 5.0
@@ -61,18 +64,32 @@ def _duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress(label: str, total: float | None = None, note: str = "") -> Iterator[Callable[..., None]]:
+def progress(
+    label: str, total: float | None = None, note: str = "", at_once: bool = False
+) -> Iterator[Callable[..., None]]:
     """A stage of `total` steps. Yields the function to call after each step, or with a number of steps.
 
-    A stage with no total shows its `note`, and one with no label shows nothing.
+    A stage with no total shows its `note`, and one with no label shows nothing. One that waits for the user
+    to act is printed `at_once`, also where progress is turned off.
     """
     stage = Stage(label[:1].upper() + label[1:], total, note, _run.get())
+    if at_once:
+        with suppress(OSError, ValueError):
+            print(f"{stage.label}: {note}", file=sys.stderr, flush=True)
     if label:
         _DISPLAY.open(stage)
     try:
         yield stage.advance
     finally:
         _DISPLAY.close(stage)
+
+
+def tracked(items: Collection[Item], label: str) -> Iterator[Item]:
+    """The items, as a stage with a step for each. One item alone is no stage."""
+    with progress(label if len(items) > 1 else "", len(items)) as advance:
+        for item in items:
+            yield item
+            advance()
 
 
 @contextmanager

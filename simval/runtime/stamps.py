@@ -15,6 +15,8 @@ from simval.places import PACKAGE
 _IMPORT = re.compile(r"^from simval\.?([\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 _THIS_PROCESS = os.urandom(16)
 _COMPILER_OPTIONS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "USING_SVML", "DISABLE_JIT")
+# These have NumPy and its BLAS use other instructions than they would choose.
+_PROCESSOR_OVERRIDES = ("NPY_DISABLE_CPU_FEATURES", "NPY_ENABLE_CPU_FEATURES", "OPENBLAS_CORETYPE")
 
 # The processors of the workers of the cluster in use. The set grows as workers join.
 cluster_processors: ContextVar[set[str]] = ContextVar("cluster_processors")
@@ -91,7 +93,8 @@ def processor() -> str:
 
     system, name, features = cpu_target.target_context.codegen().magic_tuple()
     options = [getattr(numba.config, option, None) for option in _COMPILER_OPTIONS]
-    details = repr([system, features, options, platform.libc_ver()])
+    overrides = [(name, os.environ[name]) for name in _PROCESSOR_OVERRIDES if os.environ.get(name)]
+    details = repr([system, features, options, platform.libc_ver(), *overrides])
     return f"{name} ({hashlib.sha256(details.encode()).hexdigest()[:12]})"
 
 
