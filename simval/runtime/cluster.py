@@ -20,6 +20,7 @@ from simval.wording import listed
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
+_CLOSE_SECONDS = 2
 _POLL_SECONDS = 1.0
 _MOST_WORKERS_NAMED = 3
 
@@ -62,19 +63,20 @@ def _client_at(address: str) -> Iterator[Any]:
             yield client
         finally:
             with suppress(Exception):
-                client.close(timeout=_CONNECT_SECONDS)
+                client.close(timeout=_CLOSE_SECONDS)
 
 
 @contextmanager
 def _without_dasks_log() -> Iterator[None]:
     """Dask logs a traceback for each connection that it loses."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 class Cluster:
@@ -143,11 +145,19 @@ class Cluster:
     def _poll(self) -> None:
         """Count the workers' threads, which shows too that the scheduler lives."""
         answer = _in_background(self._client.nthreads)
-        if not futures.wait([answer], _POLL_SECONDS * 5).done:
+
+        def settled(seconds: float) -> bool:
+            deadline = time.monotonic() + seconds
+            while self._client.status == "running" and not futures.wait([answer], _POLL_SECONDS / 10).done:
+                if time.monotonic() > deadline:
+                    return False
+            return True
+
+        if not settled(_POLL_SECONDS):
             with progress("Waiting", note=f"for the scheduler at {self._address} to answer"):
-                if not futures.wait([answer], _ANSWER_SECONDS).done:
+                if not settled(_ANSWER_SECONDS):
                     raise self._lost(f"has not answered for {_ANSWER_SECONDS} s")
-        if answer.exception() or self._client.status != "running":
+        if self._client.status != "running" or not answer.done() or answer.exception():
             raise self._lost("has stopped, or cannot be reached")
         self.threads, self._polled_at = sum(answer.result().values()), time.monotonic()
 

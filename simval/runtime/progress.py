@@ -16,6 +16,7 @@ from typing import TypeVar
 from simval.settings.environment import PROGRESS, from_environment
 
 Item = TypeVar("Item")
+Mark = tuple[float, float]
 
 _SECONDS_BEFORE_BARS = 1.0
 _SECONDS_BEFORE_LINES = 5.0
@@ -37,24 +38,28 @@ class Stage:
     run: "Stage | None" = None
     started: float = field(default_factory=time.monotonic)
     done: float = 0
-    seconds_for_done: float = 0
+    # The seconds and steps done at two earlier steps, at least a doubling of the time apart, and at the last.
+    _marks: tuple[Mark, Mark, Mark] = ((0, 0), (0, 0), (0, 0))
 
     def advance(self, steps: float = 1) -> None:
         self.done += steps
-        self.seconds_for_done = time.monotonic() - self.started
+        older, newer, _ = self._marks
+        last = time.monotonic() - self.started, self.done
+        self._marks = (newer, last, last) if last[0] >= 2 * newer[0] else (older, newer, last)
 
     def status(self, now: float) -> str:
-        """How far it is, and what is left at the rate so far."""
+        """How far it is, and what is left at the recent rate: the first steps may have had to compile."""
         elapsed = now - self.started
         if not self.total:
             return self.note or f"{_duration(elapsed)} so far"
-        share = min(self.done / self.total, 1)
-        if not share:
+        (since, done_then), _, (until, done) = self._marks
+        if done == done_then:
             return f"0% after {_duration(elapsed)}"
         # A step that is overdue shows that the rate has fallen.
-        expected = max(self.seconds_for_done / share, elapsed * self.total / (self.done + 1))
-        left = max(expected - elapsed, elapsed / self.done if expected <= elapsed and share < 1 else 0)
-        return f"{int(100 * share)}%, about {_duration(left)} left"
+        step = max((until - since) / (done - done_then), (elapsed - since) / (done - done_then + 1))
+        steps_left = max(self.total - done, 0)
+        left = steps_left * step - min(elapsed - until, step / 2)
+        return f"{int(100 * min(done / self.total, 1))}%, about {_duration(left)} left"
 
 
 def _duration(seconds: float) -> str:
