@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from simval.errors import InputError
-from simval.io.atomic import staged
+from simval.io.atomic import staging
 from simval.parallel import Workers
 from simval.runtime import stamps
 from simval.runtime.cache_folder import cache_folder
@@ -97,7 +97,7 @@ def test_blocks_come_back_in_order_though_they_finish_out_of_it():
 
 def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
     (tmp_path / "a.csv").write_text("earlier")
-    with pytest.raises(InputError, match="No space"), staged(tmp_path) as stage:
+    with pytest.raises(InputError, match="No space"), staging(tmp_path) as stage:
         (stage / "a.csv").write_text("half")
         raise OSError(28, "No space left on device")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}

@@ -18,11 +18,13 @@ from simval.errors import InputError
 from simval.settings.analysis import FIT
 from simval.settings.design import DESIGN, SNR, TISSUES
 from simval.settings.models import MODELS, PLUGIN, PREDICT
+from simval.settings.output import FORCE
 from simval.settings.phantom import MAPS, PHANTOM, SCORE
 from simval.settings.protocol import BIG_DELTA, CONVERT, SMALL_DELTA
 from simval.settings.running import NEW_SEED, THREADS
 from simval.settings.study import CHECK, RUN
 from simval.settings.walk import REPLAY, SIMULATE
+from simval.walk.step_bias import STEP_BIAS
 from simval.wording import counted
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -54,7 +56,7 @@ def check(study: arg.Study, update: bool = False, **flags: Any) -> None:
 
 
 @app.command()
-@with_flags(NEW_SEED, THREADS)
+@with_flags(NEW_SEED, FORCE, THREADS)
 def substrate(substrate: arg.Substrate, out: arg.OutFolder, threads: str | None = None, **flags: Any) -> None:
     """Build a substrate, and write its measured truth, its objects and a picture."""
     from simval.report.figures.substrate import substrate_caption
@@ -64,7 +66,7 @@ def substrate(substrate: arg.Substrate, out: arg.OutFolder, threads: str | None 
 
 
 @app.command()
-@with_flags(*SIMULATE)
+@with_flags(*SIMULATE, FORCE)
 def simulate(substrate: arg.Substrate, protocol: arg.Protocol, out: arg.OutTable, **flags: Any) -> None:
     """Walk a substrate, and write the signal of a protocol with its standard error."""
     result = simval.simulate(substrate, protocol, out, **flags)
@@ -75,15 +77,15 @@ def simulate(substrate: arg.Substrate, protocol: arg.Protocol, out: arg.OutTable
             f"of {pool['step_length']:.3g} µm (set by: {pool['step_limit']})"
         )
     leaks = f"{diagnostics['wrong_side']} walkers on the wrong side of a wall"
-    print(f"Largest standard error {result.stderr.max():.2g}; {leaks}.", out, sep="\n")
+    print(f"Largest standard error {result.stderr.max():.2g}; {leaks}.", STEP_BIAS, out, sep="\n")
 
 
 @app.command()
-@with_flags(*REPLAY)
+@with_flags(*REPLAY, FORCE)
 def replay(walk: arg.Walk, protocol: arg.Protocol, out: arg.OutTable, **flags: Any) -> None:
     """Write the signal of a protocol from a stored walk, with no new walk."""
-    simval.replay(walk, protocol, out, **flags)
-    print(out)
+    result = simval.replay(walk, protocol, out, **flags)
+    print(f"Largest standard error {result.stderr.max():.2g}.", STEP_BIAS, out, sep="\n")
 
 
 @app.command()
@@ -124,7 +126,7 @@ def design(model: arg.Model, out: arg.OutFolder, values: dict[str, str] | None =
 
 
 @app.command()
-@with_flags(*CONVERT)
+@with_flags(*CONVERT, FORCE)
 def protocol(protocol: arg.Protocol, out: arg.OutProtocol = None, **flags: Any) -> None:
     """Show a protocol's shells, or convert it to another format."""
     result = simval.convert_protocol(protocol, out, **flags)
@@ -151,7 +153,7 @@ def phantom(substrate: arg.Substrate, protocol: arg.Protocol, out: arg.OutFolder
     """Write a NIfTI volume of walked signals with its truth maps, to test any tool."""
     vary = {key: _values_in(text) for key, text in flags.pop("vary", {}).items()}
     simval.make_phantom(substrate, protocol, out, vary=vary, **flags)
-    print(out / "report.html")
+    print(STEP_BIAS, out / "report.html", sep="\n")
 
 
 def _values_in(text: str) -> list[Any]:

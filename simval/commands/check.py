@@ -6,11 +6,14 @@ from typing import Any
 
 from simval.commands.run import run_command
 from simval.errors import InputError
-from simval.io.atomic import PathLike, refuse_to_replace, staged
+from simval.io.atomic import PathLike
+from simval.io.output.destination import marked_files
+from simval.io.output.marks import is_baseline, is_junit, is_summary
 from simval.io.results.baseline_file import read_baseline, write_baseline
 from simval.io.results.junit import write_junit
 from simval.io.results.records import plain
 from simval.parallel import open_workers
+from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
 from simval.settings.setting import takes
 from simval.settings.study import BASELINE, CHECK, JUNIT, LARGE, UPDATE
@@ -48,6 +51,7 @@ def check_study(
     seed: int | None = NEW_SEED.default,
     threads: int | None = THREADS.default,
     scheduler: Any = SCHEDULER.default,
+    force: bool = FORCE.default,
 ) -> CheckResult:
     """Run a study and compare its measures with a baseline, by default the one beside its file.
 
@@ -57,29 +61,35 @@ def check_study(
     loaded = load_study(study, large, seed)
     path = Path(baseline) if baseline else _beside(loaded, f"baseline{'-large' if large else ''}.json")
     inputs = loaded.input_files()
-    refuse_to_replace([path], inputs)
-    if junit:
-        refuse_to_replace([junit], [*inputs, path])
-    # Reading it first also keeps an update from replacing a file that is no baseline.
-    stored = read_baseline(path) if path.exists() or not update else {}
+    summary = _beside(loaded, "summary") if update and not baseline and not large else None
+    files = [path, *(Path(f"{summary}.{ending}") for ending in ("md", "png") if summary)]
+    for_baseline = marked_files(files, _is_stored, inputs, force) if update else None
+    if junit and Path(junit).resolve() in (file.resolve() for file in files):
+        raise InputError("this output would replace the baseline", "Choose another name for it", junit)
+    for_junit = marked_files([Path(junit)], is_junit, [*inputs, path], force) if junit else None
+    # An update reads it too, to leave alone the baseline of a later release.
+    stored = read_baseline(path) if not update or (path.exists() and not force) else {}
     with open_workers(threads, scheduler) as workers:
         result = loaded.run(workers)
     comparisons = [*result.gates(), *([] if update else compare(result.measures, stored))]
     outcome = CheckResult(comparisons, path, update and all(comparison.passed for comparison in comparisons))
-    if outcome.updated:
-        with staged(path.parent, inputs) as stage:
+    if for_baseline and outcome.updated:
+        with for_baseline.staged() as stage:
             write_baseline(stage / path.name, plain(result.spec), to_store(result.measures))
-            if not baseline and not large:
+            if summary:
                 from simval.report.study_pages import write_summary
 
                 refuse_untested(result.verdicts, loaded.file)
-                stem = stage / _beside(loaded, "summary").name
-                write_summary(result, run_command(study, large, seed), stem)
-    if junit:
+                write_summary(result, run_command(study, large, seed), stage / summary.name)
+    if junit and for_junit:
         cases = {each.name: None if each.passed else str(each) for each in comparisons}
-        with staged(Path(junit).parent, [*inputs, path]) as stage:
+        with for_junit.staged() as stage:
             write_junit(stage / Path(junit).name, result.spec.name, cases)
     return outcome
+
+
+def _is_stored(path: Path) -> bool:
+    return is_baseline(path) or (path.suffix in (".md", ".png") and is_summary(path))
 
 
 def _beside(study: Study, name: str) -> Path:

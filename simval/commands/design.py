@@ -15,7 +15,9 @@ from simval.design.shorten import kept_rows
 from simval.design.spec import ProblemSpec
 from simval.design.tissues import TissueValues
 from simval.errors import warn
-from simval.io.atomic import PathLike, check_output_folder, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.protocols.write import write_protocol
 from simval.io.results.records import write_csv, write_json
@@ -23,6 +25,7 @@ from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.parallel import open_workers
 from simval.settings import design as settings
+from simval.settings.output import FORCE
 from simval.settings.setting import Setting, takes
 from simval.study.comparison.result import ComparisonResult
 from simval.study.comparison.run import compare_protocols
@@ -33,7 +36,6 @@ from simval.study.spec import Entry
 
 _NAME = "designed"
 _SCHEME = "protocol.scheme"
-_REPORTS = ("design.json", "report.html", "bounds.csv", "protocols.csv", "recovery.csv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,7 @@ def design_protocol(
     dead_before: float | None = None,
     dead_refocus: float | None = None,
     dead_after: float | None = None,
+    force: bool = FORCE.default,
 ) -> Design:
     """Find the protocol that best measures `targets` in every tissue of `values`, and put it to the test.
 
@@ -148,14 +151,14 @@ def design_protocol(
 
     inputs = [file for source in sources for file in protocol_files(source)]
     inputs += named_files(spec, Path())
-    if out is not None:
-        check_output_folder(out, (_SCHEME, *_REPORTS) if spec.designs else _REPORTS, inputs)
+    names = ("design.json", *contents.COMPARISON, *([_SCHEME] if spec.designs else []))
+    destination = None if out is None else output_folder(out, "design", names, inputs, force)
     with open_workers(threads, scheduler) as workers:
         result = compare_protocols(spec, list(scans.values()), Path(), workers)
     for warning in result.warnings:
         warn(warning)
-    if out is not None:
-        with staged(out, inputs) as stage:
+    if destination:
+        with destination.staged() as stage:
             _write(result, stage)
     protocol = result.scans[0].protocol if spec.designs else None
     return Design(protocol, {t.scan.name: t.bounds for t in result.trials}, result.tables, result.findings)

@@ -15,7 +15,9 @@ from simval.arrays import Floats
 from simval.commands.region import average_region
 from simval.errors import InputError, warn
 from simval.fitting.result import Status
-from simval.io.atomic import PathLike, refuse_to_replace, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource
 from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
 from simval.io.results.records import write_json
@@ -26,6 +28,7 @@ from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.parallel import open_workers
 from simval.selection.analysis import Analysis, check_analysis
+from simval.selection.candidates import configure_models
 from simval.selection.cautions import cautions
 from simval.selection.dataset_analysis import DatasetAnalysis, FitResult, analyse_dataset
 from simval.selection.findings import findings
@@ -33,6 +36,7 @@ from simval.selection.noise_level import settle_noise
 from simval.selection.settings import AnalysisSettings
 from simval.settings import analysis as declared
 from simval.settings.models import TISSUE
+from simval.settings.output import FORCE
 from simval.settings.setting import takes
 
 Data = PathLike | ArrayLike | Dataset
@@ -77,6 +81,7 @@ def fit(
     te: float | None = None,
     threads: int | None = None,
     scheduler: Any = None,
+    force: bool = FORCE.default,
 ) -> FitResult:
     """Fit a model to every voxel of `data`: an array [voxels, rows], a table or a NIfTI image.
 
@@ -111,11 +116,11 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
     )
     protocol, out = dataset.protocol, given.out
     check_analysis(models, protocol, settings)
-    if out is not None:
-        refuse_to_replace([Path(out) / name for name in ("fits.csv", "ranking.csv")], dataset.files)
+    names = _names_written(configure_models(models, settings), dataset, ranked)
+    destination = None if out is None else output_folder(out, "fit", names, dataset.files, given.force)
     with (
         open_workers(given.threads, given.scheduler) as workers,
-        nullcontext() if out is None else staged(out, dataset.files) as stage,
+        destination.staged() if destination else nullcontext() as stage,
     ):
         dataset = average_region(dataset, given.region_fa, given.region_direction, given.region_angle)
         sample = dataset.sample(_VOXELS_FOR_SIGMA)
@@ -134,6 +139,12 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
         if stage is not None:
             _write_summary(stage, result, dataset, ranked)
     return result
+
+
+def _names_written(models: Sequence[Model], dataset: Dataset, ranked: bool) -> tuple[str, ...]:
+    values = [f"{name}{end}" for model in models for name in model.quantities for end in ("", "_se")]
+    maps = [*values, "chi2", "n_rows", "status", "sigma_used", *(["weight", "winner"] if ranked else [])]
+    return (*(contents.RANK if ranked else contents.FIT), *contents.maps(maps if dataset.grid else []))
 
 
 @contextmanager

@@ -8,11 +8,14 @@ from typing import Any
 from simval import limits
 from simval.errors import InputError
 from simval.geometry.build import check_possible
-from simval.io.atomic import PathLike, check_output_folder, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.signals.phantom_file import write_phantom
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.parallel import open_workers
+from simval.settings.output import FORCE
 from simval.settings.phantom import ORIENTATIONS, PHANTOM, REPEATS, SNR, VARY
 from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE
 from simval.settings.running import SCHEDULER, SEED, THREADS
@@ -41,6 +44,7 @@ def make_phantom(
     big_delta: float | None = BIG_DELTA.default,
     small_delta: float | None = SMALL_DELTA.default,
     te: float | None = TE.default,
+    force: bool = FORCE.default,
 ) -> WalkedPhantom:
     """A volume of walked signals over a grid of substrates, with Rician noise of σ = 1/`snr`.
 
@@ -69,14 +73,13 @@ def make_phantom(
     name = Path(substrate).stem if isinstance(substrate, str | os.PathLike) else "substrate"
     settings = PhantomSettings(name, len(first_values), snr, repeats, orientations, walk)
     inputs = [*substrate_files(substrate), *protocol_files(protocol)]
-    if out is not None:
-        check_output_folder(out, ("dwi.bval", "dwi.bvec", "dwi.scheme"), inputs)
+    destination = None if out is None else output_folder(out, "phantom", contents.PHANTOM, inputs, force)
     with open_workers(threads, scheduler) as workers:
         phantom = build_phantom(points, rows, settings, workers)
-    if out is not None:
+    if destination:
         from simval.report.validation.phantom import phantom_page
 
-        with staged(out, inputs) as stage:
+        with destination.staged() as stage:
             write_phantom(stage, phantom)
             phantom_page(phantom).write(stage)
     return phantom

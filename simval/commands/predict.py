@@ -5,12 +5,14 @@ from pathlib import Path
 
 from simval.arrays import Floats
 from simval.errors import InputError
-from simval.io.atomic import PathLike, staged
+from simval.io.atomic import PathLike
+from simval.io.output.destination import output_file
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.signals.signal_table import write_signal_table
 from simval.models.model import Model
 from simval.models.registry import model_taking
 from simval.settings.models import PREDICT, TISSUE
+from simval.settings.output import FORCE
 from simval.settings.setting import takes
 
 
@@ -25,6 +27,7 @@ def predict(
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
+    force: bool = FORCE.default,
 ) -> Floats:
     """The model's signal in each row of the protocol, for `values` in µm, ms, µm²/ms and radians.
 
@@ -44,6 +47,6 @@ def predict(
     loaded = load_protocol(protocol, big_delta, small_delta, te)
     signal = model.signal(loaded, values)
     if table is not None:
-        with staged(table.parent, protocol_files(protocol)) as stage:
+        with output_file(table, [table.name], protocol_files(protocol), force).staged() as stage:
             write_signal_table(stage / table.name, loaded, {"signal": signal})
     return signal

@@ -5,15 +5,17 @@ from pathlib import Path
 
 from simval.acquisition.protocol import Protocol
 from simval.errors import warn
-from simval.io.atomic import PathLike, staged
+from simval.io.atomic import PathLike
+from simval.io.output.destination import output_file
 from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
 from simval.io.protocols.write import frame_of_ending, write_protocol
 from simval.io.signals.nifti import open_image
+from simval.settings.output import FORCE
 from simval.settings.protocol import CONVERT, IMAGE
 from simval.settings.setting import takes
 
 
-@takes(CONVERT)
+@takes([*CONVERT, FORCE])
 def convert_protocol(
     protocol: ProtocolSource,
     out: PathLike | None = None,
@@ -22,6 +24,7 @@ def convert_protocol(
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
+    force: bool = FORCE.default,
 ) -> Protocol:
     """Read a protocol, and write it in the format of `out`'s ending: .scheme, .bval, .bvec, .b or .csv.
 
@@ -44,6 +47,7 @@ def convert_protocol(
                 f"directions were copied unchanged, though {target.suffix} files use other axes than "
                 f"{files[0].name}. Give {IMAGE} to turn them"
             )
-        with staged(target.parent, files) as stage:
+        # There is no long work to spare, and a file that already holds these very bytes is in nobody's way.
+        with output_file(target, [], [*files, image], force).staged() as stage:
             write_protocol(stage / target.name, result, affine)
     return result

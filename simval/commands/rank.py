@@ -16,6 +16,7 @@ from simval.models.model import Model
 from simval.models.registry import get_models
 from simval.settings import analysis as declared
 from simval.settings.models import TISSUE
+from simval.settings.output import FORCE
 from simval.settings.setting import takes
 
 
@@ -56,6 +57,7 @@ def rank(
     te: float | None = None,
     threads: int | None = None,
     scheduler: Any = None,
+    force: bool = FORCE.default,
 ) -> FitResult:
     """Fit several models to every voxel of `data` and rank them, by BIC unless `criterion` says otherwise.
 

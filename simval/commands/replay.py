@@ -9,12 +9,14 @@ from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.signals.walk_file import read_walk
 from simval.parallel import open_workers
+from simval.settings.output import FORCE
 from simval.settings.setting import takes
 from simval.settings.walk import REPLAY
 from simval.walk.signal.stored import replay_signals
+from simval.walk.step_bias import STEP_BIAS
 
 
-@takes(REPLAY)
+@takes([*REPLAY, FORCE])
 def replay(
     walk: PathLike,
     protocol: ProtocolSource,
@@ -25,6 +27,7 @@ def replay(
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
+    force: bool = FORCE.default,
 ) -> Simulation:
     """What `simulate` gives for this protocol, from the walk that it saved and with no new walk.
 
@@ -45,12 +48,12 @@ def replay(
     with read_walk(path) as stored:
         loaded = load_protocol(protocol, big_delta, small_delta, te)
         inputs = [path, *protocol_files(protocol)]
-        with staged_table(out, inputs) as table, open_workers(threads, scheduler) as workers:
+        with staged_table(out, inputs, force) as table, open_workers(threads, scheduler) as workers:
             try:
                 signal = replay_signals(stored, [loaded], workers).signals[0]
             except InputError as error:
                 raise error.within(path) from None
-            record = stored.record | {"replayed_from": path.name}
+            record = stored.record | {"replayed_from": path.name, "step_bias": STEP_BIAS}
             result = Simulation(**vars(signal), protocol=loaded, record=record)
             write_simulation(table, result)
     return result

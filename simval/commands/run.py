@@ -5,17 +5,18 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from simval.io.atomic import PathLike, check_output_folder, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.results.records import write_csv, write_json
 from simval.parallel import open_workers
+from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
 from simval.settings.setting import takes
 from simval.settings.study import LARGE, RUN
 from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import StudySource, load_study
 from simval.study.result import StudyResult
-
-_OUTPUTS = ("report.html", "results.json", "signals.csv", "fits.csv", "ranking.csv", "recovery.csv")
 
 
 @takes(RUN)
@@ -27,6 +28,7 @@ def run_study(
     seed: int | None = NEW_SEED.default,
     threads: int | None = THREADS.default,
     scheduler: Any = SCHEDULER.default,
+    force: bool = FORCE.default,
 ) -> StudyResult:
     """Run a study: a built-in name, a TOML file, or a dictionary with the same keys.
 
@@ -40,11 +42,11 @@ def run_study(
     ['recovered']
     """
     loaded = load_study(study, large, seed)
-    if out is not None:
-        check_output_folder(out, _OUTPUTS, loaded.input_files())
+    names = ("results.json", *contents.STUDY[loaded.spec.kind])
+    destination = None if out is None else output_folder(out, "study", names, loaded.input_files(), force)
     with open_workers(threads, scheduler) as workers:
         result = loaded.run(workers)
-    if out is not None:
+    if destination:
         from simval.report.study_pages import study_page
 
         refuse_untested(result.verdicts, loaded.file)
@@ -52,7 +54,7 @@ def run_study(
         spec, findings = result.spec, result.findings
         record = {"seed": spec.seed, "study": spec, "findings": findings, "claims": result.verdicts}
         measures = [m.selector | {"value": m.value, "error": m.error} for m in result.measures]
-        with staged(out, loaded.input_files()) as stage:
+        with destination.staged() as stage:
             for name, rows in result.tables.items():
                 write_csv(stage / f"{name}.csv", rows)
             write_json(stage / "results.json", record | result.record | {"measures": measures})

@@ -9,10 +9,13 @@ from simval.acquisition.frames import to_voxel_axes
 from simval.arrays import Floats
 from simval.axes import unit_vector
 from simval.errors import InputError, suggest, warn
-from simval.io.atomic import PathLike, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.protocols.fsl import stem_of
 from simval.io.results.records import write_csv
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
+from simval.settings.output import FORCE
 from simval.settings.phantom import MAPS, SCALE, SCANNER_AXES, SCORE, TOOL
 from simval.settings.setting import takes
 from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
@@ -28,6 +31,7 @@ def score_phantom(
     scale: Mapping[str, float] | None = SCALE.default,
     tool: str = TOOL.default,
     scanner_axes: bool = SCANNER_AXES.default,
+    force: bool = FORCE.default,
 ) -> list[dict[str, Any]]:
     """The rows of recovery.csv: bias, sd, RMSE and coverage for each substrate and parameter.
 
@@ -38,6 +42,7 @@ def score_phantom(
     layout = phantom.layout if isinstance(phantom, Phantom) else read_layout(Path(phantom))
     truths = layout.truth_maps()
     files = _files(maps, truths)
+    destination = None if out is None else output_folder(out, "score", contents.SCORE, files.values(), force)
     estimates = {name: _read(path, name, layout) for name, path in files.items()}
     for name, factor in (scale or {}).items():
         if name not in estimates:
@@ -57,10 +62,10 @@ def score_phantom(
         scored.row(*RECOVERY_COLUMNS, "median", "n", "held_to", "verdict", *GROUNDS_COLUMNS)
         for scored in result.scores
     ]
-    if out is not None:
+    if destination:
         from simval.report.validation.phantom import score_page
 
-        with staged(out, files.values()) as stage:
+        with destination.staged() as stage:
             write_csv(
                 stage / "recovery.csv", rows, (*RECOVERY_COLUMNS, "n", "verdict", "held_to", *GROUNDS_COLUMNS)
             )

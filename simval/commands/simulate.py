@@ -10,19 +10,23 @@ from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
 from simval.errors import InputError
 from simval.geometry.substrate import Substrate
-from simval.io.atomic import PathLike, refuse_to_replace, staged
+from simval.io.atomic import PathLike
+from simval.io.output.destination import marked_files, output_file
+from simval.io.output.marks import is_walk
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.results.records import plain, write_json
 from simval.io.signals.signal_table import write_signal_table
 from simval.io.signals.walk_file import write_walk
 from simval.io.substrates.load import SubstrateSource, substrate_files
 from simval.parallel import open_workers
+from simval.settings.output import FORCE
 from simval.settings.running import SEED
 from simval.settings.setting import takes
 from simval.settings.walk import SIMULATE, START, WALKERS
 from simval.walk.result import WalkSignal
 from simval.walk.settings import WalkSettings
 from simval.walk.simulate import simulate_signals
+from simval.walk.step_bias import STEP_BIAS
 
 _COLUMN_ORDER = ("intra", "extra", "cells", "free_water")
 
@@ -35,7 +39,7 @@ class Simulation(WalkSignal):
     record: dict[str, Any]
 
 
-@takes(SIMULATE)
+@takes([*SIMULATE, FORCE])
 def simulate(
     substrate: SubstrateSource | Substrate,
     protocol: ProtocolSource,
@@ -52,6 +56,7 @@ def simulate(
     big_delta: float | None = None,
     small_delta: float | None = None,
     te: float | None = None,
+    force: bool = FORCE.default,
 ) -> Simulation:
     """The Monte Carlo signal S = ⟨exp(−∫dt/T2) cos φ⟩ of a substrate, with its standard error.
 
@@ -73,20 +78,19 @@ def simulate(
     inputs = protocol_files(protocol)
     inputs += [] if isinstance(substrate, Substrate) else substrate_files(substrate)
     with ExitStack() as stack:
-        table = stack.enter_context(staged_table(out, inputs))
+        table = stack.enter_context(staged_table(out, inputs, force))
         writer = None
         if save_walk is not None:
             walk_file = Path(save_walk)
             if out is not None and walk_file.resolve() in (file.resolve() for file in _table_files(out)):
                 raise InputError("the walk and the signal cannot share a file", "Name it FILE.h5", walk_file)
-            refuse_to_replace([walk_file], inputs)
-            stage = stack.enter_context(staged(walk_file.parent, inputs))
+            stage = stack.enter_context(marked_files([walk_file], is_walk, inputs, force).staged())
             writer = stack.enter_context(write_walk(stage / walk_file.name))
         workers = stack.enter_context(open_workers(threads, scheduler))
         built = build_substrate(substrate)
         walked = simulate_signals(built, [loaded], settings, workers, writer)
         record = {"seed": seed, "settings": settings, "substrate": built.spec, "truth": built.truth}
-        record = plain(record | {"diagnostics": walked.diagnostics})
+        record = plain(record | {"diagnostics": walked.diagnostics, "step_bias": STEP_BIAS})
         if writer is not None:
             writer.finish(record)
         result = Simulation(**vars(walked.signals[0]), protocol=loaded, record=record)
@@ -95,13 +99,12 @@ def simulate(
 
 
 @contextmanager
-def staged_table(out: PathLike | None, inputs: list[Path]) -> Iterator[Path | None]:
+def staged_table(out: PathLike | None, inputs: list[Path], force: bool) -> Iterator[Path | None]:
     """Where to write a signal table so that it appears at `out`, with its JSON, when all has gone well."""
     if out is None:
         yield None
         return
-    refuse_to_replace(_table_files(out), inputs)
-    with staged(Path(out).parent, inputs) as stage:
+    with output_file(Path(out), [file.name for file in _table_files(out)], inputs, force).staged() as stage:
         yield stage / Path(out).name
 
 

@@ -4,16 +4,23 @@ from simval.errors import InputError, warn
 from simval.geometry.build import build
 from simval.geometry.spec.doubts import doubts_about
 from simval.geometry.substrate import Substrate
-from simval.io.atomic import PathLike, staged
+from simval.io.atomic import PathLike
+from simval.io.output import contents
+from simval.io.output.destination import output_folder
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.io.substrates.write import write_substrate
+from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED
 from simval.settings.setting import takes
 
 
-@takes([NEW_SEED])
+@takes([NEW_SEED, FORCE])
 def build_substrate(
-    substrate: SubstrateSource | Substrate, out: PathLike | None = None, *, seed: int | None = None
+    substrate: SubstrateSource | Substrate,
+    out: PathLike | None = None,
+    *,
+    seed: int | None = None,
+    force: bool = FORCE.default,
 ) -> Substrate:
     """Build a substrate and measure its truth. Lengths are in µm, times in ms and angles in radians.
 
@@ -28,11 +35,12 @@ def build_substrate(
     source = substrate.spec if isinstance(substrate, Substrate) else substrate
     if out is None:
         return _built(substrate, source, seed)
+    destination = output_folder(out, "substrate", contents.SUBSTRATE, substrate_files(source), force)
     # Matplotlib takes longer to import than most substrates take to build.
     from simval.report.figures.substrate import substrate_figure
     from simval.report.page.style import house_style
 
-    with staged(out, substrate_files(source)) as stage, house_style():
+    with destination.staged() as stage, house_style():
         built = _built(substrate, source, seed)
         write_substrate(stage, built)
         substrate_figure(built).savefig(stage / "substrate.png")

@@ -7,6 +7,7 @@ from typing import Any
 from simval import limits
 from simval.settings import allowed, models
 from simval.settings.allowed import Choice, Number, Source, Switch, Whole
+from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
@@ -68,4 +69,15 @@ REGION_ANGLE = Setting("region_angle", None, _AXIS_ANGLE, "How far from that dir
 
 METHODS: tuple[Setting, ...] = (NOISE, METHOD, STARTS, FIX, BOUNDS, D_PERP_FLOOR, ECHO_TIMES, NOISE_FLOOR)
 METHODS += (CRITERION, FOLDS, EVIDENCE, BOOTSTRAP, JACKKNIFE, STABILITY, CHAINS, SAMPLES, BURN_IN, THIN, SEED)
-FIT = (SIGMA, MASK, models.TISSUE, *METHODS, REGION_FA, REGION_DIRECTION, REGION_ANGLE, *TIMINGS, *WORKERS)
+FIT = (
+    SIGMA,
+    MASK,
+    models.TISSUE,
+    *METHODS,
+    REGION_FA,
+    REGION_DIRECTION,
+    REGION_ANGLE,
+    *TIMINGS,
+    *WORKERS,
+    FORCE,
+)

@@ -7,6 +7,7 @@ from simval import limits
 from simval.settings import study
 from simval.settings.allowed import ByName, Choice, Number, Source, Whole
 from simval.settings.models import FIX, TISSUE, VALUES
+from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
@@ -57,4 +58,4 @@ PROBLEM = (SNR, SNR_TE, T2, NOISE, TARGETS, FIX, TISSUE)
 BUDGET = (MEASUREMENTS, SHELLS, MIN_B0, AVERAGE, SHORTEN, BEAT)
 SCANNER = (MAX_GRADIENT, MAX_SLEW, MIN_TE, MAX_TE, MIN_SMALL_DELTA, DEAD_BEFORE, DEAD_REFOCUS, DEAD_AFTER)
 _EVIDENCE = (COMPARE, SUBSTRATES, REPEATS, WALKERS)
-DESIGN = (*PROBLEM, AGAINST, *BUDGET, *SCANNER, *_EVIDENCE, *TIMINGS, SEED, *WORKERS)
+DESIGN = (*PROBLEM, AGAINST, *BUDGET, *SCANNER, *_EVIDENCE, *TIMINGS, SEED, *WORKERS, FORCE)

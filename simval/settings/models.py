@@ -1,6 +1,7 @@
 """Which models are meant, and what is known of their parameters."""
 
 from simval.settings.allowed import ByName, Choice, Number, Numbers, Source
+from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
 from simval.settings.setting import Setting
 
@@ -21,4 +22,4 @@ PLUGIN = Setting(
     "plugin", None, Source("files", many=True), "Run this file first, to register your own models.", "FILE.py"
 )
 
-PREDICT = (VALUES, TISSUE, *TIMINGS)
+PREDICT = (VALUES, TISSUE, *TIMINGS, FORCE)

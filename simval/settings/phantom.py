@@ -4,6 +4,7 @@ import math
 
 from simval import limits
 from simval.settings.allowed import ByName, Number, Source, Switch, Whole
+from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
@@ -23,5 +24,5 @@ SCALE = Setting("scale", None, _FACTORS, "Multiply a map into µm, ms or µm²/m
 TOOL = Setting("tool", "maps", Source("a name"), "What to call the tool in the report.", "NAME")
 SCANNER_AXES = Setting("scanner_axes", False, Switch(), "Directions are in scanner axes, as in MRtrix.")
 
-PHANTOM = (VARY, SNR, REPEATS, ORIENTATIONS, WALKERS, STEPS, SEED, *WORKERS, *TIMINGS)
-SCORE = (SCALE, TOOL, SCANNER_AXES)
+PHANTOM = (VARY, SNR, REPEATS, ORIENTATIONS, WALKERS, STEPS, SEED, *WORKERS, *TIMINGS, FORCE)
+SCORE = (SCALE, TOOL, SCANNER_AXES, FORCE)

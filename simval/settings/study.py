@@ -2,6 +2,7 @@
 
 from simval import limits
 from simval.settings.allowed import Choice, Number, Source, Switch, Whole
+from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, WORKERS
 from simval.settings.setting import Setting
 
@@ -36,5 +37,5 @@ BASELINE = Setting("baseline", None, Source("a file"), "The baseline; by default
 UPDATE = Setting("update", False, Switch(), "Store this run as the baseline.")
 JUNIT = Setting("junit", None, Source("a file"), "Also write JUnit XML.", "FILE.xml")
 
-RUN = (LARGE, NEW_SEED, *WORKERS)
+RUN = (LARGE, NEW_SEED, *WORKERS, FORCE)
 CHECK = (BASELINE, UPDATE, JUNIT, *RUN)

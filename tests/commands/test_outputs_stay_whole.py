@@ -61,7 +61,7 @@ def test_a_full_disk(cli, tmp_path, rerun):
         resource.setrlimit(resource.RLIMIT_FSIZE, limit)
     assert (result.code, "cannot write here" in result.err) == (2, True)
     assert before and results(tmp_path / "out") == before
-    assert not list((tmp_path / "out").glob(".*"))
+    assert not list((tmp_path / "out").glob(".simval-partial*"))
 
 
 @pytest.mark.parametrize("rerun", ["protocol", "fit"], indirect=True)

@@ -15,7 +15,8 @@ def write_junit(path: Path, suite: str, failures: Mapping[str, str | None]) -> N
     for name, message in failures.items():
         case = ElementTree.SubElement(cases, "testcase", classname=_legal(suite), name=_legal(name))
         if message is not None:
-            ElementTree.SubElement(case, "failure", message=_legal(message))
+            # Some servers show the message, and others only the body.
+            ElementTree.SubElement(case, "failure", message=_legal(message)).text = _legal(message)
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -142,7 +143,18 @@ def read_walk(path: Path) -> Iterator[WalkReader]:
         raise InputError("no such file", f"Give the file that {SAVE_WALK} wrote", path)
     try:
         file = h5py.File(path, "r", rdcc_nbytes=0)
-    except OSError:
+    except OSError as error:
+        # HDF5 locks a file that is being written. Where it cannot, it sets a flag in the file.
+        if isinstance(error, BlockingIOError) or re.search(
+            "unable to lock|already open for write", str(error)
+        ):
+            raise InputError(
+                "this file is locked: another program has it open to write, or ended without closing it",
+                "Close it there, or wait for that program to end",
+                path,
+            ) from None
+        if isinstance(error, PermissionError):
+            raise InputError("you have no permission to read this file", file=path) from None
         raise InputError(
             "this is not an HDF5 file, or it is cut short or unreadable", _walk_again(), path
         ) from None

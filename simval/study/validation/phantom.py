@@ -20,6 +20,7 @@ from simval.study.ground_truth.true_values import true_values
 from simval.study.ground_truth.walks import walk_substrate
 from simval.study.sweep import point_name
 from simval.walk.settings import WalkSettings
+from simval.walk.step_bias import STEP_BIAS
 from simval.wording import number
 
 
@@ -46,6 +47,7 @@ class WalkedPhantom(Phantom):
             "j; repeats with their own noise run along k.",
             f"The signal is 1 at b = 0 before T2 decay, and the Rician noise has σ = {sigma}. "
             f"The walk's own standard error is at most {number(self.largest_stderr, 2)}.",
+            STEP_BIAS,
         ]
 
 
@@ -75,6 +77,7 @@ def build_phantom(
     shape = settings.first_axis, len(points) // settings.first_axis, settings.repeats
     layout = PhantomLayout(protocol=protocol.name, snr=settings.snr, shape=shape, tissues=tissues)
     record = {
+        "step_bias": STEP_BIAS,
         "seed": walk.seed,
         "sigma": 1 / settings.snr,
         "settings": settings,

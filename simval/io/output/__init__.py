@@ -1,0 +1,1 @@
+"""Where output goes: simval replaces only what simval wrote."""

@@ -1,0 +1,62 @@
+"""The files that each command may write to its folder, so that a clash is found before any work."""
+
+from collections.abc import Iterable
+
+REPORT = "report"
+# Results have tables and records of the same names, so one of them would be mistaken for another.
+RESULTS = frozenset({"fit", "study", "design", "score"})
+FIGURES = "figures"
+
+
+def _report(figures: str) -> tuple[str, ...]:
+    pictures = (f"{FIGURES}/{name}.{ending}" for name in figures.split() for ending in ("svg", "pdf"))
+    return ("report.html", *pictures)
+
+
+def _tables(names: str) -> tuple[str, ...]:
+    return tuple(f"{name}.csv" for name in names.split())
+
+
+def maps(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{name}.nii.gz" for name in names)
+
+
+# A * stands for a part of a name that is known only after the work.
+SUBSTRATE = ("truth.json", "substrate.png", *_tables("axons cells"))
+PHANTOM = (
+    *("phantom.json", "dwi.bval", "dwi.bvec", "dwi.scheme"),
+    *maps(["dwi", "noise_free", "mask", "truth/*"]),
+    *_report("truth"),
+)
+SCORE = (*_tables("recovery"), *_report("recovery maps"))
+FIT = (
+    "results.json",
+    *_tables("fits uncertainty"),
+    *_report(
+        "maps direction status estimates-* signal-and-fit propagator posterior minima cross-validation "
+        "bootstrap-errors jackknife-errors"
+    ),
+)
+RANK = (
+    *FIT,
+    *_tables("ranking average"),
+    *_report("winner ranking model-average bayes-factors bootstrap-places jackknife-places"),
+)
+COMPARISON = (
+    *_tables("bounds separation recovery wins protocols"),
+    *_report("separation precision pulses-*"),
+)
+STUDY = {
+    "recovery": (
+        *_tables("signals fits ranking recovery"),
+        *_report("recovery error-budget ranking confusion rank-and-error substrate-* signal-*-* *-by-*"),
+    ),
+    "approximations": (*_tables("errors"), *_report("overview")),
+    "protocol-comparison": COMPARISON,
+    "regression": (*_tables("signals"), *_report("residuals")),
+}
+
+
+def group_of(name: str, kind: str) -> str:
+    """Every command with a report replaces the last one, whichever wrote it, so a report stands apart."""
+    return REPORT if name == "report.html" or name.startswith(f"{FIGURES}/") else kind
