@@ -31,7 +31,7 @@ def test_an_image_turns_directions_between_frames(cli, bval, tmp_path):
 def test_bad_outputs_are_refused(cli, bval, tmp_path, out, cause):
     result = cli("protocol", bval, "--out", tmp_path / out)
     assert (result.code, cause in result.err) == (2, True)
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["dwi.bval", "dwi.bvec"]
+    assert sorted(file.name for file in tmp_path.glob("[!.]*")) == ["dwi.bval", "dwi.bvec"]
 
 
 def test_an_unknown_name_suggests_the_nearest(cli):

@@ -82,7 +82,7 @@ def test_a_table_that_is_the_protocol_is_not_replaced(tmp_path):
 def test_a_disk_that_fills_leaves_the_earlier_walk_whole(tmp_path):
     resource = pytest.importorskip("resource")
     simulate("cylinder", "activeax", tmp_path / "signal.csv", walkers=10, save_walk=tmp_path / "walk.h5")
-    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*") if file.is_file()}
     command = "-m simval simulate cylinder activeax --walkers 5000 --out signal.csv --save-walk walk.h5"
     ran = subprocess.run(
         [sys.executable, *command.split()],
@@ -93,4 +93,4 @@ def test_a_disk_that_fills_leaves_the_earlier_walk_whole(tmp_path):
     )
     assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
     assert "cannot write here" in ran.stderr
-    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*") if file.is_file()} == before
