@@ -1,26 +1,28 @@
 """Checks a study against its baseline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from simval.commands.run import run_command
-from simval.errors import InputError
+from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.output.destination import marked_files
 from simval.io.output.marks import is_baseline, is_junit, is_summary
-from simval.io.results.baseline_file import read_baseline, write_baseline
+from simval.io.results.baseline_file import Baseline, read_baseline, write_baseline
 from simval.io.results.junit import write_junit
 from simval.io.results.records import plain
-from simval.parallel import open_workers
+from simval.parallel import Workers, open_workers
 from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
 from simval.settings.setting import takes
 from simval.settings.study import BASELINE, CHECK, JUNIT, LARGE, UPDATE
 from simval.study.checks.baseline import compare, to_store
 from simval.study.checks.claims import refuse_untested
+from simval.study.checks.first_release import OTHER_CHANGES, as_first_released
 from simval.study.kinds import Study, StudySource, load_study
-from simval.study.result import Comparison
+from simval.study.result import Comparison, StudyResult
+from simval.wording import listed
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,14 @@ def check_study(
         raise InputError("this output would replace the baseline", "Choose another name for it", junit)
     for_junit = marked_files([Path(junit)], is_junit, [*inputs, path], force) if junit else None
     # An update reads it too, to leave alone the baseline of a later release.
-    stored = read_baseline(path) if not update or (path.exists() and not force) else {}
+    stored = read_baseline(path) if not update or (path.exists() and not force) else None
     with open_workers(threads, scheduler) as workers:
-        result = loaded.run(workers)
-    comparisons = [*result.gates(), *([] if update else compare(result.measures, stored))]
+        if stored and not update and stored.defaults_version == 1:
+            result, comparisons = _against_first_release(loaded, stored, workers)
+        else:
+            result = loaded.run(workers)
+            comparisons = compare(result.measures, stored.measures) if stored and not update else []
+    comparisons = [*result.gates(), *comparisons]
     outcome = CheckResult(comparisons, path, update and all(comparison.passed for comparison in comparisons))
     if for_baseline and outcome.updated:
         with for_baseline.staged() as stage:
@@ -90,6 +96,24 @@ def check_study(
 
 def _is_stored(path: Path) -> bool:
     return is_baseline(path) or (path.suffix in (".md", ".png") and is_summary(path))
+
+
+def _against_first_release(
+    study: Study, stored: Baseline, workers: Workers
+) -> tuple[StudyResult, list[Comparison]]:
+    study, restored = as_first_released(study, stored.study)
+    if restored:
+        warn(
+            f"Defaults have changed since this baseline was written, so it is checked with "
+            f"{listed(restored)}. To move to the present ones, check with {UPDATE}."
+        )
+    result = study.run(workers)
+    # Which values have a truth, and so are kept in a baseline, has changed too.
+    measures = [replace(measure, checked=measure.name in stored.measures) for measure in result.measures]
+    comparisons = compare(measures, stored.measures)
+    if not all(comparison.passed for comparison in comparisons):
+        warn(OTHER_CHANGES)
+    return result, comparisons
 
 
 def _beside(study: Study, name: str) -> Path:

@@ -168,10 +168,9 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
             yield _measure(
                 "family_win_rate", {**labels, "family": family}, rate(won[..., members].any(axis=-1))
             )
-    behind = _behind_best(scores)
-    yield _measure("rivals", labels, average((behind < DECISIVE_LEAD).sum(axis=-1) - 1))
+    yield _measure("rivals", labels, average((_behind_best(scores) < DECISIVE_LEAD).sum(axis=-1) - 1))
     yield _measure(
-        "score_spread", labels, average(np.ma.masked_invalid(behind).mean(axis=-1).filled(math.nan))
+        "rank_spread", labels, average(np.abs(places - places.mean(axis=1, keepdims=True)).mean(axis=-1))
     )
     if len(models) > 2 and (pairs := places.shape[1] // 2) > 1:
         first, second = (places[:, start : 2 * pairs : 2] for start in (0, 1))
