@@ -25,7 +25,7 @@ NOISE_FLOOR = Parameter(
 
 _AXON_SHARES = Starts((0.5, 0.25, 0.75), (0.02, 0.98), value_of("tissue_share"))
 F_INTRA = fraction("f_intra", start=0.5, truth="f_intra", starts=_AXON_SHARES)
-_SECOND_SHARES = Starts((0.4,), (0.05, 0.95), value_of("f_intra"))
+_SECOND_SHARES = Starts((0.4,), (0.05, 0.95), value_of("f_intra", "tissue_share"))
 F_INTRA2 = fraction("f_intra2", start=0.2, truth="f_intra2", starts=_SECOND_SHARES)
 _ISOTROPIC_SHARES = Starts((0.1, 0.4, 0.2, 0.6), (0.02, 0.7))
 F_ISO = fraction("f_iso", start=0.1, truth="f_iso", starts=_ISOTROPIC_SHARES, extra_starts=1)

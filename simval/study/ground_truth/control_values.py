@@ -11,13 +11,19 @@ from simval.models.common_parameters import MAIN_AXIS, S0
 from simval.models.compartment import Compartment
 from simval.models.model import Model
 from simval.study.ground_truth.hindered import Hindered
-from simval.study.ground_truth.pools import Pool, PoolKind, relaxation_times, shares, weighted_shares
+from simval.study.ground_truth.pools import (
+    Pool,
+    PoolKind,
+    declared_truths,
+    relaxation_times,
+    shares,
+    weighted_shares,
+)
 from simval.study.ground_truth.true_values import (
     RADIUS_TRUTHS,
     TRUTHS,
     TrueValue,
     check_truths,
-    declared_truths,
     held_to,
     is_apparent,
     restated,
@@ -50,7 +56,7 @@ def control_values(
     pools = [_pool(part, values) for part in control.compartments]
     if pools:
         known |= _hindered_truths(control, values) | shares(pools, declared) | relaxation_times(pools)
-        weighted = weighted_shares(pools, declared, TE)
+        weighted = weighted_shares(pools, fitted, TE)
     known = restated(_implied(known), radius)
     for name in _unmatched(control, fitted, {pool.kind for pool in pools}):
         known.pop(name, None)

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from simval.arrays import Floats
 from simval.geometry.truth import AxonTruth, Truth
+from simval.models.model import Model
 
 PoolKind = Literal["intra", "astro", "extra", "cells", "free_water"]
+_KINDS_OF_T2: dict[str, tuple[PoolKind, ...]] = {
+    "t2": ("intra", "extra"),
+    "t2_intra": ("intra",),
+    "t2_extra": ("extra",),
+    "t2_astro": ("astro",),
+    "t2_iso": ("cells",),
+    "t2_free_water": ("free_water",),
+}
 # A thousand axons that are drawn evenly measure a κ of about 0.15.
 _LEAST_KAPPA_OF_AN_AXIS = 0.5
 
@@ -20,6 +30,14 @@ class Pool(NamedTuple):
     kind: PoolKind
     share: float
     t2: float
+
+
+def declared_truths(model: Model | None) -> set[str]:
+    """What the model says that it estimates, with the share that its first compartment is left."""
+    if not model:
+        return set()
+    quantities = (*model.quantities.values(), *(part.fraction for part in model.compartments))
+    return {quantity.truth for quantity in quantities if quantity}
 
 
 def has_axis(bundle: AxonTruth) -> bool:
@@ -70,36 +88,46 @@ def shares(pools: Sequence[Pool], declared: Collection[str]) -> dict[str, float]
 def relaxation_times(pools: Sequence[Pool]) -> dict[str, float]:
     """The T2 of the mean relaxation rate of each kind of water. With no decay, it is infinite."""
 
-    def t2_of(*kinds: PoolKind) -> float:
+    def t2_of(kinds: Sequence[PoolKind]) -> float:
         chosen = [pool for pool in pools if pool.kind in kinds]
         rate = math.fsum(pool.share / pool.t2 for pool in chosen)
         return math.fsum(pool.share for pool in chosen) / rate if rate else math.inf
 
-    has_tissue = any(pool.kind in ("intra", "extra") for pool in pools)
-    return {
-        "t2": t2_of("intra", "extra") if has_tissue else t2_of("astro", "cells", "free_water"),
-        "t2_intra": t2_of("intra"),
-        "t2_extra": t2_of("extra"),
-        "t2_astro": t2_of("astro"),
-        "t2_iso": t2_of("cells"),
-        "t2_free_water": t2_of("free_water"),
-    }
+    times = {name: t2_of(kinds) for name, kinds in _KINDS_OF_T2.items()}
+    has_tissue = any(pool.kind in _KINDS_OF_T2["t2"] for pool in pools)
+    return times if has_tissue else times | {"t2": t2_of([pool.kind for pool in pools])}
 
 
-def weighted_shares(pools: Sequence[Pool], declared: Collection[str], TE: Floats) -> dict[str, float]:
+def weighted_shares(pools: Sequence[Pool], model: Model, TE: Floats) -> dict[str, float]:
     """The shares of the signal at b = 0 that a model sees, as a mean over the rows' echo times.
 
-    With no T2 it sees every pool's decay. With one T2 for the tissue it sees only how the decays inside and
-    between axons differ, and with a T2 for each it sees none.
+    A T2 that it fits undoes the joint decay of the pools that it stands for, and one that it holds undoes
+    that much decay. With no T2 it sees every pool's decay.
     """
-    if {"t2_intra", "t2_extra"} <= set(declared):
-        return {}
-    mixed = np.array(["t2" not in declared or pool.kind in ("intra", "extra") for pool in pools])
-    volumes, rates = np.array([[pool.share, 1 / pool.t2] for pool in pools]).T
-    if len(set(rates[mixed])) < 2:
-        return {}
+    groups = _t2_groups(model)
     times, rows = np.unique(np.nan_to_num(TE), return_counts=True)
-    decayed = volumes[mixed] * np.exp(-np.outer(times, rates[mixed] - rates[mixed].min()))
-    weights = volumes.copy()
-    weights[mixed] = np.average(decayed / decayed.sum(1, keepdims=True), 0, rows) * volumes[mixed].sum()
-    return shares([pool._replace(share=float(w)) for pool, w in zip(pools, weights, strict=True)], declared)
+    volumes, rates = np.array([[pool.share, 1 / pool.t2] for pool in pools]).T
+    log_decay = -np.outer(times, rates)
+    log_seen = np.zeros_like(log_decay) if groups else log_decay
+    for held, kinds in groups:
+        if (among := np.array([pool.kind in kinds for pool in pools])).any():
+            weights = volumes[among] / volumes[among].sum()
+            undone = -times / held if held else logsumexp(log_decay[:, among], 1, weights)
+            log_seen[:, among] = log_decay[:, among] - undone[:, None]
+    seen = np.average(softmax(log_seen + np.log(np.maximum(volumes, 1e-300)), 1), 0, rows)
+    weighted = [pool._replace(share=float(share)) for pool, share in zip(pools, seen, strict=True)]
+    return shares(weighted, declared_truths(model))
+
+
+def _t2_groups(model: Model) -> list[tuple[float | None, set[PoolKind]]]:
+    """For each T2 of the model, the value that it is held at, if any, and the water that it applies to."""
+    kinds: dict[str, set[PoolKind]] = {}
+    for p in (*model.declared, *(part.t2 for part in model.compartments)):
+        if p and (p.kind == "relaxation" or p.truth in _KINDS_OF_T2):
+            kinds.setdefault(p.name, set()).update(_KINDS_OF_T2.get(p.truth, _KINDS_OF_T2["t2"]))
+    # The tissue's T2 also applies to any water that has no other.
+    rest = set(get_args(PoolKind)).difference(*kinds.values())
+    return [
+        (model.fixed.get(name), among | rest if among >= {"intra", "extra"} else among)
+        for name, among in kinds.items()
+    ]

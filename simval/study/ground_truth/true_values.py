@@ -13,7 +13,14 @@ from simval.models.common_parameters import MAIN_AXIS, SECOND_AXIS
 from simval.models.model import Model
 from simval.models.registry import builtin_quantities
 from simval.study.ground_truth.hindered import Hindered, is_parallel
-from simval.study.ground_truth.pools import has_axis, pools_of, relaxation_times, shares, weighted_shares
+from simval.study.ground_truth.pools import (
+    declared_truths,
+    has_axis,
+    pools_of,
+    relaxation_times,
+    shares,
+    weighted_shares,
+)
 
 RADIUS_TRUTHS = {
     "mean": "the mean radius, by number",
@@ -82,16 +89,6 @@ def check_truths(model: Model) -> None:
             raise InputError(cause, suggest(quantity.truth, TRUTHS))
 
 
-def declared_truths(model: Model | None) -> set[str]:
-    """What the model says that it estimates. A user's T2 that names no truth counts as the tissue's."""
-    if not model:
-        return set()
-    check_truths(model)
-    declared = {q.truth or ("t2" if q.kind == "relaxation" else "") for q in model.quantities.values()}
-    # A built-in model's first compartment has no fraction of its own.
-    return declared | set(_claims(model))
-
-
 def true_values(
     model: Model | None,
     truth: Truth,
@@ -119,7 +116,7 @@ def true_values(
         meanings["d_par"] = "the free diffusivity, which all water has along parallel axons"
     else:
         del known["d_par"]
-    weighted = {} if TE is None else weighted_shares(pools, declared, TE)
+    weighted = weighted_shares(pools, model, TE) if model and TE is not None else {}
     return held_to(model, known, meanings, weighted)
 
 
@@ -142,13 +139,16 @@ def held_to(
     """Each value's true value, from those that are `known` by the name of their truth."""
     wanted = {name: name for name in TRUTHS if name in builtin_quantities()}
     if model:
+        check_truths(model)
         wanted |= {name: quantity.truth for name, quantity in model.quantities.items()}
         wanted |= dict.fromkeys(_undefined(model, known), "")
     found = {}
     for name, truth in wanted.items():
         if math.isfinite(value := known.get(truth, math.nan)):
             seen = weighted.get(truth, value)
-            found[name] = TrueValue(value, meanings[truth], None if math.isclose(seen, value) else seen)
+            found[name] = TrueValue(
+                value, meanings[truth], None if math.isclose(seen, value, abs_tol=1e-12) else seen
+            )
     return found
 
 
