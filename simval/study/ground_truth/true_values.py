@@ -141,7 +141,7 @@ def held_to(
     if model:
         check_truths(model)
         wanted |= {name: quantity.truth for name, quantity in model.quantities.items()}
-        wanted |= dict.fromkeys(_undefined(model, known), "")
+        wanted |= dict.fromkeys(_undefined(model, known) + _too_parallel(model, known), "")
     found = {}
     for name, truth in wanted.items():
         if math.isfinite(value := known.get(truth, math.nan)):
@@ -168,6 +168,15 @@ def _undefined(model: Model, known: Mapping[str, float]) -> list[str]:
         if one.name == other.name
         and not math.isclose(known.get(one.truth, math.inf), known.get(other.truth, math.inf))
     ]
+
+
+def _too_parallel(model: Model, known: Mapping[str, float]) -> list[str]:
+    """Axons that bend a little have a κ of thousands, which means no more than that they are parallel."""
+    spreads = [p for p in model.declared if p.kind == "concentration"]
+    if not any((p.usual or p).upper < known.get(p.truth, 0) < math.inf for p in spreads):
+        return []
+    names = [p.name for p in spreads]
+    return names + [derived.name for derived in model.derived_quantities if derived.restates in names]
 
 
 def _axons_as_divided(truth: Truth, declared: set[str]) -> Truth:
