@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simval.arrays import Floats
-from simval.commands.region import average_region
+from simval.acquisition.row_choice import choose_rows
+from simval.arrays import Ints
+from simval.commands.region import choose_data
 from simval.errors import InputError, warn
 from simval.fitting.result import Status
 from simval.io.atomic import PathLike
@@ -51,7 +53,7 @@ def fit(
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
-    sigma: float | Floats | None = None,
+    sigma: float | ArrayLike | PathLike | None = None,
     mask: PathLike | ArrayLike | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,
@@ -73,6 +75,12 @@ def fit(
     burn_in: int = declared.BURN_IN.default,
     thin: int = declared.THIN.default,
     seed: int = declared.SEED.default,
+    keep: str | Mapping[str, Any] | None = None,
+    drop: str | int | Sequence[int] | None = None,
+    single_fibre: bool = declared.SINGLE_FIBRE.default,
+    linearity: float | None = None,
+    planarity: float | None = None,
+    csf_signal: float | None = None,
     region_fa: float | None = None,
     region_direction: Sequence[float] | None = None,
     region_angle: float | None = None,
@@ -90,7 +98,7 @@ def fit(
     Returns a `FitResult`. Its `values` are arrays over the voxels by name: each estimate (in µm, ms, µm²/ms
     or radians), its standard error as NAME_se, chi2 and n_rows. `status` says how each fit ended, `noise`
     which σ was used, and `findings` and `warnings` what the report says. `analysis` holds each method's
-    whole result. `sigma` may be one number, or one for each row.
+    whole result. `sigma` may be one number, one for each row or voxel, or a map on an image's grid.
 
     >>> from simval.commands.predict import predict
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
@@ -114,20 +122,23 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
     dataset = load_dataset(
         given.data, given.protocol, given.mask, given.big_delta, given.small_delta, given.te
     )
-    protocol, out = dataset.protocol, given.out
+    rows, out = _chosen_rows(dataset, given), given.out
+    protocol = dataset.protocol.select(rows)
     check_analysis(models, protocol, settings)
+    if isinstance(given.sigma, Path):
+        dataset = replace(dataset, files=(*dataset.files, given.sigma))
     names = _names_written(configure_models(models, settings), dataset, ranked)
     destination = None if out is None else output_folder(out, "fit", names, dataset.files, given.force)
     with (
         open_workers(given.threads, given.scheduler) as workers,
         destination.staged() if destination else nullcontext() as stage,
     ):
-        dataset = average_region(dataset, given.region_fa, given.region_direction, given.region_angle)
+        dataset, known = choose_data(dataset, rows, given)
         sample = dataset.sample(_VOXELS_FOR_SIGMA)
         if not len(sample):
             file = dataset.files[0] if dataset.files else None
             raise InputError("no voxel has any signal above 0", "Check the data and the mask", file)
-        noise, settings = settle_noise(models, protocol, sample, given.sigma, settings, workers, caution)
+        noise, settings = settle_noise(models, protocol, sample, known, settings, workers, caution, rows)
         with _tables(stage, dataset, ranked) as write:
             fitted = analyse_dataset(
                 models, protocol, dataset.n_voxels, dataset.chunks, noise.sigma, settings, workers, write
@@ -135,9 +146,11 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
         _refuse_if_nothing_fitted(fitted)
         for message in cautions(fitted.analysis):
             caution(message)
-        result = FitResult(**vars(fitted), noise=noise, warnings=warnings, findings=list(findings(fitted)))
+        found = list(findings(fitted, noise.from_residuals))
+        result = FitResult(**vars(fitted), noise=noise, warnings=warnings, findings=found)
         if stage is not None:
-            _write_summary(stage, result, dataset, ranked)
+            choice = {each.name: _recorded(getattr(given, each.name)) for each in declared.DATA_CHOICE}
+            _write_summary(stage, result, dataset, ranked, {"choice": choice, "volumes": rows})
     return result
 
 
@@ -145,6 +158,15 @@ def _names_written(models: Sequence[Model], dataset: Dataset, ranked: bool) -> t
     values = [f"{name}{end}" for model in models for name in model.quantities for end in ("", "_se")]
     maps = [*values, "chi2", "n_rows", "status", "sigma_used", *(["weight", "winner"] if ranked else [])]
     return (*(contents.RANK if ranked else contents.FIT), *contents.maps(maps if dataset.grid else []))
+
+
+def _chosen_rows(dataset: Dataset, given: SimpleNamespace) -> Ints:
+    for setting, keep, drop in ((declared.DROP, None, given.drop), (declared.KEEP, given.keep, given.drop)):
+        try:
+            rows = choose_rows(dataset.protocol, keep, drop)
+        except InputError as error:
+            raise error.within(place=str(setting)) from None
+    return rows
 
 
 @contextmanager
@@ -175,7 +197,9 @@ def _refuse_if_nothing_fitted(fitted: DatasetAnalysis) -> None:
         )
 
 
-def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: bool) -> None:
+def _write_summary(
+    stage: Path, result: FitResult, dataset: Dataset, ranked: bool, chosen: dict[str, Any]
+) -> None:
     # Imported here, so that a call with no `out` loads no Matplotlib.
     from simval.report.analysis.fit import fit_page
     from simval.report.analysis.rank import rank_page
@@ -187,17 +211,22 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
         "inputs": dataset.files,
         "notes": dataset.notes,
         "n_voxels": dataset.n_voxels,
-        "sigma": result.noise.sigma,
+        **chosen,
+        "sigma": result.noise.typical if result.noise.by_voxel else result.noise.sigma,
         "sigma_source": result.noise.source,
         "settings": analysis.settings,
         "models": [_model_record(model) for model in analysis.models],
         "warnings": result.warnings,
         "protocol": dataset.protocol,
     }
+    if result.noise.by_voxel and not dataset.grid:
+        record["sigma_by_voxel"] = np.ravel(result.noise.sigma)
     if dataset.grid:
         maps: dict[str, Any] = {
             key: value for key, value in result.values.items() if ranked or key != "weight"
         }
+        if result.noise.by_voxel:
+            maps["sigma_used"] = np.ravel(result.noise.sigma)
         maps["status"] = result.status + 1
         record["status_codes"] = {status + 1: status.label for status in Status}
         if ranked:
@@ -207,6 +236,12 @@ def _write_summary(stage: Path, result: FitResult, dataset: Dataset, ranked: boo
     write_json(stage / "results.json", record)
     page = rank_page(result, dataset) if ranked else fit_page(result, dataset)
     page.write(stage)
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _recorded(item) for name, item in value.items()}
+    return list(value) if isinstance(value, range | set | frozenset) else value
 
 
 def _model_record(model: Model) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from simval.arrays import Floats
 from simval.commands.fit import Data, FitResult, fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
@@ -27,7 +26,7 @@ def rank(
     out: PathLike | None = None,
     *,
     models: str | Sequence[str | Model],
-    sigma: float | Floats | None = None,
+    sigma: float | ArrayLike | PathLike | None = None,
     mask: PathLike | ArrayLike | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,
@@ -49,6 +48,12 @@ def rank(
     burn_in: int = declared.BURN_IN.default,
     thin: int = declared.THIN.default,
     seed: int = declared.SEED.default,
+    keep: str | Mapping[str, Any] | None = None,
+    drop: str | int | Sequence[int] | None = None,
+    single_fibre: bool = declared.SINGLE_FIBRE.default,
+    linearity: float | None = None,
+    planarity: float | None = None,
+    csf_signal: float | None = None,
     region_fa: float | None = None,
     region_direction: Sequence[float] | None = None,
     region_angle: float | None = None,

@@ -28,7 +28,7 @@ from simval.selection.candidates import configure_models
 from simval.selection.criteria import Scores, information_criteria, ranks, weights
 from simval.selection.resampling import CrossValidation, Resampling, Scheme, cross_validate, resample
 from simval.selection.settings import AnalysisSettings
-from simval.selection.splits import fold_counts
+from simval.selection.splits import count_folds, fold_counts
 
 _DEFAULTS = AnalysisSettings()
 
@@ -104,7 +104,7 @@ def check_analysis(models: Sequence[Model], protocol: Protocol, settings: Analys
         model.check_protocol(protocol)
         if settings.samples_posterior:
             check_prior(model)
-    folds = len(protocol.shells) if settings.folds == "shells" else int(settings.folds_to_run or 0)
+    folds = count_folds(protocol, settings.folds_to_run or 0)
     repeats = max(settings.bootstrap, settings.jackknife, settings.stability, folds)
     limits.refuse_above(repeats * len(protocol), limits.RESAMPLED_VALUES, "resampled measurements in a voxel")
     if settings.folds_to_run:

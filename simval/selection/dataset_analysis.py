@@ -72,7 +72,8 @@ def analyse_dataset(
 
     def one_chunk(numbered: tuple[int, Floats]) -> Analysis:
         index, signals = numbered
-        return analyse(models, protocol, signals, sigma, settings, workers, first_voxel=index * size)
+        noise = np.asarray(sigma)[index * size : (index + 1) * size] if np.ndim(sigma) == 2 else sigma
+        return analyse(models, protocol, signals, noise, settings, workers, first_voxel=index * size)
 
     parts, has_fit = [], False
     count = math.ceil(n_voxels / size)

@@ -25,12 +25,12 @@ _GRADES = {
 }
 
 
-def findings(result: DatasetAnalysis) -> Iterator[str]:
+def findings(result: DatasetAnalysis, sigma_from_residuals: bool = False) -> Iterator[str]:
     """The ranking, the best model's estimates and fit, the voxels left unfitted, and each method's result."""
     analysis = result.analysis
     if len(analysis.fits) > 1:
         yield from _ranking(result)
-    yield from _best_model(analysis)
+    yield from _best_model(analysis, sigma_from_residuals)
     unfitted = result.winner < 0
     if unfitted.any():
         codes, counts = np.unique(result.status[unfitted], return_counts=True)
@@ -82,7 +82,7 @@ def _ranking(result: DatasetAnalysis) -> Iterator[str]:
         yield f"{names[last]} ranks last, {number(behind[last])} behind the best{_in_median_voxel(analysis)}."
 
 
-def _best_model(analysis: Analysis) -> Iterator[str]:
+def _best_model(analysis: Analysis, sigma_from_residuals: bool) -> Iterator[str]:
     """What it says about the tissue, and how closely it follows the data."""
     fit, estimates = analysis.fits[analysis.order[0]], analysis.estimates[analysis.order[0]]
     values = []
@@ -92,6 +92,9 @@ def _best_model(analysis: Analysis) -> Iterator[str]:
         values.append(f"{name} {number(value)}{spread} {fit.model.unit(name)}".rstrip())
     medians = "" if analysis.single_voxel else " (medians over the voxels)"
     yield f"{fit.model.name} gives {listed(values)}{medians}."
+    if sigma_from_residuals:
+        yield "σ was taken from the residuals, so nothing here says whether a model explains the data."
+        return
     residual = float(np.sqrt(median(fit.chi2 / np.maximum(fit.n_rows - fit.model.n_params, 1))))
     # Three standard deviations of the residual of a right model, and a tenth for the error of σ itself.
     allowance = 0.1 + 3 / np.sqrt(2 * np.isfinite(fit.chi2).sum() * len(analysis.protocol))
@@ -130,6 +133,8 @@ def _evidence(analysis: Analysis, evidence: Evidence) -> str:
 def _cross_validation(analysis: Analysis, result: CrossValidation) -> str:
     folds, by_shell = result.chi2.shape[1], analysis.settings.folds == "shells"
     how = f"Leaving out each of {folds} shells" if by_shell else f"In {folds}-fold cross-validation"
+    if analysis.settings.folds == "quarters":
+        how = "Leaving out each quarter of the protocol"
     residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
     predicts = "best predicts" if len(analysis.fits) > 1 else "predicts"
     model = _least_error(analysis, result.error)

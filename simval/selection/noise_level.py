@@ -8,12 +8,15 @@ import numpy as np
 
 from simval.acquisition.noise import estimate_sigma
 from simval.acquisition.protocol import Protocol
-from simval.arrays import Floats
+from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError
 from simval.fitting.relaxation.echo_times import choose_echo_times, known_echo_groups
 from simval.models.model import Model
 from simval.parallel import Workers
 from simval.selection.analysis import analyse
+from simval.selection.data_checks.gain import find_gain_change, gain_between_echo_times
+from simval.selection.data_checks.references import as_repeats
+from simval.selection.data_checks.signs import sign_warning
 from simval.selection.settings import AnalysisSettings
 from simval.settings.analysis import ECHO_TIMES, SIGMA
 
@@ -25,30 +28,50 @@ _HIGHEST_SNR = 1e6
 
 @dataclass(frozen=True)
 class NoiseLevel:
-    """σ in the data's own units, as one number or one for each row, and where it came from."""
+    """σ in the data's own units, as one number, [rows] or [voxels, 1], and where it came from."""
 
     sigma: float | Floats
     source: str
+    from_residuals: bool = False
+
+    @property
+    def by_voxel(self) -> bool:
+        return np.ndim(self.sigma) == 2
+
+    @property
+    def typical(self) -> float:
+        return float(np.median(self.sigma))
 
 
 def settle_noise(
     models: Sequence[Model],
     protocol: Protocol,
     sample: Floats,
-    sigma: float | Floats | None,
+    known: NoiseLevel | None,
     settings: AnalysisSettings,
     workers: Workers,
     caution: Callable[[str], None],
+    volumes: Ints,
 ) -> tuple[NoiseLevel, AnalysisSettings]:
     """From sample[voxels, rows]: the noise, and the settings with a choice in place of "auto".
 
-    `caution` is told whatever had to be assumed.
+    `caution` is told whatever had to be assumed, and where the data is not what it claims to be.
+    `volumes` is the number of each row in the user's file.
     """
-    sample = _without_background(protocol, sample)
+    whole, sample = sample, _without_background(protocol, sample)
     level = float(np.median(np.nanmax(sample, axis=1)))
-    if sigma is not None:
-        _check_sigma(np.asarray(sigma, dtype=float), level, len(protocol))
-    pooled = estimate_sigma(protocol, sample) if sigma is None else sigma
+    if known and not known.by_voxel:
+        _check_sigma(np.asarray(known.sigma), level)
+    repeats, correction = as_repeats(protocol, sample), 1.0
+    if change := find_gain_change(protocol, repeats, volumes, known.typical if known else None):
+        caution(change.warning)
+        repeats, correction = change.steadied, change.correction
+    scatter = correction * estimate_sigma(protocol, repeats)
+    if change and scatter < level / _HIGHEST_SNR:
+        scatter = np.nan
+    if signs := sign_warning(whole, sample, scatter, settings.noise):
+        caution(signs)
+    pooled = scatter if known is None else known.typical if known.by_voxel else known.sigma
     handling = choose_echo_times(settings.echo_times, protocol, sample, np.asarray(np.nan_to_num(pooled)))
     echoes = len(known_echo_groups(protocol))
     if settings.echo_times == "auto" and echoes > 1:
@@ -58,25 +81,30 @@ def settle_noise(
             chosen = f"each is normalised by its own b = 0 signal. To fit the decay, add {fit_decay}"
         caution(f"The data has {echoes} echo times, and {chosen}.")
     settings = settings.model_copy(update={"echo_times": handling})
-    if sigma is not None:
-        return NoiseLevel(np.asarray(sigma, dtype=float)[()], "given"), settings
+    typical = float(np.nan_to_num(np.median(pooled)))
+    if jump := gain_between_echo_times(protocol, sample, volumes, typical, handling):
+        caution(jump)
+    if known:
+        return known, settings
     if np.isnan(pooled):
         from_fits = _from_residuals(models, protocol, sample, level, settings, workers)
         caution(
             "No scatter among repeated b = 0 rows gives σ, so it was taken from the residuals "
             f"({from_fits:.3g}). That counts misfit as noise: give {SIGMA} if you know it."
         )
-        return NoiseLevel(from_fits, "estimated from the residuals of the closest fit"), settings
+        return NoiseLevel(from_fits, "estimated from the residuals of the closest fit", True), settings
     freedom = len(sample) * sum(len(shell.rows) - 1 for shell in protocol.shells if shell.is_b0)
     if freedom < _FEWEST_REPEATS:
         caution(
             f"σ = {pooled:.3g} rests on very few repeated b = 0 rows, and is uncertain by about "
             f"{(2 * freedom) ** -0.5:.0%}. Errors and rankings depend on it: give {SIGMA} if you know it."
         )
-    by_row = _by_echo_time(protocol, sample) if handling == "as-is" and echoes > 1 else None
+    steadied = ", less their change of gain" if change else ""
+    by_row = _by_echo_time(protocol, repeats) if handling == "as-is" and echoes > 1 else None
     if by_row is not None:
-        return NoiseLevel(by_row, "estimated from the repeated b = 0 rows of each echo time"), settings
-    return NoiseLevel(pooled, "estimated from repeated b = 0 rows"), settings
+        source = f"estimated from the repeated b = 0 rows of each echo time{steadied}"
+        return NoiseLevel(correction * by_row, source), settings
+    return NoiseLevel(pooled, f"estimated from repeated b = 0 rows{steadied}"), settings
 
 
 def _without_background(protocol: Protocol, sample: Floats) -> Floats:
@@ -86,10 +114,13 @@ def _without_background(protocol: Protocol, sample: Floats) -> Floats:
     return sample[bright] if bright.any() else sample
 
 
-def _check_sigma(sigma: Floats, level: float, rows: int) -> None:
-    if sigma.shape not in ((), (rows,)):
-        raise InputError(f"σ has the shape {sigma.shape}", "Give one, or one for each row", place=str(SIGMA))
-    impossible = ~((sigma > 1e-12 * level) & (sigma < 1e3 * level))
+def could_be_noise(sigma: Floats, level: float) -> Bools:
+    """Which of these could be σ for signals that reach `level`."""
+    return (sigma > 1e-12 * level) & (sigma < 1e3 * level)
+
+
+def _check_sigma(sigma: Floats, level: float) -> None:
+    impossible = ~could_be_noise(sigma, level)
     if impossible.any():
         raise InputError(
             f"σ = {sigma[impossible][0]:g} cannot be the noise of signals that reach {level:.3g}",

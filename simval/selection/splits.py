@@ -5,11 +5,14 @@ from typing import Literal
 import numpy as np
 
 from simval.acquisition.protocol import Protocol
+from simval.acquisition.shells import group_by_timing, rows_of_groups
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.settings.analysis import FOLDS
 
-Folds = int | Literal["shells"]
+Folds = int | Literal["shells", "quarters"]
+
+_QUARTERS = 4
 
 
 def bootstrap_counts(protocol: Protocol, replicates: int, rng: np.random.Generator) -> Floats:
@@ -29,9 +32,13 @@ def jackknife_counts(protocol: Protocol, replicates: int, rng: np.random.Generat
     return counts
 
 
+def count_folds(protocol: Protocol, folds: Folds) -> int:
+    return len(protocol.weighted_shells) if folds == "shells" else _QUARTERS if folds == "quarters" else folds
+
+
 def folds_split_shells(protocol: Protocol, folds: Folds) -> bool:
     """Whether there are too few shells to give each fold a whole one."""
-    return folds != "shells" and len(_weighted_shells(protocol)) < int(folds)
+    return isinstance(folds, int) and len(_weighted_shells(protocol)) < folds
 
 
 def fold_counts(protocol: Protocol, folds: Folds, rng: np.random.Generator) -> Floats:
@@ -39,10 +46,12 @@ def fold_counts(protocol: Protocol, folds: Folds, rng: np.random.Generator) -> F
 
     Whole shells are assigned in order of b, so that every fold spans the range of b.
     """
+    if folds == "quarters":
+        return _quarter_counts(protocol, rng)
     groups = _weighted_shells(protocol)
     if folds_split_shells(protocol, folds):
         groups = [np.array([row]) for rows in groups for row in rng.permutation(rows)]
-    count = len(groups) if folds == "shells" else int(folds)
+    count = count_folds(protocol, folds)
     if len(groups) < max(count, 2):
         what = "shell" if folds == "shells" else "rows"
         raise InputError(
@@ -55,6 +64,33 @@ def fold_counts(protocol: Protocol, folds: Folds, rng: np.random.Generator) -> F
         order = np.arange(count) if folds == "shells" else rng.permutation(count)
         for fold, rows in zip(order, groups[first : first + count], strict=False):
             counts[fold, rows] = 0
+    return counts
+
+
+def _quarter_counts(protocol: Protocol, rng: np.random.Generator) -> Floats:
+    """The quarters of Ferizi's thesis, section 10.1. Shells that differ only in G go together.
+
+    Each δ is shared out evenly at random, and so are the low and the high Δ.
+    """
+    protocol.require_timings("cross-validation in quarters")
+    weighted = np.flatnonzero(~protocol.is_b0)
+    timings = np.column_stack([protocol.small_delta, protocol.big_delta])[weighted]
+    pairs = rows_of_groups(group_by_timing(*timings.T)) if len(weighted) else []
+    if len(pairs) < _QUARTERS:
+        raise InputError(
+            f"quarters need four pairs of δ and Δ, and '{protocol.name}' has {len(pairs)}",
+            "Ask for a number of folds",
+            place=str(FOLDS),
+        )
+    small, big = timings[[rows[0] for rows in pairs]].T
+    pulse, high = group_by_timing(small), big > np.median(big)
+    quarter = np.full(len(pairs), -1)
+    counts = np.ones((_QUARTERS, len(protocol)))
+    for pair in np.lexsort((rng.random(len(pairs)), high, pulse)):
+        holds = quarter == np.arange(_QUARTERS)[:, None]
+        alike = (holds & same for same in (high == high[pair], True, pulse == pulse[pair]))
+        quarter[pair] = np.lexsort((rng.random(_QUARTERS), *(held.sum(axis=1) for held in alike)))[0]
+        counts[quarter[pair], weighted[pairs[pair]]] = 0
     return counts
 
 

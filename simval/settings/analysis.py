@@ -1,16 +1,35 @@
 """How data is read, fitted and ranked."""
 
 import math
+import os
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from simval import limits
+from simval.errors import InputError
 from simval.settings import allowed, models
 from simval.settings.allowed import Choice, Number, Source, Switch, Whole
 from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
+
+
+class _NumbersOrFile(allowed.NumberOrArray):
+    def read(self, given: Any) -> Any:
+        if isinstance(given, str):
+            parts = re.split(r", ?| +", given.strip())
+            try:
+                numbers = [float(part) for part in parts]
+            except ValueError:
+                return Path(given).expanduser()
+            # With no point in it, 0,05 is more likely one number than two.
+            if len(numbers) == 2 and re.fullmatch(r"\d+,\d+", given.strip()):
+                raise InputError(f"{given} could be one number or two", "Write each with a decimal point")
+            given = numbers if len(numbers) > 1 else numbers[0]
+        return Path(given).expanduser() if isinstance(given, os.PathLike) else super().read(given)
 
 
 def _method(name: str, default: Any, values: allowed.Allowed, text: str, metavar: str = "N") -> Setting:
@@ -44,7 +63,11 @@ CRITERION = _method(
     "criterion", "bic", _CRITERIA, f"What to rank by; cv takes {FOLDS_FOR_RANKING} folds.", "NAME"
 )
 FOLDS = _method(
-    "folds", None, Whole(2, limits.RESAMPLES, ("shells",)), "Cross-validate in K folds, or by shell.", "K"
+    "folds",
+    None,
+    Whole(2, limits.RESAMPLES, ("shells", "quarters")),
+    "Cross-validate in K folds, by shell, or in Ferizi's quarters of δ and Δ.",
+    "K",
 )
 EVIDENCE = _method("evidence", False, Switch(), "Compute each model's evidence, by MCMC.")
 BOOTSTRAP = _method("bootstrap", 0, _REPEATS, "Refit to N bootstrap samples, drawn within shells.")
@@ -56,9 +79,45 @@ BURN_IN = _method("burn_in", 4000, Whole(1000, 1_000_000), "MCMC moves dropped f
 THIN = _method("thin", 5, Whole(1, 1000), "MCMC moves between two samples.")
 
 SIGMA = Setting(
-    "sigma", None, allowed.NumberOrArray("a number"), "The noise, in the data's units; else estimated.", "S"
+    "sigma",
+    None,
+    _NumbersOrFile("a number, several, or a file"),
+    "The noise, in the data's units: a number, a map, or one for each column of a table; else estimated.",
+    "S",
 )
+KEEP = Setting(
+    "keep",
+    None,
+    Source("conditions"),
+    "Fit only the shells that meet conditions on b, G, big_delta, small_delta or TE: 'b<=3000; G=60,100'.",
+    "RULE",
+)
+DROP = Setting("drop", None, Source("volumes"), "Leave out these volumes, counted from 0: 0,7,20-25.", "LIST")
 MASK = Setting("mask", None, Source("an image"), "Fit only the voxels where this image is not 0.", "NII")
+SINGLE_FIBRE = Setting(
+    "single_fibre",
+    False,
+    Switch(),
+    "Fit only the voxels whose tensor is linear and not planar, as Zhang did.",
+)
+ZHANG_LINEARITY, ZHANG_PLANARITY = 0.4, 0.2
+LINEARITY = Setting(
+    "linearity",
+    None,
+    Number(0, below=1),
+    f"Their (λ1 − λ2)/λ1 is above this, or else {ZHANG_LINEARITY}.",
+    "L",
+)
+PLANARITY = Setting(
+    "planarity",
+    None,
+    Number(above=0, most=1),
+    f"Their (λ2 − λ3)/λ1 is below this, or else {ZHANG_PLANARITY}.",
+    "P",
+)
+CSF_SIGNAL = Setting(
+    "csf_signal", None, Number(above=0), "CSF's b = 0 signal: fit only the voxels below a third of it.", "S"
+)
 REGION_FA = Setting("region_fa", None, Number(0, below=1), "Fit the mean of the voxels above this FA.", "FA")
 _VECTOR = allowed.Numbers(3, "1,0,0")
 REGION_DIRECTION = Setting(
@@ -69,15 +128,6 @@ REGION_ANGLE = Setting("region_angle", None, _AXIS_ANGLE, "How far from that dir
 
 METHODS: tuple[Setting, ...] = (NOISE, METHOD, STARTS, FIX, BOUNDS, D_PERP_FLOOR, ECHO_TIMES, NOISE_FLOOR)
 METHODS += (CRITERION, FOLDS, EVIDENCE, BOOTSTRAP, JACKKNIFE, STABILITY, CHAINS, SAMPLES, BURN_IN, THIN, SEED)
-FIT = (
-    SIGMA,
-    MASK,
-    models.TISSUE,
-    *METHODS,
-    REGION_FA,
-    REGION_DIRECTION,
-    REGION_ANGLE,
-    *TIMINGS,
-    *WORKERS,
-    FORCE,
-)
+_VOXEL_CHOICE = (SINGLE_FIBRE, LINEARITY, PLANARITY, CSF_SIGNAL, REGION_FA, REGION_DIRECTION, REGION_ANGLE)
+DATA_CHOICE = (KEEP, DROP, *_VOXEL_CHOICE)
+FIT = (SIGMA, MASK, models.TISSUE, *METHODS, *DATA_CHOICE, *TIMINGS, *WORKERS, FORCE)

@@ -53,5 +53,5 @@ def test_a_signal_that_hardly_decays_is_never_chosen():
 
 
 def test_five_directions_cannot_give_fa():
-    with pytest.raises(InputError, match="cannot give FA"):
+    with pytest.raises(InputError, match="cannot give a tensor"):
         average_region(load_dataset(np.ones(354), "panagiotaki"), 0.5)

@@ -124,3 +124,26 @@ def test_a_voxel_does_not_depend_on_its_chunk_the_threads_or_its_empty_neighbour
         np.testing.assert_array_equal(part(whole)[2], part(alone)[0])
         assert np.isfinite(part(whole)[2]).all()
         assert np.isnan(part(whole)[1]).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_quarters_of_the_thesis(seed):
+    protocol = load_protocol("achieva-plus")
+    unseen = fold_counts(protocol, "quarters", np.random.default_rng(seed)) == 0
+    assert (unseen.sum(axis=0) == ~protocol.is_b0).all()
+    for rows in unseen:
+        pairs = set(zip(protocol.small_delta[rows], protocol.big_delta[rows], strict=True))
+        assert sorted(small for small, _ in pairs) == [6, 10, 15, 22]
+        assert sum(big <= 50 for _, big in pairs) == 2
+        assert rows.sum() == 4 * 2 * 45
+
+
+def test_quarters_need_four_timings_and_score_a_right_model_near_1():
+    with pytest.raises(InputError, match="four pairs of δ and Δ"):
+        fold_counts(HCP, "quarters", np.random.default_rng(0))
+    protocol, model = load_protocol("achieva-minus"), get_model("Ball")
+    signal = model.signal(protocol, {"d_par": 1}) + np.random.default_rng(0).normal(0, 0.01, len(protocol))
+    settings = AnalysisSettings(folds="quarters", noise="gaussian")
+    validation = analyse([model], protocol, signal, 0.01, settings).cross_validation
+    assert validation.chi2.shape == (1, 4, 1)
+    assert validation.error[0, 0] == pytest.approx(1, abs=4 * np.sqrt(2 / validation.n_rows.sum()))

@@ -71,6 +71,8 @@ def add_cross_validation(section: Section, analysis: Analysis, result: CrossVali
     split = f"The weighted shells are divided into {folds} folds. Each"
     if by_shell:
         split = f"Each of the {folds} weighted shells in turn"
+    elif analysis.settings.folds == "quarters":
+        split = "The shells are divided into quarters, which share out each δ and the low and high Δ. Each"
     elif folds_split_shells(analysis.protocol, folds):
         split = f"The weighted rows are divided into {folds} folds, as there are too few shells. Each"
     section.text(f"{split} is predicted from a fit to the other rows.")

@@ -1,0 +1,91 @@
+"""Reads the σ that a user gives: one number, one for each row, or one for each voxel."""
+
+from pathlib import Path
+
+import numpy as np
+
+from simval.arrays import Floats
+from simval.errors import InputError
+from simval.io.protocols.load import is_image_name
+from simval.io.signals.dataset import Dataset
+from simval.io.signals.nifti import read_map
+from simval.io.signals.signal_file import read_npy
+from simval.io.text.table import read_table
+from simval.selection.noise_level import NoiseLevel, could_be_noise
+from simval.settings.analysis import MASK, SIGMA
+
+
+def read_sigma(given: float | Floats | Path | None, dataset: Dataset) -> NoiseLevel | None:
+    """σ as a number, as [rows] or as [voxels, 1], for the whole of this data set."""
+    if given is None:
+        return None
+    file = given if isinstance(given, Path) else None
+    try:
+        sigma = _shaped(_read(file, dataset) if file else np.asarray(given), dataset, file is not None)
+        if sigma.ndim == 2:
+            sigma = _checked_by_voxel(sigma, dataset)
+    except InputError as error:
+        raise error.within(file, "" if file else str(SIGMA)) from None
+    source = "given for each voxel" if sigma.ndim == 2 else "given"
+    return NoiseLevel(sigma[()], f"{source} in {file.name}" if file else source)
+
+
+def _read(file: Path, dataset: Dataset) -> Floats:
+    if is_image_name(file):
+        if dataset.grid is None:
+            raise InputError("a map of σ needs a NIfTI image as the data", "Give one σ for each column")
+        values, affine = read_map(file)
+        if values.shape != dataset.grid.mask.shape:
+            raise InputError(
+                f"the map of σ has the shape {values.shape} and the scan {dataset.grid.mask.shape}",
+                "Give one volume on the scan's grid",
+            )
+        if not np.allclose(affine, dataset.grid.affine, atol=0.01, rtol=1e-3):
+            raise InputError("the map of σ and the scan have different affines", "Resample it to the scan")
+        return values
+    if file.suffix.lower() == ".npy":
+        values = read_npy(file)
+        if values.dtype.kind not in "iuf":
+            raise InputError("it does not hold real numbers", "Give the noise's standard deviation")
+        return values
+    table = read_table(file)
+    named = [place for place, name in enumerate(table.names) if name.strip().lower() in ("sigma", "σ")]
+    return np.squeeze(table.numbers(named if len(named) == 1 else None))
+
+
+def _shaped(values: Floats, dataset: Dataset, from_file: bool) -> Floats:
+    rows, voxels = len(dataset.protocol), dataset.n_voxels
+    if dataset.grid and values.shape == dataset.grid.mask.shape:
+        values = values[dataset.grid.mask][:, None]
+    elif values.shape == (voxels,) and voxels != rows:
+        values = values[:, None]
+    elif values.shape == (voxels,) and from_file:
+        raise InputError(
+            f"there are {rows} rows and as many voxels, so its {rows} values could be for either",
+            f"Give a .npy array of shape ({voxels}, 1) for voxels, or a list of numbers for rows",
+        )
+    if values.shape not in ((), (rows,), (voxels, 1)):
+        raise InputError(
+            f"σ has the shape {values.shape}",
+            f"Give one, or one for each row ({rows:,}), or one for each voxel ({voxels:,})",
+        )
+    return np.array(values, dtype=float)
+
+
+def _checked_by_voxel(sigma: Floats, dataset: Dataset) -> Floats:
+    """A voxel with no signal is never fitted and needs no σ, so it is given the median."""
+    peaks = np.concatenate([np.nan_to_num(chunk).max(axis=1) for chunk in dataset.chunks()])
+    filled = peaks > 0
+    if not filled.any():
+        return np.ones_like(sigma)
+    bad = filled & ~could_be_noise(sigma[:, 0], float(np.quantile(peaks[filled], 0.9)))
+    if bad.any():
+        first = int(bad.argmax())
+        voxel = tuple(dataset.grid.indices[first].tolist()) if dataset.grid else first
+        raise InputError(
+            f"σ cannot be the noise in {bad.sum():,} of the {filled.sum():,} voxels with signal: it is "
+            f"{sigma[first, 0]:g} in voxel {voxel}, whose signal reaches {peaks[first]:.3g}",
+            "Give the noise's standard deviation, above 0, in the units of the data"
+            + (f", or leave these voxels out with {MASK}" if dataset.grid else ""),
+        )
+    return np.where(filled[:, None], sigma, np.median(sigma[filled]))
