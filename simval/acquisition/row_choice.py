@@ -10,6 +10,7 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError, suggest
+from simval.settings.quoting import quoted
 from simval.wording import listed
 
 Conditions = str | Mapping[str, Any]
@@ -82,7 +83,7 @@ def _conditions(keep: Conditions) -> Iterator[tuple[_Quantity, str]]:
         return
     before, *parts = _NAME_AND_SIGN.split(_tidy(keep))
     if before or not parts:
-        raise InputError(f"'{str(keep)[:60]}' is not a condition", _EXAMPLE)
+        raise InputError(f"{quoted(keep)} is not a condition", _EXAMPLE)
     for name, sign, values in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         yield _quantity(name), sign + values.strip(" ,;&").removesuffix(" and")
 
@@ -91,7 +92,7 @@ def _as_text(given: Any) -> list[str]:
     if isinstance(given, Mapping):
         signs = {"min": ">=", "max": "<="}
         if not given or given.keys() - signs.keys():
-            raise InputError(f"{str(given)[:60]} is not a range", "Give min, max or both")
+            raise InputError(f"{quoted(given)} is not a range", "Give min, max or both")
         return [signs[end] + _tidy(value) for end, value in given.items()]
     text = _tidy(given)
     return [text if text.startswith(("<", ">", "=")) else f"={text}"]

@@ -1,5 +1,7 @@
 import json
 import shutil
+import sys
+from subprocess import PIPE, Popen
 
 import h5py
 import numpy as np
@@ -121,3 +123,16 @@ def test_files_that_are_not_walks_exit_2(cli, copy, tmp_path, content):
     assert ran.code == 2
     assert "copy.h5" in ran.err
     assert not (tmp_path / "signal.csv").exists()
+
+
+def test_a_walk_that_another_process_is_writing_is_called_locked(cli, tmp_path):
+    simulate("free", "noddi", walkers=20, save_walk=tmp_path / "walk.h5")
+    holding = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    arguments = ("replay", tmp_path / "walk.h5", "noddi", "--out", tmp_path / "a.csv")
+    with Popen([sys.executable, "-c", holding, tmp_path / "walk.h5"], stdin=PIPE, stdout=PIPE) as writer:
+        writer.stdout.readline()
+        refused = cli(*arguments)
+        writer.communicate(b"\n")
+    assert (refused.code, "is locked" in refused.err) == (2, True)
+    assert "leaves out the bias of the step" in cli(*arguments).out
+    assert "bias of the step" in json.loads((tmp_path / "a.json").read_text(encoding="utf-8"))["step_bias"]

@@ -14,6 +14,7 @@ def write_substrate(folder: Path, substrate: Substrate) -> None:
     """Write all three files; a table of objects that the substrate lacks has only its heading."""
     axons, cells = substrate.axons, substrate.cells
     placing = {"layout": substrate.layout, "frame": substrate.frame, "axon_bundles": axons.bundles}
+    placing["population_of_cell"] = cells.populations
     origin = {"seed": substrate.spec.seed, "input": substrate.spec}
     write_json(folder / "truth.json", plain(substrate.truth) | placing | origin)
     write_csv(folder / "axons.csv", _axon_rows(substrate), ("axon", *_COLUMNS))

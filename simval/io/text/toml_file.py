@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from simval.errors import InputError, suggest
 from simval.io.atomic import PathLike
 from simval.io.text.decoding import read_text
+from simval.settings.quoting import quoted
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -121,7 +122,11 @@ def _explain(error: Mapping[str, Any], keys: list[str | int], model: type[BaseMo
     if isinstance(raised, InputError):
         # The key of a plain value is its whole place. Only a table's check has more to say.
         place = raised.place if _models_at(keys, model) else ""
-        return ": ".join(filter(None, (place, raised.cause))), raised.remedy
+        cause, given = raised.cause, error["input"]
+        for value in (given, *(given.values() if isinstance(given, Mapping) else ())):
+            if isinstance(value, list | Mapping):
+                cause = cause.replace(f"{str(value)[:60]} cannot", f"{quoted(value)} cannot")
+        return ": ".join(filter(None, (place, cause))), raised.remedy
     if error["type"] == "extra_forbidden":
         unknown = str(error["loc"][-1])
         return f"unknown key '{unknown}'", suggest(unknown, _fields(_models_at(keys[:-1], model)))
@@ -131,7 +136,7 @@ def _explain(error: Mapping[str, Any], keys: list[str | int], model: type[BaseMo
     if raised is not None:
         return str(raised), ""
     message = re.sub(r"a valid dictionary.*", "a table", error["msg"])
-    return f"{repr(error['input'])[:60]} cannot be used", re.sub(r"^Input", "It", message)
+    return f"{quoted(error['input'])} cannot be used", re.sub(r"^Input", "It", message)
 
 
 def _line_of(file: PathLike | None, keys: Sequence[str | int]) -> int | None:

@@ -55,9 +55,10 @@ def substrate_caption(substrate: Substrate) -> str:
             f"mean radius {number(truth.radius_mean)} µm{dispersion})"
         )
     if truth.cell_count:
+        populations = f", {len(truth.cell_populations)} populations" * (len(truth.cell_populations) > 1)
         parts.append(
             f"{counted(truth.cell_count, 'cell')} (fraction {number(truth.f_cells)}, "
-            f"mean radius {number(truth.sphere_radius_mean)} µm)"
+            f"mean radius {number(truth.sphere_radius_mean)} µm{populations})"
         )
     caption = " and ".join(parts) or f"Free diffusion at {number(truth.d_extra)} µm²/ms"
     if truth.box:
