@@ -88,7 +88,7 @@ def kill_in(client, tmp_path):
 
 @pytest.fixture
 def alter_a_worker(client):
-    """Runs a line of Python in one worker, with `module` as the worker's side of simval. Gives its address."""
+    """Runs a line of Python in one worker, where `module` is simval.runtime.worker. Gives its address."""
     address = min(client.nthreads())
 
     def run(line):
