@@ -19,6 +19,7 @@ from simval.design.shorten import best_rows, best_shells
 from simval.design.spec import DesignSpec
 from simval.errors import InputError
 from simval.parallel import SERIAL, Workers
+from simval.runtime.progress import tracked
 
 # Even shells hardly care where the fibres point; single rows would be fitted to a few fibre directions.
 _DIRECTIONS_FOR_SHELLS = 3
@@ -114,7 +115,7 @@ def _most_separating(
         )
     objective = averaged(separation_objective(problem, samples, rival))
     best, lowest = broad, math.inf
-    for _ in range(_RIVAL_REFITS):
+    for _ in tracked(range(_RIVAL_REFITS), "Rounds against the rival"):
         protocol = search(objective)
         rival = closest_rival(problem, samples, protocol, workers)
         variances = objective.targets[..., 0] ** 2 / np.maximum(rival.chi2, 1e-12)[:, None]

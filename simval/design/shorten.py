@@ -9,6 +9,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.bounds import information_of
 from simval.design.objectives import Objective, with_prior
+from simval.runtime.progress import tracked
 
 _EXCHANGE_ROUNDS = 3
 _MOST_SENSITIVITIES = 200_000_000
@@ -91,11 +92,11 @@ def _choose(costs_with: Callable[[Sequence[int]], Floats], count: int) -> list[i
         return int(np.argmin(costs))
 
     chosen: list[int] = []
-    while len(chosen) < count:
+    for _ in tracked(range(count), "Choosing"):
         chosen.append(best_beside(chosen))
     for _ in range(_EXCHANGE_ROUNDS):
         before = set(chosen)
-        for _ in range(count):
+        for _ in tracked(range(count), "Trying swaps"):
             chosen = [*chosen[1:], best_beside(chosen[1:])]
         if set(chosen) == before:
             break

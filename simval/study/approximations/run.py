@@ -14,6 +14,7 @@ from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
 from simval.io.substrates.load import load_substrate_spec
 from simval.parallel import Workers
+from simval.runtime.progress import tracked
 from simval.study.approximations import error_maps
 from simval.study.approximations.error_maps import ErrorMap
 from simval.study.approximations.findings import Approximation
@@ -52,7 +53,7 @@ def _against_exact(spec: ApproximationsSpec, workers: Workers) -> Iterator[Appro
         radii, gradients = (np.geomspace(min(span), max(span), spec.grid) for span in spans)
         maps = [
             error_maps.gaussian_phase_map(shape, radii, gradients, phase.diffusivity, pulses, workers)
-            for pulses in phase.pulses
+            for pulses in tracked(phase.pulses, "Gaussian phase")
             for shape in ("cylinder", "sphere")
         ]
         method = (
@@ -86,7 +87,10 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
     if rule:
         protocols, maps = error_maps.tortuosity_protocols(rule.big_delta, rule.small_delta), []
         for name, packed in packings.items():
-            walks = [walk(axons, protocols, "extra", name, axons.populations[0].fraction) for axons in packed]
+            walks = [
+                walk(axons, protocols, "extra", name, axons.populations[0].fraction)
+                for axons in tracked(packed, "Tortuosity")
+            ]
             maps.append(error_maps.tortuosity_map(name, walks, protocols))
         method = (
             "The rule d_perp = d_par (1 − f) of the Tortuous models and NODDI, against the apparent "
@@ -95,7 +99,10 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
         yield Approximation(method, maps, maps[-1])
     if exchange:
         protocols = error_maps.exchange_protocols(exchange.big_delta, exchange.small_delta, exchange.b)
-        sealed, *leaky = (walk(axons, protocols, "all", "exchange", leak) for leak, axons in walls.items())
+        sealed, *leaky = (
+            walk(axons, protocols, "all", "exchange", leak)
+            for leak, axons in tracked(walls.items(), "Exchange")
+        )
         maps = error_maps.exchange_maps(np.array(exchange.permeabilities), sealed, leaky, protocols)
         method = (
             "Walks in one packing with sealed and with leaky walls. The signal is sealed less leaky. The "

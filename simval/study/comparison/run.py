@@ -11,6 +11,7 @@ from simval.design.problem import DesignProblem, build_problem
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.parallel import Workers
+from simval.runtime.progress import tracked
 from simval.study.comparison.findings import findings_of, warnings_of
 from simval.study.comparison.ranking import at_equal_length, rank_protocols
 from simval.study.comparison.result import ComparisonResult, measures_of, tables_of
@@ -36,7 +37,7 @@ def compare_protocols(
     _check(spec, problem, given, tissues)
     scans = [*_designed(spec, problem, given, folder, workers), *given]
     walked = list(make_tissue_signals(dict.fromkeys(tissues, scans), spec.seed, workers))
-    trials = [Trial(spec, problem, scan, workers).run(walked) for scan in scans]
+    trials = [Trial(spec, problem, scan, workers).run(walked) for scan in tracked(scans, "Testing protocols")]
     rankings = rank_protocols(problem, trials)
     row_for_row = at_equal_length(rankings[0], trials)
     record = {

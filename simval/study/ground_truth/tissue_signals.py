@@ -12,6 +12,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.progress import tracked
 from simval.study.ground_truth.control_values import control_values
 from simval.study.ground_truth.hindered import Hindered, measure_hindered
 from simval.study.ground_truth.packings import packings_of
@@ -70,7 +71,7 @@ def make_tissue_signals(
         if isinstance(tissue.source, SubstrateSpec)
     }
     built = iter(build_substrates(list(chain(*specs.values())), workers))
-    for tissue, scans in scans_of.items():
+    for tissue, scans in tracked(scans_of.items(), "Tissues"):
         if isinstance(tissue.source, Control):
             yield _from_model(tissue, tissue.source, scans)
         else:

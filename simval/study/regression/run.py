@@ -16,6 +16,7 @@ from simval.io.signals.signal_table import signal_rows
 from simval.io.substrates.load import load_substrate_spec
 from simval.models.registry import get_model
 from simval.parallel import Workers
+from simval.runtime.progress import tracked
 from simval.study.checks.baseline import errors_allowed
 from simval.study.ground_truth.tissue_signals import named_seed
 from simval.study.ground_truth.walks import walk_substrate
@@ -104,7 +105,7 @@ def run_regression(spec: RegressionSpec, folder: Path, workers: Workers) -> Regr
         except InputError as error:
             raise error.within(place=f"cases[{number}]") from None
     predictions, rows = [], []
-    for case, signal in zip(spec.cases, signals, strict=True):
+    for case, signal in zip(tracked(spec.cases, "Cases"), signals, strict=True):
         truth = reference_of(spec, case, folder, workers)
         predictions.append(Prediction(truth, signal, truth.worst_row(signal)))
         columns = {"signal": truth.signal, "stderr": truth.stderr}

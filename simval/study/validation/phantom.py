@@ -15,6 +15,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.truth import Truth
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, PhantomTissue
 from simval.parallel import Workers
+from simval.runtime.progress import tracked
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.true_values import true_values
 from simval.study.ground_truth.walks import walk_substrate
@@ -64,7 +65,9 @@ def build_phantom(
     walk = settings.walk
     noise_free = np.empty((len(points), settings.repeats, len(protocol)), dtype=np.float32)
     signals, tissues, walks, largest_stderr = np.empty_like(noise_free), [], [], 0.0
-    for index, ((coordinates, spec), substrate) in enumerate(zip(points, substrates, strict=True)):
+    for index, ((coordinates, spec), substrate) in enumerate(
+        zip(tracked(points, "Tissues"), substrates, strict=True)
+    ):
         walked = walk_substrate(
             substrate, protocols, walk.walkers, walk.steps, walk.start, walk.seed, workers, batches=1
         )
