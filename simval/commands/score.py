@@ -12,7 +12,7 @@ from simval.errors import InputError, suggest, warn
 from simval.io.atomic import PathLike
 from simval.io.output import contents
 from simval.io.output.destination import output_folder
-from simval.io.protocols.fsl import stem_of
+from simval.io.protocols.companions import stem_of
 from simval.io.results.records import write_csv
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, read_estimates, read_layout
 from simval.settings.output import FORCE

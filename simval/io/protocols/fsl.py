@@ -1,8 +1,6 @@
-"""FSL's bval and bvec files, and the BIDS sidecar that may go with them."""
+"""FSL's bval and bvec files."""
 
-import json
 import re
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -10,97 +8,107 @@ import numpy as np
 
 from simval import limits
 from simval.arrays import Floats
-from simval.errors import InputError
-from simval.io.protocols.gradient_units import GradientColumns
-from simval.io.text.decoding import errors_in, read_text
-from simval.io.text.table import parse_number_rows, read_table
+from simval.errors import InputError, warn
+from simval.io.protocols.companions import beside, companions, is_image_name, stem_of
+from simval.io.protocols.gradient_units import B_UNITS, GradientColumns
+from simval.io.protocols.named_columns import unit_in
+from simval.io.tables.load import holds_variables, read_rows_as_text, read_table
+from simval.io.text.decoding import errors_in
+from simval.io.text.table import parse_number_rows
+
+FSL_FORMAT = "FSL bval and bvec"
 
 _KIND = re.compile(r"b[-_]?(val(?:ue)?|vec(?:tor)?)(?!.*b[-_]?(?:val|vec))", re.IGNORECASE)
-_ENDING = re.compile(r"\.(nii(\.gz)?|hdr|img|json|bvals?|bvecs?)$", re.IGNORECASE)
-_BIDS_DEPTH = 4
+_EDDY_ENDING = ".eddy_rotated_bvecs"
 
 
 def is_fsl_name(path: Path) -> bool:
     return _KIND.search(path.name) is not None
 
 
-def stem_of(path: Path) -> str:
-    """A scan's name, which its image, gradient files and sidecar share."""
-    return _ENDING.sub("", path.name) if _ENDING.search(path.name) else path.stem
-
-
-def beside(path: Path, *names: str) -> Path | None:
-    """The first of these files in the folder of `path`, whatever its letter case."""
-    for name in names:
-        if (path.parent / name).is_file():
-            return path.parent / name
-    listed = {file.name.lower(): file for file in path.parent.glob("*") if file.is_file()}
-    return next((listed[name.lower()] for name in names if name.lower() in listed), None)
+def names_vectors(path: Path) -> bool:
+    kind = _KIND.search(path.name)
+    return kind is not None and kind[1].lower().startswith("vec")
 
 
 def fsl_pair(path: Path) -> tuple[Path | None, Path | None]:
     """The bval and bvec files that go with one of the two, an image or a sidecar."""
     kind = _KIND.search(path.name)
-    if kind is None or path.name.lower().endswith((".nii", ".gz", ".json")):
-        bval, bvec = (
-            _companion(path, ending) or beside(path, f"{ending}s", ending) for ending in ("bval", "bvec")
-        )
-        return bval, bvec
-    is_bval = kind[1].lower().startswith("val")
-    spellings = ("vec", "vector") if is_bval else ("val", "value")
+    if kind is None or is_image_name(path) or path.suffix.lower() == ".json":
+        return _of_scan(path, "bval"), _of_scan(path, "bvec")
+    is_bvec = names_vectors(path)
+    spellings = ("val", "value") if is_bvec else ("vec", "vector")
     names = [path.name[: kind.start(1)] + word + path.name[kind.end(1) :] for word in spellings]
-    other = beside(path, *names) or _companion(path, "bvec" if is_bval else "bval")
-    return (path, other) if is_bval else (other, path)
+    other = beside(path, *names) or next(companions(path, "bval" if is_bvec else "bvec"), None)
+    if is_bvec and re.search("rot|eddy", path.name, re.IGNORECASE):
+        other = other or _b_values_before_rotation(path)
+    return (other, path) if is_bvec else (path, other)
 
 
-def _companion(path: Path, ending: str) -> Path | None:
-    return next(_companions(path, ending), None)
+def _of_scan(path: Path, ending: str) -> Path | None:
+    """eddy names its corrected image and their rotated vectors alike, and leaves the b-values as they were."""
+    rotated = beside(path, stem_of(path) + _EDDY_ENDING)
+    named = next(companions(path, ending), None)
+    if rotated and ending == "bvec" and not (named and stem_of(named) == stem_of(path)):
+        return rotated
+    if rotated and ending == "bval" and not named:
+        return _b_values_before_rotation(rotated)
+    return named or beside(path, f"{ending}s", ending, f"{ending}s.txt", f"{ending}.txt")
 
 
-def _companions(path: Path, ending: str) -> Iterator[Path]:
-    """A scan's own file with this ending, then those it inherits within a BIDS data set, nearest first."""
-    stem = stem_of(path)
-    if sibling := beside(path, f"{stem}.{ending}", f"{stem}.{ending}s"):
-        yield sibling
-    folders = list(path.absolute().parents)[:_BIDS_DEPTH]
-    roots = [i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
-    if not roots:
-        return
-    for folder in folders[: roots[0] + 1]:
-        for file in sorted(folder.glob(f"*dwi.{ending}"), key=lambda file: -len(file.name)):
-            if set(file.stem.split("_")) <= set(stem.split("_")):
-                yield file
+def _b_values_before_rotation(bvec: Path) -> Path | None:
+    """The b-values that are named as the vectors were before rotation, or the folder's only ones."""
+    stem = re.split(r"[._-]*(?:eddy|rot|bvec)", bvec.name, maxsplit=1, flags=re.IGNORECASE)[0]
+    if named := beside(bvec, f"{stem}.bval", f"{stem}.bvals", "bvals", "bval", "bvals.txt", "bval.txt"):
+        return named
+    found = [file for file in bvec.parent.glob("*") if is_fsl_name(file) and not names_vectors(file)]
+    return found[0] if len(found) == 1 else None
 
 
-def sidecars(path: Path) -> list[Path]:
-    return list(_companions(path, "json"))
-
-
-def read_fsl(path: Path) -> GradientColumns:
-    bval, bvec = fsl_pair(path)
+def read_fsl(path: Path, bval: Path | None, bvec: Path | None) -> GradientColumns:
+    """`path` is the file that the user named."""
     if bval is None:
-        raise InputError(
-            "there are no b-values for it", f"Put {stem_of(path)}.bval beside it, or give a scheme file", path
-        )
+        remedy = f"Put {stem_of(path)}.bval beside it, or give both files as BVAL,BVEC"
+        raise InputError("there are no b-values for it", remedy, path)
     if bvec is None:
-        raise InputError("there are no directions for it", f"Put {stem_of(path)}.bvec beside it", path)
-    b = _read_b_values(bval)
+        remedy = f"Put {stem_of(path)}.bvec beside it, or give both files as BVAL,BVEC"
+        raise InputError("there are no directions for it", remedy, path)
+    rotated = beside(bvec, stem_of(bvec) + _EDDY_ENDING)
+    if rotated and rotated != bvec != path:
+        warn(f"directions were read from {bvec.name}, though eddy's rotated ones are in {rotated.name}")
+    b, unit = _read_b_values(bval)
     vectors = _read_vectors(bvec, len(b), bval)
-    columns = {"b": b, "TE": np.full(len(b), _echo_time(path))}
-    return GradientColumns(bval, "FSL bval and bvec", vectors, columns, "fsl", usual={"time": "s"})
+    return GradientColumns(bval, FSL_FORMAT, vectors, {"b": b}, "fsl", stated={"b": unit} if unit else {})
 
 
-def _read_b_values(path: Path) -> Floats:
+def _read_b_values(path: Path) -> tuple[Floats, str | None]:
+    """The values, and the unit that a heading gives them."""
     with errors_in(path):
-        text = read_text(path)
+        if holds_variables(path):
+            return read_table(path, lambda name: re.match("bval|b$", name, re.I)).numbers().ravel(), None
+        text = read_rows_as_text(path)
         beyond_limit = next(islice(re.finditer(r"[^\s;]+", text), limits.MEASUREMENTS, None), None)
         if beyond_limit:
             raise InputError(f"it has more b-values than the limit of {limits.MEASUREMENTS:,}")
-        return np.array([value for _, row in parse_number_rows(text) for value in row])
+        rows = parse_number_rows(text)
+        above = text.split("\n", rows[0][0])[: rows[0][0] - 1]
+        return np.array([value for _, row in rows for value in row]), unit_in(" ".join(above), B_UNITS)
 
 
 def _read_vectors(path: Path, count: int, bval: Path) -> Floats:
-    values = read_table(path).numbers()
+    table = read_table(path, lambda name: name.lower().startswith("bvec"))
+    rows, width = table.values.shape
+    axes = [name.strip().lower()[-1:] for name in table.names]
+    if sorted(axes) == ["x", "y", "z"]:
+        values = table.numbers([axes.index(axis) for axis in "xyz"])
+    elif rows == 3 and [table.texts.get((row, 0), "").lower().rstrip(":")[-1:] for row in range(3)] == [
+        "x",
+        "y",
+        "z",
+    ]:
+        values = table.numbers(list(range(1, width)))
+    else:
+        values = table.numbers()
     layouts = [layout for layout in (values.T, values) if layout.shape == (count, 3)]
     if not layouts:
         raise InputError(
@@ -112,20 +120,3 @@ def _read_vectors(path: Path, count: int, bval: Path) -> Floats:
     lengths = [np.nan_to_num(np.linalg.norm(np.clip(layout, -1e9, 1e9), axis=1)) for layout in layouts]
     unit = [bool(((np.abs(length - 1) < 0.02) | (length == 0)).all()) for length in lengths]
     return layouts[int(np.argmax(unit))]
-
-
-def _echo_time(path: Path) -> float:
-    for sidecar in sidecars(path):
-        text = read_text(sidecar)
-        try:
-            echo = json.loads(text).get("EchoTime")
-        except (ValueError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"this sidecar is not a JSON object ({error})", "Correct or remove it", sidecar
-            ) from None
-        if echo is None:
-            continue
-        if isinstance(echo, bool) or not isinstance(echo, int | float) or not 0 < echo < 1e4:
-            raise InputError(f"EchoTime is {str(echo)[:40]}", "It should be one number, in seconds", sidecar)
-        return float(echo)
-    return np.nan

@@ -1,16 +1,25 @@
 """Tells the format of a gradient file from its content, and reads its columns."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from simval import limits
 from simval.errors import InputError
-from simval.io.protocols.fsl import is_fsl_name, read_fsl
-from simval.io.protocols.gradient_units import GradientColumns
-from simval.io.protocols.named_columns import SI, names_a_protocol, protocol_columns, read_named_columns
-from simval.io.text.decoding import errors_in, read_text
+from simval.io.protocols.fsl import is_fsl_name
+from simval.io.protocols.gradient_units import MRTRIX_FORMAT, GradientColumns
+from simval.io.protocols.named_columns import (
+    SI,
+    names_a_protocol,
+    protocol_columns,
+    protocol_variables,
+    read_named_columns,
+)
+from simval.io.tables.load import holds_variables, read_rows_as_text, read_variables, split_part
+from simval.io.tables.variables import as_table, chosen
+from simval.io.text.decoding import errors_in
 from simval.io.text.table import Table, parse_number_rows, parse_table
 
 _VERSION_LINE = re.compile(
@@ -27,26 +36,46 @@ _LINES_OF_HEADING = 1000
 _GIVE_B = "Give the scan's bval and bvec files, or add a column of b-values"
 
 
-def read_gradient_file(path: Path) -> GradientColumns:
-    with errors_in(path):
-        if path.suffix.lower() == ".json":
-            return read_fsl(path)
-        text = read_text(path)
+def read_gradient_file(path: Path) -> GradientColumns | None:
+    """The columns in a file; None if it is one of FSL's two, which is read with the other."""
+    file, part = split_part(path)
+    with errors_in(file):
+        if holds_variables(file):
+            variables = chosen(read_variables(file), part)
+            named = protocol_variables(variables, file)
+            if named is not None and names_a_protocol(named):
+                return read_named_columns(named)
+            return _read_columns(
+                as_table(variables, file, lambda name: re.search("prot|scheme|grad", name, re.I))
+            )
+        text = read_rows_as_text(path)
         limits.refuse_above(text.count("\n"), limits.MEASUREMENTS + _LINES_OF_HEADING, "lines")
         if _SIEMENS_LINE.search(text):
             raise InputError(
                 "this is a Siemens vector set (.dvs), a list of vectors with no b-values", _GIVE_B
             )
         if version := _VERSION_LINE.search(text):
-            return _read_camino(path, text, version[1].upper())
-        if re.search(r"\.bv(al|ec)s?$", path.name, re.IGNORECASE):
-            return read_fsl(path)
-        table = parse_table(_without_row_count(text), path)
-        if names_a_protocol(table):
-            return read_named_columns(table)
-        if is_fsl_name(path) and min(table.values.shape) in (1, 3):
-            return read_fsl(path)
-        return _read_by_position(table)
+            return _read_camino(file, text, version[1].upper())
+        if re.search(r"[._]bv(al|ec)s?$", path.name, re.IGNORECASE):
+            return None
+        return _read_columns(parse_table(_without_row_count(text), file))
+
+
+def _read_columns(table: Table) -> GradientColumns | None:
+    ending = table.path.suffix.lower()
+    if names_a_protocol(table):
+        named = read_named_columns(table)
+        # MRtrix skips comments, so one that names its four columns changes nothing.
+        in_order = [protocol_columns(table).get(key, (None,))[0] for key in "xyzb"] == [0, 1, 2, 3]
+        is_commented = table.names_in_comment and in_order and len(table.names) == 4
+        if ending == ".b" or (is_commented and ".scheme" not in ending and ending != ".prtcl"):
+            return replace(named, format=MRTRIX_FORMAT, frame="scanner")
+        return replace(named, usual=SI) if ".scheme" in ending and not named.usual else named
+    if is_fsl_name(table.path) and ending != ".b" and min(table.values.shape) in (1, 3):
+        return None
+    if table.names_in_comment and table.values.shape[1] == 4:
+        table = replace(table, names=())
+    return _read_by_position(table)
 
 
 def _without_row_count(text: str) -> str:
@@ -79,7 +108,7 @@ def _read_camino(path: Path, text: str, version: str) -> GradientColumns:
 def _camino_columns(table: Table) -> GradientColumns:
     values = table.numbers()
     if values.shape[1] == 4:
-        columns, kind, usual = {"b": values[:, 3]}, "Camino BVECTOR", {}
+        columns, kind, usual = {"b": values[:, 3]}, "Camino BVECTOR", {"b": SI["b"]}
     else:
         columns = dict(zip(("G", "big_delta", "small_delta", "TE"), values[:, 3:].T, strict=True))
         kind, usual = "Camino STEJSKALTANNER", SI
@@ -102,6 +131,9 @@ def _read_wavenumbers(path: Path, numbers: np.ndarray) -> GradientColumns:
 def _read_by_position(table: Table) -> GradientColumns:
     rows, width = table.values.shape
     named = protocol_columns(table)
+    if width > 7 == rows and not table.names:
+        table = replace(table, values=table.numbers().T, lines=np.arange(1, width + 1))
+        rows, width = width, rows
     if width == 3 or (rows == 3 and width not in (1, 4, 7)):
         raise InputError("this is a list of vectors with no b-values", _GIVE_B)
     order = ("x", "y", "z", "b") if width == 4 else ("x", "y", "z", "G", "big_delta", "small_delta", "TE")
@@ -118,7 +150,7 @@ def _read_by_position(table: Table) -> GradientColumns:
                 "the first three columns are not directions", "Write x y z b, or name the columns"
             )
         return GradientColumns(
-            table.path, "MRtrix", values[:, :3], {"b": values[:, 3]}, "scanner", lines=lines
+            table.path, MRTRIX_FORMAT, values[:, :3], {"b": values[:, 3]}, "scanner", lines=lines
         )
     found = f"the columns {', '.join(table.names[:12])}" if table.names else f"{width} unnamed columns"
     raise InputError(

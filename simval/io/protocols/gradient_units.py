@@ -19,8 +19,12 @@ TIME_UNITS = {"ms": 1.0, "s": 1e3, "µs": 1e-3}
 GRADIENT_UNITS = {"mT/m": 1.0, "T/m": 1e3, "G/cm": 10.0}
 B_UNITS = {"s/mm²": 1.0, "s/m²": 1e-6, "ms/µm²": 1e3}
 
+MRTRIX_FORMAT = "MRtrix"
+
 _NAME_THE_UNIT = "Save it as a table whose headings give the units, such as gx, gy, gz, {}"
 _UNIT_LENGTH_TOLERANCE = 0.02
+_MRTRIX_LOG_TOLERANCE = 0.01
+_HIGHEST_UNWEIGHTED_B = 50.0
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,12 @@ def _convert(file: GradientColumns, name: str) -> Protocol:
     small = small * TIME_UNITS[file.stated.get("small_delta", time_unit)]
     TE = _echo_times(file, TE, time_unit if _highest(big) else None, big + small)
     if not has_strength:
-        b = _allow_for_lengths(file, given["b"] * B_UNITS[_b_unit(file, given["b"])])
-        return Protocol.from_b(file.vectors, b, big, small, TE, name)
-    protocol = Protocol.from_pgse(file.vectors, G * GRADIENT_UNITS[gradient_unit], big, small, TE, name)
+        b = given["b"] * B_UNITS[_b_unit(file, given["b"])]
+        b = _as_mrtrix_scales(file, b) if file.format == MRTRIX_FORMAT else _allow_for_lengths(file, b)
+        return Protocol.from_b(file.vectors, _zero_without_direction(file, b), big, small, TE, name)
+    G = G * GRADIENT_UNITS[gradient_unit]
+    G = np.where(_zero_without_direction(file, b := b_value(G, big, small)) < b, 0, G)
+    protocol = Protocol.from_pgse(file.vectors, G, big, small, TE, name)
     _allow_for_lengths(file, protocol.b, may_scale=False)
     return _reconcile(file, protocol, given["b"]) if "b" in given else protocol
 
@@ -164,23 +171,48 @@ def _b_unit(file: GradientColumns, b: Floats) -> str:
             f"the highest b is {highest:g}, and its unit cannot be told",
             f"Convert b to s/mm². If it is so already: {_NAME_THE_UNIT.format('b (s/mm2)').lower()}",
         )
-    if unit != file.usual.get("b", "s/mm²"):
+    if unit not in ("s/mm²", file.usual.get("b")):
         warn(f"{file.path}: b (up to {highest:g}) was read in {unit}, the only possible reading")
     return unit
+
+
+def _as_mrtrix_scales(file: GradientColumns, b: Floats) -> Floats:
+    """If any squared length is over 1% from 1, MRtrix multiplies every b by its own, and that may be 0."""
+    squares = np.nan_to_num((file.vectors**2).sum(axis=1))
+    if not (np.abs(np.log(squares[squares > 0])) > _MRTRIX_LOG_TOLERANCE).any():
+        return b
+    span = f"{np.sqrt(squares.min()):.4g} to {np.sqrt(squares.max()):.4g}"
+    warn(f"{file.path}: vectors have length {span}, so each b was multiplied by the length squared")
+    return b * squares
+
+
+def _zero_without_direction(file: GradientColumns, b: Floats) -> Floats:
+    """Scanners list the slight weighting of their imaging gradients for b = 0 volumes, with no direction.
+
+    If other rows have directions at such a b, it is a real shell, and the row without one is its trace image.
+    """
+    absent = ~(np.linalg.norm(file.vectors, axis=1) > 1e-9)
+    weighted = ~reference_rows(np.nan_to_num(b), file.vectors)
+    below_shells = b < 0.9 * b[weighted & ~absent].min(initial=np.inf)
+    slight = absent & (b <= min(_HIGHEST_UNWEIGHTED_B, _highest(b) / 4)) & below_shells
+    if not (slight & weighted).any():
+        return b
+    warn(f"{file.path}: {slight.sum()} rows with no direction (b ≤ {b[slight].max():g}) were taken as b = 0")
+    return np.where(slight & (b > 0), 0, b)
 
 
 def _allow_for_lengths(file: GradientColumns, b: Floats, may_scale: bool = True) -> Floats:
     """b, scaled where a scanner made several shells from one nominal b by shortening the vectors."""
     lengths = np.linalg.norm(file.vectors, axis=1)
-    weighted = (b > 5) & (lengths > 0) & ~reference_rows(np.nan_to_num(b))
+    weighted = (b > 5) & (lengths > 0) & ~reference_rows(np.nan_to_num(b), file.vectors)
     if not (np.abs(lengths[weighted] - 1) > _UNIT_LENGTH_TOLERANCE).any():
         return b
     shortest, longest = lengths[weighted].min(), lengths[weighted].max()
     span = f"{shortest:.3g}" if longest - shortest < 0.005 else f"{shortest:.3g} to {longest:.3g}"
     one_nominal_b = np.ptp(b[weighted]) == 0 and abs(longest - 1) <= _UNIT_LENGTH_TOLERANCE
-    if may_scale and (file.frame == "scanner" or one_nominal_b):
+    if may_scale and one_nominal_b:
         warn(f"{file.path}: vectors have length {span}, so each b was multiplied by the length squared")
-        zero_vector = (lengths == 0) & one_nominal_b & (b == b.max())
+        zero_vector = (lengths == 0) & (b == b.max())
         return np.where(weighted, b * lengths**2, np.where(zero_vector, 0, b))
     warn(f"{file.path}: vectors of length {span} were scaled to 1, and the b-values kept")
     return b

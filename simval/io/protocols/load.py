@@ -1,32 +1,33 @@
 """Loads a protocol from a built-in name or any gradient file."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simval.acquisition.frames import Frame, to_voxel_axes
-from simval.acquisition.protocol import STRONGEST_REAL_GRADIENT, Protocol
+from simval.acquisition.protocol import Protocol
 from simval.acquisition.spec import ProtocolSpec
-from simval.arrays import Bools, Floats, frozen
+from simval.arrays import Floats, frozen
 from simval.errors import InputError
 from simval.io.atomic import PathLike
-from simval.io.protocols.fsl import beside, fsl_pair, is_fsl_name, sidecars, stem_of
+from simval.io.protocols.companions import beside, companions, is_image_name, stem_of
+from simval.io.protocols.fsl import FSL_FORMAT, fsl_pair, is_fsl_name, names_vectors, read_fsl
 from simval.io.protocols.gradient_file import read_gradient_file
-from simval.io.protocols.gradient_units import to_protocol
+from simval.io.protocols.gradient_units import MRTRIX_FORMAT, to_protocol
+from simval.io.protocols.sidecar import with_sidecar_times
+from simval.io.protocols.timings import Times, with_timings
+from simval.io.tables.load import split_part
 from simval.io.text.decoding import errors_in
 from simval.io.text.toml_file import read_toml, validate
 from simval.places import locate
 from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE, TIMINGS
-from simval.settings.setting import Setting, takes
+from simval.settings.setting import takes
 
 SpecSource = PathLike | Mapping[str, Any] | ProtocolSpec
-ProtocolSource = SpecSource | Protocol
-
-_IMAGE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".img")
+ProtocolSource = SpecSource | Protocol | tuple[PathLike, PathLike]
 
 
 @dataclass(frozen=True)
@@ -36,25 +37,41 @@ class LoadedProtocol:
     protocol: Protocol
     format: str = "protocol"
     frame: Frame = "voxel"
+    files: tuple[Path, ...] = ()
 
     def along_voxel_axes(self, affine: Floats) -> Protocol:
         turned = self.protocol.directions @ to_voxel_axes(self.frame, affine)
         return replace(self.protocol, directions=frozen(turned + 0.0))
 
 
-def is_image_name(path: PathLike) -> bool:
-    return os.fspath(path).lower().endswith(_IMAGE_ENDINGS)
+@dataclass(frozen=True)
+class _Found:
+    """The file that names a protocol, the scan that it is for, and FSL's two files if they are settled."""
+
+    path: Path
+    scan: Path | None = None
+    bval: Path | None = None
+    bvec: Path | None = None
+    is_pair: bool = False
+
+    def pair(self) -> tuple[Path | None, Path | None]:
+        return (self.bval, self.bvec) if self.is_pair else fsl_pair(self.path)
+
+    def sidecars(self) -> list[Path]:
+        """The scan's, or if it has none, those of the gradient files."""
+        candidates = (list(companions(file, "json")) for file in (self.scan, self.path, *self.pair()) if file)
+        return next(filter(None, candidates), [])
 
 
 @takes(TIMINGS)
 def load_protocol(
     source: ProtocolSource,
-    big_delta: float | None = BIG_DELTA.default,
-    small_delta: float | None = SMALL_DELTA.default,
-    te: float | None = TE.default,
+    big_delta: Times = BIG_DELTA.default,
+    small_delta: Times = SMALL_DELTA.default,
+    te: Times = TE.default,
     relative_to: Path = Path(),
 ) -> Protocol:
-    """The protocol of a built-in name, a gradient file, or a dictionary of shells.
+    """The protocol of a built-in name, a gradient file, a (bval, bvec) pair, or a dictionary of shells.
 
     Directions stay in the file's own axes. A relative path is looked for under `relative_to`.
 
@@ -66,22 +83,38 @@ def load_protocol(
 
 def open_protocol(
     source: ProtocolSource,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     relative_to: Path = Path(),
+    image: Path | None = None,
 ) -> LoadedProtocol:
+    """`image` is the scan that the protocol belongs to, whose sidecars give what the files lack."""
     if isinstance(source, Protocol):
         loaded = LoadedProtocol(source)
     elif isinstance(source, Mapping | ProtocolSpec):
         loaded = LoadedProtocol(load_protocol_spec(source).build())
-    elif (path := _find(source, relative_to)).suffix.lower() == ".toml":
-        with errors_in(path):
-            loaded = LoadedProtocol(read_toml(path, ProtocolSpec).build(path.stem), "shells in TOML")
+    elif (found := _find(source, relative_to, image)).path.suffix.lower() == ".toml":
+        with errors_in(found.path):
+            spec = read_toml(found.path, ProtocolSpec)
+            loaded = LoadedProtocol(spec.build(found.path.stem), "shells in TOML", files=(found.path,))
     else:
-        columns = read_gradient_file(path)
-        loaded = LoadedProtocol(to_protocol(columns, stem_of(path)), columns.format, columns.frame)
-    return replace(loaded, protocol=with_timings(loaded.protocol, big_delta, small_delta, te))
+        loaded = _read(found)
+    return replace(loaded, protocol=with_timings(loaded.protocol, big_delta, small_delta, te, relative_to))
+
+
+def _read(found: _Found) -> LoadedProtocol:
+    columns = None if found.is_pair else read_gradient_file(found.path)
+    files = [found.path]
+    if columns is None:
+        bval, bvec = found.pair()
+        columns, files = read_fsl(found.path, bval, bvec), [file for file in (bvec, bval) if file]
+    if columns.format in (FSL_FORMAT, MRTRIX_FORMAT) and set(columns.columns) == {"b"}:
+        columns, files = with_sidecar_times(columns, found.sidecars()), files + found.sidecars()
+    protocol = to_protocol(columns, stem_of(split_part(found.path)[0]))
+    return LoadedProtocol(
+        protocol, columns.format, columns.frame, tuple(split_part(file)[0] for file in files)
+    )
 
 
 def load_protocol_spec(source: SpecSource, relative_to: Path = Path()) -> ProtocolSpec:
@@ -98,65 +131,92 @@ def load_protocol_spec(source: SpecSource, relative_to: Path = Path()) -> Protoc
     return read_toml(path, ProtocolSpec)
 
 
+def lists_rows(source: PathLike, relative_to: Path = Path()) -> bool:
+    """Whether a name stands for gradient files, as opposed to shells in TOML."""
+    return _find(source, relative_to).path.suffix.lower() != ".toml"
+
+
 def protocol_files(source: object, relative_to: Path = Path()) -> list[Path]:
-    """Every file that this protocol is read from."""
-    if not isinstance(source, str | os.PathLike):
+    """Every file that this protocol may be read from."""
+    if not isinstance(source, str | os.PathLike | tuple | list):
         return []
-    path = _find(source, relative_to)
-    if is_fsl_name(path) or path.suffix.lower() == ".json":
-        return [file for file in (path, *fsl_pair(path), *sidecars(path)) if file]
-    return [path]
+    found = _find(source, relative_to)
+    files: list[Path | None] = [found.path]
+    if found.is_pair or is_fsl_name(found.path):
+        files += [*found.pair(), *found.sidecars()]
+    return list(dict.fromkeys(split_part(file)[0] for file in files if file))
 
 
-def _find(source: PathLike, relative_to: Path) -> Path:
-    path = locate("protocol", source, relative_to)
-    if not is_image_name(path):
-        return path
-    stem = stem_of(path)
+def _find(source: PathLike | Sequence[PathLike], relative_to: Path, image: Path | None = None) -> _Found:
+    if not isinstance(source, str | os.PathLike):
+        return _find_pair(source, relative_to, image)
+    if pair := _split_pair(os.fspath(source), relative_to):
+        return _find_pair(pair, relative_to, image)
+    path = _locate(source, relative_to)
+    if is_image_name(path):
+        return _find_for_image(path)
+    if path.suffix.lower() == ".json":
+        return _Found(path, path, *fsl_pair(path), is_pair=True)
+    if image and is_fsl_name(path) and (inherited := _inherited_with(path, image)):
+        return inherited
+    return _Found(path, image)
+
+
+def _locate(name: PathLike, relative_to: Path) -> Path:
+    file, part = split_part(name)
+    path = locate("protocol", file if part else name, relative_to)
+    return Path(f"{path}:{part}") if part else path
+
+
+def _split_pair(text: str, relative_to: Path) -> tuple[str, str] | None:
+    """The two files in "a.bval,b.bvec". A comma may also be part of a name."""
+
+    def exists(name: str) -> bool:
+        return os.path.isfile(relative_to / os.path.expanduser(split_part(name)[0]))  # noqa: PTH111, PTH113
+
+    if "," not in text or (exists(text) and not re.search(r"\.\w+:.*,.*\.\w", text)):
+        return None
+    pairs = [(text[: comma.start()], text[comma.end() :]) for comma in re.finditer(", *", text)]
+    return next((pair for pair in pairs if exists(pair[0])), None)
+
+
+def _find_pair(names: Sequence[PathLike], relative_to: Path, image: Path | None) -> _Found:
+    if not (
+        isinstance(names, tuple | list)
+        and len(names) == 2
+        and all(isinstance(name, str | os.PathLike) for name in names)
+    ):
+        raise InputError("this is not a protocol", "Give a name, a file, or a bval and a bvec file as a pair")
+    first, second = (_locate(name, relative_to) for name in names)
+    if is_image_name(first):
+        return _Found(second, first, fsl_pair(first)[0] or fsl_pair(second)[0], second, is_pair=True)
+    # MRtrix takes them in the other order.
+    is_swapped = not names_vectors(second) and (names_vectors(first) or is_fsl_name(second))
+    bval, bvec = (second, first) if is_swapped else (first, second)
+    return _Found(bval, image, bval, bvec, is_pair=True)
+
+
+def _inherited_with(path: Path, image: Path) -> _Found | None:
+    """If one of FSL's files is the one that applies to the image, the other is the image's too."""
+    inherited = [next(companions(image, ending), None) for ending in ("bval", "bvec")]
+    if all(inherited) and any(file and file.samefile(path) for file in inherited):
+        return _Found(path, image, inherited[0], inherited[1], is_pair=True)
+    return None
+
+
+def _find_for_image(image: Path) -> _Found:
+    stem = stem_of(image)
     # A scheme comes before bval and bvec because it also has the timings.
-    found = beside(path, f"{stem}.scheme", f"{stem}.prtcl") or fsl_pair(path)[0] or beside(path, f"{stem}.b")
-    if found is None:
+    if scheme := beside(image, f"{stem}.scheme", f"{stem}.prtcl"):
+        return _Found(scheme, image)
+    bval, bvec = fsl_pair(image)
+    table = beside(image, f"{stem}.b")
+    if table and not (bval and stem_of(bval).lower() == stem.lower()):
+        return _Found(table, image)
+    if bval is None:
         raise InputError(
             "no protocol was given, and none lies beside this image",
             f"Name a protocol, or put {stem}.bval and {stem}.bvec next to it",
-            path,
+            image,
         )
-    return found
-
-
-def with_timings(
-    protocol: Protocol, big_delta: float | None, small_delta: float | None, te: float | None
-) -> Protocol:
-    """The protocol with unknown timings filled in. One that it already has cannot be changed."""
-    if big_delta is None and small_delta is None and te is None:
-        return protocol
-    weighted = protocol.b > 0
-    big = _filled(BIG_DELTA, big_delta, protocol.big_delta, weighted)
-    small = _filled(SMALL_DELTA, small_delta, protocol.small_delta, weighted)
-    echo = _filled(TE, te, protocol.TE, np.ones(len(protocol), dtype=bool))
-    if np.isnan(big).any() != np.isnan(small).any():
-        raise InputError("only one of Δ and δ is known", f"Give both {BIG_DELTA} and {SMALL_DELTA}")
-    try:
-        timed = Protocol.from_b(protocol.directions, protocol.b, big, small, echo, protocol.name)
-    except InputError as error:
-        raise InputError(error.cause, error.remedy, place=f"{BIG_DELTA}, {SMALL_DELTA} and {TE}") from None
-    if protocol.has_timings:
-        return replace(protocol, TE=timed.TE)
-    if timed.G.max() > STRONGEST_REAL_GRADIENT:
-        raise InputError(
-            f"Δ = {big.max():g} ms and δ = {small.max():g} ms would need G = {timed.G.max():.3g} mT/m",
-            f"Give {BIG_DELTA} and {SMALL_DELTA} in ms, not seconds",
-        )
-    return timed
-
-
-def _filled(setting: Setting, given: float | None, known: Floats, rows: Bools) -> Floats:
-    """The known times, with the given one where they are missing. It must agree with those in `rows`."""
-    if given is None:
-        return known
-    value = setting.check(given)
-    different = rows & (np.abs(known - value) > 0.01)
-    if different.any():
-        cause = f"the protocol already gives {known[different][0]:g} ms, not {value:g}"
-        raise InputError(cause, "Leave this option out", place=str(setting))
-    return np.where(np.isnan(known) | (known == 0), value, known)
+    return _Found(bval, image, bval, bvec, is_pair=True)

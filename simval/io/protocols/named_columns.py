@@ -2,24 +2,28 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from simval.errors import InputError
 from simval.io.protocols.gradient_units import B_UNITS, GRADIENT_UNITS, TIME_UNITS, GradientColumns
+from simval.io.tables.variables import Variables, is_vector, short_name, table_of_columns
 from simval.io.text.table import Table
 
 _HEADINGS = {
     **{axis: rf"(g|dir|direction|bvecs?|vec|grad|gradient)?{axis}" for axis in "xyz"},
     "G": "g|gmag|gmod|gradient|gradientstrength|gradientamplitude",
-    "b": "b|bvals?|bvalues?",
-    "big_delta": "bigdelta|deltabig|largedelta|pulseseparation",
-    "small_delta": "smalldelta|deltasmall|smalldel|littledelta|pulseduration|pulsewidth",
+    "b": "b|bvals?|bvalues?|bfactor",
+    "big_delta": "bigdelta|deltabig|largedelta|pulseseparation|(diffusion)?gradientseparation",
+    "small_delta": "smalldel(ta)?|deltasmall|littledelta|pulse(duration|width)|(diffusion)?gradientduration",
     "delta": "delta|δ",
-    "TE": "te|echotime",
+    "TE": "te|echotimes?",
 }
-_UNITS = {"G": GRADIENT_UNITS, "b": B_UNITS} | dict.fromkeys(("big_delta", "small_delta", "TE"), TIME_UNITS)
+_VECTORS = re.compile(r"bvecs?|bvectors?|(grad(ient)?)?dir(ection)?s?|gradients|g")
+UNITS = {"G": GRADIENT_UNITS, "b": B_UNITS} | dict.fromkeys(("big_delta", "small_delta", "TE"), TIME_UNITS)
 _SIMVAL_UNITS = {"time": "ms", "G": "mT/m", "b": "s/mm²"}
 SI = {"time": "s", "G": "T/m", "b": "s/m²"}
 
@@ -29,13 +33,13 @@ def _letters(text: str) -> str:
     return re.sub(r"per|[\W_]", "", plain)
 
 
-def _recognise(heading: str) -> tuple[str, str] | None:
+def recognise(heading: str) -> tuple[str, str] | None:
     """What a heading such as "Delta (ms)" or "TE_s" stands for, and the text of its unit."""
     heading = heading.strip()
     for end in (len(heading), *reversed([m.start() for m in re.finditer(r"[\s_(\[/]", heading[:60])])):
         name, unit = _letters(heading[:end]), heading[end:].strip()
         key = next((key for key, pattern in _HEADINGS.items() if re.fullmatch(pattern, name)), None)
-        known_unit = any(_letters(unit) == _letters(known) for units in _UNITS.values() for known in units)
+        known_unit = any(_letters(unit) == _letters(known) for units in UNITS.values() for known in units)
         if key and (not unit or known_unit or unit[0] in "(["):
             return key, unit
     return None
@@ -44,13 +48,16 @@ def _recognise(heading: str) -> tuple[str, str] | None:
 def protocol_columns(table: Table) -> dict[str, tuple[int, str]]:
     """The place and unit text of each protocol column that the headings name."""
     found: dict[str, tuple[int, str]] = {}
-    recognised = [
-        (place, *meaning) for place, name in enumerate(table.names) if (meaning := _recognise(name))
-    ]
+    recognised = [(place, *meaning) for place, name in enumerate(table.names) if (meaning := recognise(name))]
     deltas = [place for place, key, _ in recognised if key == "delta"]
     for place, key, unit in recognised:
         if key == "delta":
-            key = "big_delta" if _is_separation(table, place, deltas) else "small_delta"
+            # The NODDI toolbox calls them delta and smalldel.
+            named = {other for _, other, _ in recognised}
+            is_separation = "small_delta" in named or (
+                "big_delta" not in named and _is_separation(table, place, deltas)
+            )
+            key = "big_delta" if is_separation else "small_delta"
         if key in found and len(recognised) > 3:
             both = f"'{table.names[found[key][0]]}' and '{table.names[place]}'"
             raise InputError(f"the columns {both} mean the same", "Remove one", table.path)
@@ -75,23 +82,77 @@ def read_named_columns(table: Table) -> GradientColumns:
     """The protocol in a table for which `names_a_protocol` holds."""
     found = protocol_columns(table)
     vectors = table.numbers([found.pop(axis)[0] for axis in "xyz"])
-    stated = {key: _unit(table, key, place, text) for key, (place, text) in found.items() if _letters(text)}
+    stated = stated_units(table)
     columns = {key: table.column(place) for key, (place, _) in found.items()}
     generic = GradientColumns(table.path, "table", vectors, columns, stated=stated, lines=table.lines)
     if table.path.suffix.lower() == ".prtcl":
         # MDT copies its vectors unchanged from FSL's files.
         return replace(generic, format="MDT protocol", frame="fsl", usual=SI)
+    if {"delta", "smalldel"} <= set(map(_letters, table.names)):
+        return replace(generic, format="NODDI toolbox protocol", usual=SI)
     if {"bigdelta", "smalldelta"} <= set(map(_letters, table.names)):
         return replace(generic, format="signal table", usual=_SIMVAL_UNITS)
     return replace(generic, usual=SI) if any(name.startswith("|G|") for name in table.names) else generic
 
 
+def stated_units(table: Table) -> dict[str, str]:
+    """The unit of each protocol column whose heading gives one."""
+    found = protocol_columns(table).items()
+    return {
+        key: _unit(table, key, place, text) for key, (place, text) in found if key in UNITS and _letters(text)
+    }
+
+
+def unit_in(text: str, units: Iterable[str]) -> str | None:
+    """The one of these units that stands as a word in the text."""
+    words = set(map(_letters, re.split(r"[\s()\[\],;_\"]+", text[:1000])))
+    found = [unit for unit in units if _letters(unit) in words]
+    return found[0] if len(found) == 1 else None
+
+
+def describes_protocol(name: str, array: np.ndarray) -> bool:
+    """Whether a file's variable is a column of a protocol, or its directions."""
+    if array.dtype.kind == "U":
+        return False
+    are_vectors = array.ndim == 2 and 3 in array.shape and _VECTORS.fullmatch(_letters(short_name(name)))
+    return bool(are_vectors or (is_vector(array) and recognise(short_name(name))))
+
+
+def protocol_variables(variables: Variables, file: Path) -> Table | None:
+    """The variables that describe a protocol, as a table. A single value serves every row."""
+    found = {name: array for name, array in variables.items() if describes_protocol(name, array)}
+    lengths = {array.size for array in found.values() if is_vector(array)}
+    columns: Variables = {}
+    for name, array in found.items():
+        parts = {short_name(name): array}
+        if not is_vector(array):
+            by_axis = (
+                array if len(array) == 3 and (array.shape[1] != 3 or _has_unit_columns(array)) else array.T
+            )
+            parts = dict(zip(("gx", "gy", "gz"), by_axis, strict=True))
+            lengths.add(by_axis.shape[1])
+        if columns.keys() & parts.keys():
+            raise InputError(
+                f"'{name}' and another variable mean the same", "Keep one, or name a struct", file
+            )
+        columns |= parts
+    if len(lengths - {1}) > 1:
+        sizes = ", ".join(f"{name} has {array.size}" for name, array in columns.items())
+        raise InputError(f"the protocol's variables differ in length: {sizes}", "Save them again", file)
+    return table_of_columns(columns, file) if columns else None
+
+
+def _has_unit_columns(vectors: np.ndarray) -> bool:
+    lengths = np.hypot.reduce(vectors.astype(float), axis=0)
+    return bool(((np.abs(lengths - 1) < 0.02) | (lengths == 0)).all())
+
+
 def _unit(table: Table, key: str, place: int, text: str) -> str:
-    for unit in _UNITS[key]:
+    for unit in UNITS[key]:
         if _letters(unit) == _letters(text):
             return unit
     raise InputError(
         f"the unit of the column '{table.names[place]}' is not known",
-        f"Use {' or '.join(_UNITS[key])}",
+        f"Use {' or '.join(UNITS[key])}",
         table.path,
     )

@@ -14,17 +14,20 @@ from simval.arrays import Floats
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.protocols import load as protocols
-from simval.io.protocols.fsl import stem_of
-from simval.io.protocols.gradient_units import to_protocol
-from simval.io.protocols.load import ProtocolSource, is_image_name
-from simval.io.protocols.named_columns import names_a_protocol, read_named_columns
+from simval.io.protocols.companions import is_image_name, stem_of
+from simval.io.protocols.load import ProtocolSource
+from simval.io.protocols.timings import Times, timing_files, with_timings
+from simval.io.signals.image_part import check_part
 from simval.io.signals.nifti import VoxelGrid, count_volumes, open_image, read_grid, read_voxels
-from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_npy, read_raw, signals_in_table
+from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_raw
+from simval.io.signals.table_signals import read_signals
+from simval.io.tables.load import split_part
+from simval.io.tables.numpy_file import read_npy
 from simval.io.text.decoding import errors_in
-from simval.io.text.table import Table, read_table
 
-Timings = tuple[float | None, float | None, float | None]
+Timings = tuple[Times, Times, Times]
 
+_LABELS_TO_LIST = 20
 _FRAME_NOTES = {
     "voxel": "taken to lie along them already",
     "fsl": "read by FSL's rule, which reverses the first axis when the affine's determinant is positive",
@@ -34,7 +37,10 @@ _FRAME_NOTES = {
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`signals` is [voxels, measurements], and may lie on disk. `grid` places an image's voxels."""
+    """`signals` is [voxels, measurements], and may lie on disk. `grid` places an image's voxels.
+
+    `labels` names the voxels of a table in long format. `cautions` were warned of as the files were read.
+    """
 
     protocol: Protocol
     signals: Floats
@@ -42,6 +48,8 @@ class Dataset:
     grid: VoxelGrid | None = None
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def n_voxels(self) -> int:
@@ -70,11 +78,11 @@ def load_dataset(
     data: PathLike | ArrayLike | Dataset,
     protocol: ProtocolSource | None = None,
     mask: PathLike | ArrayLike | None = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
 ) -> Dataset:
-    """Signals from an array, a table, a .npy or .Bfloat file, or a NIfTI image within a `mask`.
+    """Signals from an array, a table (text, .xlsx, .mat or .npz), a .npy or .Bfloat file, or a NIfTI image.
 
     The protocol may be left out when a table carries it or gradient files lie beside an image. For
     an image its directions are turned onto the voxel axes. Timings are in ms.
@@ -91,7 +99,7 @@ def load_dataset(
     elif isinstance(data, Dataset):
         if protocol is not None:
             raise InputError("this data set has its protocol already", "Leave the protocol out")
-        return replace(data, protocol=protocols.with_timings(data.protocol, *timings))
+        return replace(data, protocol=with_timings(data.protocol, *timings))
     elif path is not None:
         dataset = _load_file(path, protocol, timings)
     else:
@@ -100,8 +108,10 @@ def load_dataset(
         dataset = Dataset(rows, signals, files=tuple(protocols.protocol_files(protocol)))
     with errors_in(path):
         limits.refuse_above(dataset.n_voxels, limits.VOXELS, "voxels", "Split the data")
-    _warn_if_mismatched(dataset)
-    return dataset
+    cautions = (*dataset.cautions, *_rises_with_b(dataset))
+    for caution in cautions:
+        warn(caution)
+    return replace(dataset, files=(*dataset.files, *timing_files(*timings)), cautions=cautions)
 
 
 def _required_protocol(protocol: ProtocolSource | None, timings: Timings, path: Path | None) -> Protocol:
@@ -111,47 +121,30 @@ def _required_protocol(protocol: ProtocolSource | None, timings: Timings, path: 
 
 
 def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> Dataset:
-    ending = path.suffix.lower()
-    if ending in RAW_TYPES:
+    file = split_part(path)[0]
+    ending, files = file.suffix.lower(), (file, *protocols.protocol_files(source))
+    if ending in RAW_TYPES or ending == ".npy":
         protocol = _required_protocol(source, timings, path)
-        values = read_raw(path, len(protocol))
-    elif ending == ".npy":
-        protocol, values = _required_protocol(source, timings, path), read_npy(path)
-    else:
-        table = read_table(path)
-        protocol, values = _protocol_for_table(table, source, timings), signals_in_table(table)
-    with errors_in(path):
-        signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
-    return Dataset(protocol, signals, path.stem, files=(path, *protocols.protocol_files(source)))
-
-
-def _protocol_for_table(table: Table, source: ProtocolSource | None, timings: Timings) -> Protocol:
-    if not names_a_protocol(table):
-        return _required_protocol(source, timings, table.path)
-    if source is None:
-        return protocols.with_timings(to_protocol(read_named_columns(table), table.path.stem), *timings)
-    protocol = _required_protocol(source, timings, table.path)
-    try:
-        carried = to_protocol(read_named_columns(table), table.path.stem)
-    except InputError:
-        return protocol
-    if len(carried) == len(protocol):
-        turned = ~carried.is_b0 & (np.abs((carried.directions * protocol.directions).sum(axis=1)) < 0.999)
-        if turned.any() or not np.allclose(carried.b, protocol.b, rtol=0.02, atol=20):
-            warn(
-                f"{table.path}: its own b-values or directions differ "
-                f"from those of '{protocol.name}', which were used"
-            )
-    return protocol
+        values = read_npy(path) if ending == ".npy" else read_raw(path, len(protocol))
+        with errors_in(path):
+            signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
+        return Dataset(protocol, signals, path.stem, files=files)
+    read = read_signals(path, None if source is None else _required_protocol(source, timings, path))
+    protocol = with_timings(read.protocol, *timings) if source is None else read.protocol
+    listed = ", ".join(f"{voxel} is {label}" for voxel, label in enumerate(read.labels[:_LABELS_TO_LIST]))
+    more = ", ..." if len(read.labels) > _LABELS_TO_LIST else ""
+    notes = (f"Each label of the table was fitted as a voxel: {listed}{more}.",) if read.labels else ()
+    return Dataset(protocol, read.signals, file.stem, None, files, notes, read.labels, read.cautions)
 
 
 def _load_image(
     path: Path, source: ProtocolSource | None, mask: PathLike | ArrayLike | None, timings: Timings
 ) -> Dataset:
     image = open_image(path)
+    cautions = tuple(check_part(path))
     volumes = count_volumes(image, path)
     source = path if source is None else source
-    loaded = protocols.open_protocol(source, *timings)
+    loaded = protocols.open_protocol(source, *timings, image=path)
     if volumes != len(loaded.protocol):
         raise InputError(
             f"the image has {volumes} volumes, but the protocol has {len(loaded.protocol)} measurements",
@@ -160,16 +153,17 @@ def _load_image(
         )
     region = Path(mask).expanduser() if isinstance(mask, str | os.PathLike) else mask
     grid = read_grid(image, region)
-    gradient_files = protocols.protocol_files(source)
+    gradient_files = loaded.files
     origin = f" of {gradient_files[0].name} ({loaded.format})" if gradient_files else ""
     note = "Directions are along the image's voxel axes i, j, k. "
     note += f"Those{origin} were {_FRAME_NOTES[loaded.frame]}."
     files = (path, *gradient_files, *([region] if isinstance(region, Path) else []))
     signals = read_voxels(image, path, grid)
-    return Dataset(loaded.along_voxel_axes(image.affine), signals, stem_of(path), grid, files, (note,))
+    protocol = loaded.along_voxel_axes(image.affine)
+    return Dataset(protocol, signals, stem_of(path), grid, files, (note,), cautions=cautions)
 
 
-def _warn_if_mismatched(dataset: Dataset) -> None:
+def _rises_with_b(dataset: Dataset) -> Iterator[str]:
     """Signal falls with b. If it does not, the rows are out of order or the files do not belong together."""
     protocol = dataset.protocol
     voxels = _finite_or_nan(dataset.signals[:: max(1, dataset.n_voxels // 2000)])
@@ -177,7 +171,7 @@ def _warn_if_mismatched(dataset: Dataset) -> None:
     rows = max(protocol.echo_groups, key=len)
     reference, weighted = mean[rows][protocol.is_b0[rows]], mean[rows][protocol.b[rows] >= 500]
     if reference.any() and len(weighted) and np.median(reference) < np.median(weighted):
-        warn(
+        yield (
             f"in '{dataset.name}' the b = 0 measurements are weaker than the weighted ones: "
             "check that the protocol's rows are in the order of the data"
         )

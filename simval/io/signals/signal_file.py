@@ -1,6 +1,5 @@
-"""Reads measured signals from tables, NumPy files and Camino's raw files."""
+"""Reads Camino's raw files, and lays out any array of signals by voxel."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,59 +7,11 @@ from numpy.typing import ArrayLike
 
 from simval.arrays import Floats
 from simval.errors import InputError, warn
-from simval.io.protocols.named_columns import names_a_protocol, protocol_columns
 from simval.io.text.decoding import errors_in, file_size
-from simval.io.text.table import Table
 
 RAW_TYPES = {".bfloat": "f4", ".bdouble": "f8"}
 
-_NOT_A_SIGNAL = re.compile(
-    r"(std_?err.*|se(_.*)?|sd|sigma|tr|ti|index|row|id|no|nr|measurement|volume|voxel|shell)( ?[(\[].*)?",
-    re.IGNORECASE,
-)
 _VALUES_TO_JUDGE = 100_000
-
-
-def signals_in_table(table: Table) -> Floats:
-    """The signal column, or else every column of numbers that is not part of a protocol or a count."""
-    names = [re.sub(r"\s*[(\[].*", "", name).strip().lower() for name in table.names]
-    if names.count("signal") == 1:
-        return table.numbers([names.index("signal")])
-    rows, width = table.values.shape
-    others = {i for i, name in enumerate(table.names) if _NOT_A_SIGNAL.fullmatch(name.strip())}
-    described = protocol_columns(table)
-    # Among columns lettered a, b, c, the second is a voxel and not the b-value.
-    if names_a_protocol(table) or (len(described) < width and "a" not in names):
-        others |= {place for place, _ in described.values()}
-    if rows > 1 and width > 1 and all((row, 0) in table.texts for row in range(rows)):
-        others.add(0)
-    if len(others) == width:
-        raise InputError("it holds a protocol but no signal", "Add a column named signal", table.path)
-    values = table.numbers([i for i in range(width) if i not in others] if others else None)
-    if not table.names and rows > 1 and _counts_up(values[0]):
-        warn(f"{table.path}: the first row only numbers the columns, and was left out")
-        values = values[1:]
-    if values.shape[1] > 1 and _counts_up(values[:, 0]):
-        warn(f"{table.path}: the first column only numbers the rows, and was left out")
-        values = values[:, 1:]
-    return values
-
-
-def _counts_up(values: Floats) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., after an empty corner field if there is one."""
-    counts = values[1:] if np.isnan(values[0]) else values
-    return len(counts) > 2 and any((counts == np.arange(len(counts)) + start).all() for start in (0, 1))
-
-
-def read_npy(path: Path) -> np.ndarray:
-    with errors_in(path):
-        file_size(path)
-        try:
-            return np.lib.format.open_memmap(path, mode="r")
-        except OSError:
-            raise
-        except Exception:  # NumPy's header parser lets through whatever Python's tokenizer raises.
-            raise InputError("this is not a whole .npy array of numbers", "Save it with numpy.save") from None
 
 
 def read_raw(path: Path, measurements: int) -> Floats:

@@ -13,6 +13,7 @@ from simval.geometry.spec.substrate import SubstrateSpec
 from simval.io.atomic import PathLike
 from simval.io.substrates.object_list import read_objects
 from simval.io.substrates.radius_file import read_radii
+from simval.io.tables.load import split_part
 from simval.io.text.toml_file import read_toml, validate
 from simval.places import locate
 
@@ -40,7 +41,9 @@ def substrate_files(source: SubstrateSource, relative_to: Path = Path()) -> list
     radii = [table.radius for table in spec.populations if isinstance(table.radius, RadiusSpec)]
     names = [table.file for table in spec.populations] + [radius.file for radius in radii]
     folder = path.parent if path else relative_to
-    return ([path] if path else []) + [_beside(folder, name) for name in names if name is not None]
+    return ([path] if path else []) + [
+        split_part(_beside(folder, name))[0] for name in names if name is not None
+    ]
 
 
 def _unresolved(source: SubstrateSource, relative_to: Path) -> tuple[SubstrateSpec, Path | None]:

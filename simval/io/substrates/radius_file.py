@@ -1,27 +1,40 @@
 """Reads measured radii or diameters: a list with one row for each, or a histogram."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from simval import limits
-from simval.arrays import Bools
+from simval.arrays import Bools, Floats
 from simval.errors import InputError, suggest, warn
 from simval.geometry.spec.quantities import RADIUS_RANGE
 from simval.geometry.spec.radii import RadiusSpec
+from simval.io.tables.load import read_table
 from simval.io.text.decoding import errors_in
-from simval.io.text.table import Table, read_table
+from simval.io.text.table import Table
 from simval.io.text.toml_file import validate
 
-_MICROMETRES = {"nm": 1e-3, "mm": 1e3}
+_MICROMETRES = {
+    r"nm|nanomet(er|re)s?": 1e-3,
+    r"[μµu]m|microns?|micromet(er|re)s?": 1.0,
+    r"mm|millimet(er|re)s?": 1e3,
+    r"cm": 1e4,
+    r"met(er|re)s?": 1e6,
+    r"å|angstroms?": 1e-4,
+}
+_DIAMETER = re.compile(r"di[aáâ]m|durchmesser", re.IGNORECASE)
+_RADIUS = re.compile(r"radi|rayon", re.IGNORECASE)
 _AMBIGUOUS_WORDS = {"d", "dia", "size", "width", "feret", "minferet", "calibre", "caliber"}
 
 
 def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
     """The radii that `request` picks from a file, as listed values in µm."""
     with errors_in(path):
-        table = read_table(path)
+        table = read_table(path, lambda name: _is_asked_for(name, request))
+        if len(table.values) == 1 and not table.names and request.column is None:
+            table = _as_column(table)
         limits.refuse_above(len(table.values), limits.OBJECTS, "rows", "Give a histogram instead")
         column = _size_column(table, request)
         heading = table.names[column] if table.names else ""
@@ -32,7 +45,10 @@ def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
         # Blanks below a column's last value only mean that another column is longer.
         if gaps := np.count_nonzero((chosen & ~present)[: np.flatnonzero(present)[-1]]):
             warn(f"{path}: {gaps} rows with no size were left out.")
-        radii = sizes * radius_factor(heading, request.quantity)
+        if request.quantity is None:
+            refuse_unclaimed_diameters(table, heading, 'Add quantity = "diameter" or "radius"')
+        with np.errstate(over="ignore"):
+            radii = sizes * radius_factor(heading, request.quantity) * _unit_elsewhere(table, heading)
         for row in np.flatnonzero(present & ((radii < RADIUS_RANGE[0]) | (radii > RADIUS_RANGE[1])))[:1]:
             raise InputError(
                 f"{sizes[row]:g} gives a radius outside {RADIUS_RANGE[0]:g} to {RADIUS_RANGE[1]:g} µm",
@@ -42,6 +58,7 @@ def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
         listed = {"values": radii[present].tolist()}
         if request.weight_column is None:
             _refuse_bins(table, radii[present].tolist())
+            _warn_of_a_closing_statistic(table, radii[present], int(np.flatnonzero(present)[-1]))
         else:
             weights = np.nan_to_num(table.column(_index(table, request.weight_column)), posinf=-1)
             for row in np.flatnonzero(present & (weights < 0))[:1]:
@@ -53,7 +70,7 @@ def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
 def radius_factor(heading: str, quantity: str | None = None) -> float:
     """What turns a column of this heading into radii in µm."""
     words = re.findall(r"[^\W\d_]+", heading.lower())
-    named = next((word for word in ("diameter", "radius") if word[:4] in heading.lower()), None)
+    named = "diameter" if _DIAMETER.search(heading) else "radius" if _RADIUS.search(heading) else None
     if named and quantity and named != quantity:
         raise InputError(
             f"the column '{heading}' is said to hold the {quantity}", f'Set quantity = "{named}"'
@@ -69,8 +86,77 @@ def radius_factor(heading: str, quantity: str | None = None) -> float:
 
 def length_factor(heading: str) -> float:
     """What turns a column into µm, by the unit in its heading."""
-    words = re.findall(r"[^\W\d_]+", heading.lower())
-    return next((_MICROMETRES[word] for word in words if word in _MICROMETRES), 1.0)
+    return _stated_factor(heading) or 1.0
+
+
+def _stated_factor(text: str) -> float | None:
+    if re.search(r"[(\[]m[)\]]|(_| in )m$", text):
+        return 1e6
+    words = re.findall(r"[^\W\d_]+", text.lower())
+    return next((f for word in words for unit, f in _MICROMETRES.items() if re.fullmatch(unit, word)), None)
+
+
+def _unit_elsewhere(table: Table, heading: str) -> Floats | float:
+    """The factor to µm of a column or a line that gives the unit, where the heading has none."""
+    if _stated_factor(heading):
+        return 1.0
+    for column in (i for i, name in enumerate(table.names) if name.strip().lower() in ("unit", "units")):
+        units = table.text_column(column)
+        factors = {unit: _stated_factor(f"({unit})") for unit in set(units)}
+        if any(factors.values()) or {"px", "pixel", "pixels"} & set(map(str.lower, factors)):
+            for row in (row for row, unit in enumerate(units) if not factors[unit]):
+                cause = f"'{units[row][:20]}' is not a known unit of length"
+                raise InputError(cause, "Use µm, nm or mm", place=f"line {table.lines[row]}")
+            return np.array([factors[unit] for unit in units])
+    for line in _titles(table):
+        factor = _stated_factor(line) or 1.0
+        if factor != 1 and re.fullmatch(
+            r"\W*((all )?(units?|sizes|values)\W+)?(in )?[^\W\d]+\W*", line, re.I
+        ):
+            return factor
+        if factor != 1:
+            warn(f"{table.path}: sizes were read in µm, despite '{line.strip()[:60]}'")
+    return 1.0
+
+
+def _titles(table: Table) -> list[str]:
+    """The lines above the data, but for the heading."""
+    names = [name.partition(" (")[0] for name in table.names]
+    return [line for line in table.comments if not (names and all(name in line for name in names))]
+
+
+def refuse_unclaimed_diameters(table: Table, heading: str, remedy: str) -> None:
+    """A column is taken for radii by default, which a title that speaks of diameters puts in doubt."""
+    if not (_names_a_size(heading) or re.match(r"r\b|r_", heading, re.IGNORECASE)):
+        for line in filter(_DIAMETER.search, _titles(table)):
+            raise InputError(f"'{line.strip()[:60]}' speaks of diameters, but no heading does", remedy)
+
+
+def _names_a_size(name: str) -> bool:
+    return bool(_DIAMETER.search(name) or _RADIUS.search(name))
+
+
+def _is_asked_for(name: str, request: RadiusSpec) -> bool:
+    return name.lower() == request.column.lower() if isinstance(request.column, str) else _names_a_size(name)
+
+
+def _as_column(table: Table) -> Table:
+    """Sizes that were typed along one line, perhaps after their name."""
+    label = table.texts.get((0, 0))
+    values = table.numbers(list(range(bool(label), table.values.shape[1]))).T
+    names = (label,) if label else ()
+    return replace(table, values=values, names=names, lines=table.lines.repeat(len(values)), texts={})
+
+
+def _warn_of_a_closing_statistic(table: Table, radii: Floats, last_row: int) -> None:
+    """A mean or a total below a column may have no label. A match to five digits is no chance."""
+    for place in range(max(len(radii) - 4, 4), len(radii)):
+        above = radii[:place]
+        is_apart = table.lines[last_row - (len(radii) - 1 - place)] > table.lines[0] + place
+        for name, value in ("mean", above.mean()), ("sum", above.sum()):
+            is_equal = np.isclose(radii[place], value, rtol=2e-3 if is_apart else 1e-5, atol=0)
+            if is_equal and np.ptp(above) and (is_apart or radii[place] not in above):
+                warn(f"{table.path}: size {place + 1} is the {name} of those above. Is it an axon's?")
 
 
 def _index(table: Table, column: str | int) -> int:
@@ -92,7 +178,7 @@ def _size_column(table: Table, request: RadiusSpec) -> int:
     if request.weight_column is not None:
         columns = [column for column in columns if column != _index(table, request.weight_column)]
     if len(columns) > 1 and table.names:
-        columns = [column for column in columns if re.search("diam|radi", table.names[column].lower())]
+        columns = [column for column in columns if _names_a_size(table.names[column])]
     if len(columns) != 1:
         choices = ", ".join(table.names[:20]) or "its number, from 1"
         raise InputError(
@@ -108,6 +194,8 @@ def _chosen_rows(table: Table, request: RadiusSpec) -> Bools:
         matches = np.array([field.strip().casefold() == wanted.strip().casefold() for field in fields])
         if not matches.any():
             raise InputError(f"no row has '{wanted}' under '{name}'", suggest(wanted, fields))
+        if blank := fields.count(""):
+            warn(f"{table.path}: {blank} rows have nothing under '{name}', and were left out")
         chosen &= matches
     return chosen
 

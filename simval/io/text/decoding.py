@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = (
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an .xls spreadsheet or one with a password",
     b"\x1f\x8b": "compressed",
     b"\x89HDF": "an HDF5 file",
     b"MATLAB ": "a MATLAB file",

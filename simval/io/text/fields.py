@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from simval.errors import InputError, warn
@@ -19,6 +20,8 @@ _BLANK = re.compile(r'[ \t\f,;|"]*|```\w*\s*|[-=_*|: ]{3,}')
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
+_QUOTED_FIELD = re.compile(r'(?<![^\n,;\t])"(?:[^"]|""){0,2000}"(?![^\n,;\t])')
+_JOINED = "\x01"  # No decoded text holds a control character.
 _LINES_TO_SNIFF = 200
 
 
@@ -32,7 +35,33 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The lines that hold anything, with typographic spaces, digits and minus signs made plain."""
     if not text.isascii():
         text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _BLANK.fullmatch(line)]
+    if '"' in text:
+        text = _QUOTED_FIELD.sub(_on_one_line, text)
+    lines = ((number, line.replace(_JOINED, " ")) for number, line in _numbered(text))
+    return [(number, line) for number, line in lines if not _BLANK.fullmatch(line)]
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """A spreadsheet quotes a field with a line break. Rows of numbers between stray quotes stay rows."""
+    later = quoted[0].split("\n")[1:]
+    are_rows = any(
+        len(parts := re.split(r"[,;\t]", line)) > 1 and any(map(is_number, parts)) for line in later
+    )
+    return quoted[0] if are_rows else quoted[0].replace("\n", _JOINED)
+
+
+def _numbered(text: str) -> Iterator[tuple[int, str]]:
+    number = 1
+    for line in text.split("\n"):
+        yield number, line
+        number += 1 + line.count(_JOINED)
+
+
+def without_empty_end(fields: list[str]) -> list[str]:
+    end = len(fields)
+    while end and not fields[end - 1]:
+        end -= 1
+    return fields[:end]
 
 
 def is_comment(line: str) -> bool:
@@ -60,10 +89,12 @@ def split(line: str, delimiter: str | None) -> list[str]:
     """The fields of a line; a delimiter of None is any run of white space."""
     if "#" in line and '"' not in line:
         line = re.split(rf"\s(?!{_SPREADSHEET_ERROR.pattern})#", line, maxsplit=1)[0]
-    if line.lstrip().startswith("["):
-        line = line.strip(" ,").strip("[]")
+    if re.match(r"\s*\[[\s\[]*([-+.\d]|nan)", line, re.IGNORECASE):
+        line = line.lstrip(" \t[")
+    if "]" in line and "[" not in line:
+        line = line.rstrip(" \t,;]")
     if delimiter is None:
-        fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;[]").split()
+        fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.strip(" \t,;").split()
         return [field.strip('"') for field in fields]
     if '"' not in line:
         return [field.strip() for field in line.split(delimiter)]
@@ -86,6 +117,8 @@ def find_delimiter(lines: list[str]) -> str | None:
     for mark in ";|":
         if common(mark):
             return mark
+    if body and all(";" in line and not re.search(r"[\s,]", line.strip()) for line in body):
+        return ";"
     if any("\t" in line.strip() for line in body) and len({line.count("\t") for line in body}) == 1:
         spaced_numbers = re.compile(r"\d +[-+]?\.?\d|,\s*\t")
         if not any(spaced_numbers.search(line) for line in body):
@@ -133,12 +166,12 @@ def _comma_in_a_lone_column(words: list[str], lines: list[str]) -> str:
 def uses_decimal_comma(rows: list[Line], delimiter: str | None) -> bool:
     """Whether a comma inside a field is the decimal mark; otherwise it can only group thousands."""
     numbered = ((row.number, field) for row in rows for field in row.fields)
-    marked = [(line, field) for line, field in numbered if "," in field and looks_numeric(field)]
+    marked = [(line, field) for line, field in numbered if "," in field and is_number(field)]
     if not marked:
         return False
     if any(not _GROUPED_BY_COMMAS.fullmatch(field) for _, field in marked):
         return True
-    if any("." in field and looks_numeric(field) for row in rows for field in row.fields):
+    if any("." in field and is_number(field) for row in rows for field in row.fields):
         return False
     if delimiter == ";" and max(len(row.fields) for row in rows) > 1:
         return True

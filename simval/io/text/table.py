@@ -12,14 +12,21 @@ import numpy as np
 
 from simval.arrays import Floats, Ints
 from simval.errors import InputError, suggest, warn
-from simval.io.atomic import PathLike
 from simval.io.text import fields as dialect
-from simval.io.text.decoding import errors_in, read_text
-from simval.io.text.fields import Line, is_comment, is_missing, is_number, looks_numeric, split, to_number
+from simval.io.text.fields import (
+    Line,
+    is_comment,
+    is_missing,
+    is_number,
+    looks_numeric,
+    split,
+    to_number,
+    without_empty_end,
+)
+from simval.io.text.headings import find_names
+from simval.io.text.summary_rows import summary_rows
 
 _ROWS_TO_SAMPLE = 200
-_SUMMARY_LABEL = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|[mμu]?[ms]|m?T/m|m?s/[mμu]?m\^?2|a\.?u\.?|-|")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +34,7 @@ class Table:
     """`values` is NaN where a field is empty or holds text; `texts` keeps the text by (row, column).
 
     `names` is empty without a heading. `lines` is each row's line in the file, and `comments` are the
-    lines above the first row.
+    lines above the first row. `names_in_comment` says that the heading is one that other programs skip.
     """
 
     path: Path
@@ -36,6 +43,7 @@ class Table:
     lines: Ints
     comments: tuple[str, ...]
     texts: dict[tuple[int, int], str]
+    names_in_comment: bool = False
 
     def index(self, name: str) -> int:
         """The place of the column of this name, whatever its letter case."""
@@ -61,33 +69,22 @@ class Table:
                 raise InputError(f"'{text[:40]}' is not a number", remedy, self.path, place)
         return self.values if columns is None else self.values[:, columns]
 
-    def text_column(self, name: str) -> list[str]:
-        column = self.index(name)
+    def text_column(self, name: str | int) -> list[str]:
+        column = name if isinstance(name, int) else self.index(name)
         return [
             self.texts.get((row, column), "" if math.isnan(value) else f"{value:.15g}")
             for row, value in enumerate(self.values[:, column])
         ]
 
 
-def read_table(path: PathLike) -> Table:
-    """The table in a text file. Every row must have the same number of fields."""
-    with errors_in(path):
-        return parse_table(read_text(path), Path(path))
-
-
-def read_number_rows(path: PathLike) -> list[tuple[int, list[float]]]:
-    """The line number and the numbers of each row, where rows differ in length."""
-    with errors_in(path):
-        return parse_number_rows(read_text(path))
-
-
 def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
+    """The line number and the numbers of each row, where rows differ in length."""
     _, rows, delimiter = _find_rows(dialect.numbered_lines(text), ragged=True)
     comma = dialect.uses_decimal_comma(rows, delimiter)
     parsed = []
     for row in rows:
         numbers = []
-        for field in _without_empty_end(row.fields):
+        for field in without_empty_end(row.fields):
             number = to_number(field, comma)
             if number is None:
                 raise InputError(f"'{field[:40]}' is not a number", "Correct it", place=f"line {row.number}")
@@ -97,6 +94,7 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
 
 
 def parse_table(text: str, path: Path) -> Table:
+    """The table in a text. Every row must have the same number of fields."""
     lines = dialect.numbered_lines(text)
     return _parse_plain(lines, path) or _parse_fields(lines, path)
 
@@ -118,10 +116,11 @@ def _parse_plain(lines: list[tuple[int, str]], path: Path) -> Table | None:
 
 def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
     above, rows, delimiter = _find_rows(lines)
-    heading = _without_empty_end(split(above[-1], delimiter)) if above and not is_comment(above[-1]) else []
-    rows = [row for row in rows if _without_empty_end(row.fields) != heading]
+    heading = without_empty_end(split(above[-1], delimiter)) if above and not is_comment(above[-1]) else []
+    repeated = [without_empty_end(split(line, delimiter)) for line in above[-3:] if not is_comment(line)]
+    rows = [row for row in rows if without_empty_end(row.fields) not in repeated] or rows
     width = _common_width(rows, len(heading), delimiter)
-    names = _find_names(above, delimiter, width)
+    names, in_comment = find_names(above, delimiter, width)
     comma = dialect.uses_decimal_comma(rows, delimiter)
     values, texts = np.full((len(rows), width), np.nan), {}
     for index, row in enumerate(rows):
@@ -137,19 +136,14 @@ def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
                     texts[index, column] = field
                 else:
                     values[index, column] = number
-    table = Table(path, values, names, np.array([row.number for row in rows]), tuple(above), texts)
+    table = Table(
+        path, values, names, np.array([row.number for row in rows]), tuple(above), texts, in_comment
+    )
     return _without_index_columns(table, rows)
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
-
-
-def _without_empty_end(fields: list[str]) -> list[str]:
-    end = len(fields)
-    while end and not fields[end - 1]:
-        end -= 1
-    return fields[:end]
 
 
 def _find_rows(
@@ -159,6 +153,8 @@ def _find_rows(
     content = [(number, line) for number, line in lines if not is_comment(line)]
     delimiter = dialect.find_delimiter([line for _, line in content])
     rows = [Line(number, split(line, delimiter)) for number, line in content]
+    summaries = {row.number: row for row in summary_rows(rows)}
+    rows = [row for row in rows if row.number not in summaries]
     number_columns = set() if ragged else _number_columns(rows)
     first = next((i for i, row in enumerate(rows) if _is_data(row, number_columns)), None)
     if first is None:
@@ -168,7 +164,14 @@ def _find_rows(
     while len(rows) > first + 1 and _is_footer(rows[-1], rows[first], number_columns):
         footer = rows.pop()
         warn(f"line {footer.number} ('{' '.join(footer.fields).strip()[:40]}') is not data and was left out")
-    return [line for number, line in lines if number < rows[first].number], rows[first:], delimiter
+    if summaries:
+        shown = [
+            f"line {n} ('{' '.join(row.fields).strip()[:30]}')" for n, row in list(summaries.items())[:8]
+        ]
+        more = f" and {len(summaries) - 8} more" if len(summaries) > 8 else ""
+        warn(f"rows that sum up the others were left out: {', '.join(shown)}{more}")
+    above = [line for number, line in lines if number < rows[first].number and number not in summaries]
+    return above, rows[first:], delimiter
 
 
 def _number_columns(rows: list[Line]) -> set[int]:
@@ -188,14 +191,12 @@ def _is_data(row: Line, number_columns: set[int]) -> bool:
 
 def _continues(row: Line, neighbour: Line, number_columns: set[int]) -> bool:
     """A full row with a number in it, next to the data, is data too, however much of it is text."""
-    full = len(_without_empty_end(row.fields)) == len(_without_empty_end(neighbour.fields))
+    full = len(without_empty_end(row.fields)) == len(without_empty_end(neighbour.fields))
     return full and any(is_number(field) for i, field in enumerate(row.fields) if i in number_columns)
 
 
 def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
     words = " ".join(row.fields).split()
-    if words and _SUMMARY_LABEL.fullmatch(words[0]):
-        return True
     if _is_data(row, number_columns) or _continues(row, data, number_columns):
         return False
     return len(words) > 1 and not looks_numeric(words[0])
@@ -203,7 +204,7 @@ def _is_footer(row: Line, data: Line, number_columns: set[int]) -> bool:
 
 def _common_width(rows: list[Line], headings: int, delimiter: str | None) -> int:
     """Fields left empty at the end of a row still count, if its delimiters are there."""
-    filled = [len(_without_empty_end(row.fields)) for row in rows]
+    filled = [len(without_empty_end(row.fields)) for row in rows]
     usual = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
     width = min(usual, max(*filled, headings if delimiter else 0))
     for row, count in zip(rows, filled, strict=True):
@@ -214,25 +215,6 @@ def _common_width(rows: list[Line], headings: int, delimiter: str | None) -> int
                 place=f"line {row.number}",
             )
     return width
-
-
-def _find_names(above: list[str], delimiter: str | None, width: int) -> tuple[str, ...]:
-    """The nearest line above the data that has one name for each column, joined to a row of units."""
-    units = [""] * width
-    for line in reversed(above[-20:]):
-        if re.match(r"\W*(version\b|sep=)", line, re.IGNORECASE):
-            continue
-        bare = line.strip().lstrip("#%/ ") if is_comment(line) else line
-        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+', bare)
-        ways = [split(bare, delimiter)] if delimiter else []
-        ways += [[word.strip('",') for word in words], split(bare, ","), split(bare, "\t")]
-        for fields in (*ways, re.split(r"-{2,}", bare.strip("- "))):
-            if len(_without_empty_end(fields)) == width:
-                if all(map(_UNIT.fullmatch, fields)) and not any(units):
-                    units = [field.strip("()[]-") for field in fields]
-                    break
-                return tuple(f"{n} ({unit})" if unit else n for n, unit in zip(fields, units, strict=False))
-    return ()
 
 
 def _without_index_columns(table: Table, rows: list[Line]) -> Table:

@@ -50,7 +50,7 @@ def test_a_signal_table_carries_its_protocol_exactly(tmp_path):
     dataset = load_dataset(tmp_path / "s.csv")
     assert dataset.signals.tolist() == [columns["signal"].tolist()]
     assert dataset.protocol.b.tolist() == PROTOCOL.b.tolist()
-    with pytest.warns(SimvalWarning, match="own b-values or directions differ"):
+    with pytest.warns(SimvalWarning, match="own protocol columns differ"):
         load_dataset(tmp_path / "s.csv", PROTOCOL.select([0, 2, 1, 3, 4, 5]))
 
 

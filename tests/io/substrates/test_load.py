@@ -139,7 +139,7 @@ def test_cylinder_lists(tmp_path, text):
         ("1 1 1\n500 5 1\n", "object 2 lies far outside"),
         ("5 5 6\n", "box wider than every object"),
         ("0.001\n1 1 0 2 1 9 1\n", "line 2: this cylinder is not parallel"),
-        ("0.001\n1 1 1 1\n", "spheres under"),
+        ("0.001\n1 1 1 1 1\n", "spheres under"),
     ],
 )
 def test_bad_cylinder_lists_are_refused(tmp_path, text, message):

@@ -3,7 +3,7 @@ import pytest
 
 from simval import limits
 from simval.errors import InputError, SimvalWarning
-from simval.io.text.table import read_number_rows, read_table
+from simval.io.tables.load import read_number_rows, read_table
 
 VALUES = [[0, -0.5, 1200.25], [1, 0.125, 3e-5]]
 SAVED = {
