@@ -10,7 +10,7 @@ Substrate = Annotated[str, Argument(metavar="SUBSTRATE", help="A built-in name o
 Protocol = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name or a gradient file.")]
 Model = Annotated[str, Argument(metavar="MODEL", help="A model's name, such as ZeppelinStick or NODDI.")]
 Walk = Annotated[Path, Argument(metavar="WALK.h5", help="A walk kept by simulate --save-walk.")]
-Data = Annotated[str, Argument(metavar="DATA", help="A table, a .npy or .Bfloat file, or a NIfTI image.")]
+Data = Annotated[str, Argument(metavar="DATA", help="A table, an array file or a NIfTI image.")]
 DataProtocol = Annotated[
     str | None, Argument(metavar="[PROTOCOL]", help="A built-in name or a gradient file, unless DATA has it.")
 ]

@@ -11,6 +11,7 @@ from typer import Option
 from simval.errors import InputError
 from simval.settings.allowed import ByName, Source, Switch
 from simval.settings.models import FIX, PLUGIN, VALUES
+from simval.settings.protocol import BVEC
 from simval.settings.setting import Setting
 
 Command = Callable[..., None]
@@ -25,7 +26,8 @@ def as_flag(setting: Setting, value: str = "") -> str:
 def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[[Command], Command]:
     """Give a command a flag for each setting. Those that the user gives reach it as keywords, still as text.
 
-    Files given to `--plugin` are run before the command, which does not see them.
+    Files given to `--plugin` are run before the command, which does not see them. A command that takes a
+    protocol also gets `--bvec`, which makes a pair with it.
     """
 
     def decorate(command: Command) -> Command:
@@ -40,10 +42,14 @@ def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[
                 from simval.models.plugin import load_plugin
 
                 load_plugin(file)
+            if bvec := arguments.pop(BVEC.name, None):
+                arguments["protocol"] = (arguments["protocol"] or arguments["data"], bvec)
             command(**arguments)
 
         flags = {setting.name: _flag(setting, setting is required) for setting in settings}
         declared = inspect.signature(command).parameters.values()
+        if any(each.name == "protocol" for each in declared):
+            flags[BVEC.name] = _flag(BVEC, False)
         others = [each for each in declared if each.name not in flags and each.kind != each.VAR_KEYWORD]
         run.__signature__ = inspect.Signature([*others, *flags.values()])  # type: ignore[attr-defined]
         run.__annotations__ = {}  # Typer would prefer them to the signature.
@@ -77,11 +83,21 @@ def _by_name(setting: Setting, pairs: list[str]) -> dict[str, str]:
 
 
 def one_flag_each(arguments: Sequence[str]) -> list[str]:
-    """Rewrites `--set a=1 b=2` as `--set a=1 --set b=2`, which is all that the parser knows."""
+    """Rewrites `--set a=1 b=2` as `--set a=1 --set b=2`, which is all that the parser knows.
+
+    Likewise `a.bval b.bvec` becomes `a.bval --bvec b.bvec`.
+    """
     words: list[str] = []
     for word in arguments:
         follows_pair = len(words) > 1 and words[-2] in (as_flag(VALUES), as_flag(FIX))
         if follows_pair and re.fullmatch(r"\w+=[-+.,:\deE]+", word):
             words.append(words[-2])
+        endings = {each.lower().rpartition(".")[2].rstrip("s")[-4:] for each in (*words[-1:], word)}
+        if (
+            endings == {"bval", "bvec"}
+            and len(words) > 1
+            and "-" not in (words[-2][:1], words[-1][:1], word[:1])
+        ):
+            words.append(as_flag(BVEC))
         words.append(word)
     return words

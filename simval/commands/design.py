@@ -19,6 +19,7 @@ from simval.io.atomic import PathLike
 from simval.io.output import contents
 from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.protocols.write import write_protocol
 from simval.io.results.records import write_csv, write_json
 from simval.io.text.toml_file import validate
@@ -104,9 +105,9 @@ def design_protocol(
     min_b0: int | None = None,
     repeats: int = settings.REPEATS.default,
     walkers: int = settings.WALKERS.default,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     seed: int = settings.SEED.default,
     threads: int | None = None,
     scheduler: Any = None,

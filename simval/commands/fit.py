@@ -21,6 +21,7 @@ from simval.io.atomic import PathLike
 from simval.io.output import contents
 from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource
+from simval.io.protocols.timings import Times
 from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
 from simval.io.results.records import write_json
 from simval.io.signals.dataset import Dataset, load_dataset
@@ -84,9 +85,9 @@ def fit(
     region_fa: float | None = None,
     region_direction: Sequence[float] | None = None,
     region_angle: float | None = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     threads: int | None = None,
     scheduler: Any = None,
     force: bool = FORCE.default,
@@ -124,6 +125,7 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
     )
     rows, out = _chosen_rows(dataset, given), given.out
     protocol = dataset.protocol.select(rows)
+    warnings += dataset.cautions
     check_analysis(models, protocol, settings)
     if isinstance(given.sigma, Path):
         dataset = replace(dataset, files=(*dataset.files, given.sigma))
@@ -178,7 +180,10 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
 
         def write(analysis: Analysis) -> None:
             indices = dataset.grid.indices[analysis.voxels] if dataset.grid else None
-            append("fits.csv", fit_rows(analysis, indices))
+            rows = fit_rows(analysis, indices)
+            if dataset.labels:
+                rows = (row | {"label": dataset.labels[row["voxel"]]} for row in rows)
+            append("fits.csv", rows)
             if ranked:
                 append("ranking.csv", ranking_rows(analysis))
                 append("average.csv", average_rows(analysis))

@@ -12,6 +12,7 @@ from simval.io.atomic import PathLike
 from simval.io.output import contents
 from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.signals.phantom_file import write_phantom
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.parallel import open_workers
@@ -41,9 +42,9 @@ def make_phantom(
     seed: int = SEED.default,
     threads: int | None = THREADS.default,
     scheduler: Any = SCHEDULER.default,
-    big_delta: float | None = BIG_DELTA.default,
-    small_delta: float | None = SMALL_DELTA.default,
-    te: float | None = TE.default,
+    big_delta: Times = BIG_DELTA.default,
+    small_delta: Times = SMALL_DELTA.default,
+    te: Times = TE.default,
     force: bool = FORCE.default,
 ) -> WalkedPhantom:
     """A volume of walked signals over a grid of substrates, with Rician noise of σ = 1/`snr`.

@@ -8,6 +8,7 @@ from simval.errors import InputError
 from simval.io.atomic import PathLike
 from simval.io.output.destination import output_file
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.signals.signal_table import write_signal_table
 from simval.models.model import Model
 from simval.models.registry import model_taking
@@ -24,9 +25,9 @@ def predict(
     out: PathLike | None = None,
     *,
     tissue: str = TISSUE.default,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     force: bool = FORCE.default,
 ) -> Floats:
     """The model's signal in each row of the protocol, for `values` in µm, ms, µm²/ms and radians.

@@ -8,6 +8,7 @@ from simval.errors import warn
 from simval.io.atomic import PathLike
 from simval.io.output.destination import output_file
 from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.protocols.write import frame_of_ending, write_protocol
 from simval.io.signals.nifti import open_image
 from simval.settings.output import FORCE
@@ -21,9 +22,9 @@ def convert_protocol(
     out: PathLike | None = None,
     *,
     image: PathLike | None = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     force: bool = FORCE.default,
 ) -> Protocol:
     """Read a protocol, and write it in the format of `out`'s ending: .scheme, .bval, .bvec, .b or .csv.

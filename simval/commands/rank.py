@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from simval.commands.fit import Data, FitResult, fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
+from simval.io.protocols.timings import Times
 from simval.models.model import Model
 from simval.models.registry import get_models
 from simval.settings import analysis as declared
@@ -57,9 +58,9 @@ def rank(
     region_fa: float | None = None,
     region_direction: Sequence[float] | None = None,
     region_angle: float | None = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     threads: int | None = None,
     scheduler: Any = None,
     force: bool = FORCE.default,

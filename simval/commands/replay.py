@@ -7,6 +7,7 @@ from simval.commands.simulate import Simulation, staged_table, write_simulation
 from simval.errors import InputError
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.signals.walk_file import read_walk
 from simval.parallel import open_workers
 from simval.settings.output import FORCE
@@ -24,9 +25,9 @@ def replay(
     *,
     threads: int | None = None,
     scheduler: Any = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     force: bool = FORCE.default,
 ) -> Simulation:
     """What `simulate` gives for this protocol, from the walk that it saved and with no new walk.

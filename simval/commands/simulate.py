@@ -14,6 +14,7 @@ from simval.io.atomic import PathLike
 from simval.io.output.destination import marked_files, output_file
 from simval.io.output.marks import is_walk
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
+from simval.io.protocols.timings import Times
 from simval.io.results.records import plain, write_json
 from simval.io.signals.signal_table import write_signal_table
 from simval.io.signals.walk_file import write_walk
@@ -53,9 +54,9 @@ def simulate(
     save_walk: PathLike | None = None,
     threads: int | None = None,
     scheduler: Any = None,
-    big_delta: float | None = None,
-    small_delta: float | None = None,
-    te: float | None = None,
+    big_delta: Times = None,
+    small_delta: Times = None,
+    te: Times = None,
     force: bool = FORCE.default,
 ) -> Simulation:
     """The Monte Carlo signal S = ⟨exp(−∫dt/T2) cos φ⟩ of a substrate, with its standard error.

@@ -46,7 +46,7 @@ def fsl_pair(path: Path) -> tuple[Path | None, Path | None]:
 
 
 def _of_scan(path: Path, ending: str) -> Path | None:
-    """eddy names its corrected image and their rotated vectors alike, and leaves the b-values as they were."""
+    """eddy names its corrected image and rotated vectors alike, and writes no b-values."""
     rotated = beside(path, stem_of(path) + _EDDY_ENDING)
     named = next(companions(path, ending), None)
     if rotated and ending == "bvec" and not (named and stem_of(named) == stem_of(path)):

@@ -75,8 +75,10 @@ def sidecar_times(entries: Entries, timing: str, count: int) -> Floats | None:
         cause = f"{key} lists {len(items)} times, but there are {count} volumes"
         raise InputError(cause, "Give one number, or one for each volume", file)
     times = np.array([_time(item) for item in items])
-    if (times < 0).any() or not (times > 0).any():
-        shown = items[int(np.argmax(times < 0))]
+    # A volume with no weighting has no pulses, but it has an echo.
+    wrong = ~(times > 0) if timing == "TE" else times < 0
+    if wrong.any() or not (times > 0).any():
+        shown = items[int(np.argmax(wrong))]
         raise InputError(f"{key} is {str(shown)[:40]}", "It should be a number of seconds, or a list", file)
     in_ms = is_in_milliseconds(times, timing)
     if in_ms and timing == "TE":

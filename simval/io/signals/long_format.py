@@ -41,7 +41,7 @@ def unstack(table: Table, signal_columns: list[int], measurements: int | None) -
     columns = {column: labels for column, labels in columns.items() if 1 < len(set(labels)) <= count / 2}
     if not columns:
         return None
-    rounded = np.nan_to_num(table.values[:, described], nan=-1).tolist()
+    rounded = np.nan_to_num(table.numbers(described)).tolist()
     keys = [tuple(f"{value + 0.0:.5g}" for value in row) for row in rounded]
     samples = [c for c in columns if table.names and NAMES_A_SAMPLE.fullmatch(table.names[c].strip())]
     labels = [""] * count
@@ -54,7 +54,7 @@ def unstack(table: Table, signal_columns: list[int], measurements: int | None) -
             labels = finer
         elif column in samples and described and count != measurements:
             raise InputError(
-                f"the labels under '{table.names[column]}' do not each repeat one protocol",
+                f"the labels under '{table.names[column]}' do not each repeat one protocol: {_sizes(finer)}",
                 "Give each its own table, or remove this column to fit all rows as one",
                 table.path,
             )
@@ -66,10 +66,21 @@ def unstack(table: Table, signal_columns: list[int], measurements: int | None) -
     return _gathered(table, signal_columns, labels, keys) if any(labels) else None
 
 
+def _sizes(labels: list[str]) -> str:
+    (most, many), *_, (least, few) = Counter(labels).most_common()
+    return (
+        f"'{most[:40]}' has {many} rows and '{least[:40]}' has {few}{', which differ' if few == many else ''}"
+    )
+
+
 def _filled_down(labels: list[str]) -> list[str]:
-    """A label that is written once, or merged in a spreadsheet, holds for the blanks below it."""
-    for row in range(1, len(labels)):
-        labels[row] = labels[row] or labels[row - 1]
+    """A label that is written once, or merged in a spreadsheet, holds for the blanks below it.
+
+    Letter case does not tell labels apart.
+    """
+    spellings: dict[str, str] = {}
+    for row, label in enumerate(labels):
+        labels[row] = spellings.setdefault(label.casefold(), label) if label or not row else labels[row - 1]
     return labels
 
 
@@ -110,8 +121,6 @@ def _gathered(
         signal_columns
     )
     rows = list(first_rows.values())
-    described = [place for place, _ in protocol_columns(table).values()]
-    table.numbers(described)
     one_protocol = replace(table, values=table.values[rows], lines=table.lines[rows], texts={})
     names = [
         f" {table.names[c] if table.names else c + 1}" if len(signal_columns) > 1 else ""

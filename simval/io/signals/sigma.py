@@ -9,8 +9,8 @@ from simval.errors import InputError
 from simval.io.protocols.load import is_image_name
 from simval.io.signals.dataset import Dataset
 from simval.io.signals.nifti import read_map
-from simval.io.signals.signal_file import read_npy
-from simval.io.text.table import read_table
+from simval.io.tables.load import read_table
+from simval.io.tables.numpy_file import read_npy
 from simval.selection.noise_level import NoiseLevel, could_be_noise
 from simval.settings.analysis import MASK, SIGMA
 

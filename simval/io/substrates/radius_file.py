@@ -179,6 +179,12 @@ def _size_column(table: Table, request: RadiusSpec) -> int:
         columns = [column for column in columns if column != _index(table, request.weight_column)]
     if len(columns) > 1 and table.names:
         columns = [column for column in columns if _names_a_size(table.names[column])]
+    if len(columns) == 1 and table.values.shape[1] > 1 and len(table.values) > 2:
+        named = [column for column, name in enumerate(table.names) if _names_a_size(name)]
+        columns = named if len(named) == 1 else columns
+    if len(columns) == 1 and table.names and not _names_a_size(table.names[columns[0]]):
+        only_counts = len(table.values) > 2 and (np.diff(table.values[:, columns[0]]) == 1).all()
+        columns = [] if only_counts else columns
     if len(columns) != 1:
         choices = ", ".join(table.names[:20]) or "its number, from 1"
         raise InputError(

@@ -57,8 +57,10 @@ def read_text(path: PathLike) -> str:
             file_size(Path(path)), limits.TEXT_FILE_BYTES, "bytes of text", "Save large data as NIfTI or .npy"
         )
         text = _decode(Path(path)).rstrip("\x1a\x00")
-        if _CONTROL_CHARACTER.search(text):
-            raise InputError("this is not a text file", "Save it as plain text")
+        if control := _CONTROL_CHARACTER.search(text):
+            line = text.count("\n", 0, control.start()) + 1
+            cause = f"this is not a text file: line {line} has the control character {ord(control[0])}"
+            raise InputError(cause, "Save it as plain text")
         return re.sub(r"\r{1,2}\n|\r", "\n", _INVISIBLE_CHARACTER.sub("", text))
 
 

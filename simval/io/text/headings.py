@@ -19,19 +19,37 @@ def find_names(above: list[str], delimiter: str | None, width: int) -> tuple[tup
 
     Also says whether that line is a comment.
     """
+    lines = [line for line in above[-_LINES_TO_SEARCH:] if not re.match(r"\W*(version\b|sep=)", line, re.I)]
     units = [""] * width
-    for line in reversed(above[-_LINES_TO_SEARCH:]):
-        if re.match(r"\W*(version\b|sep=)", line, re.IGNORECASE):
-            continue
-        for fields in _ways_to_split(line, delimiter):
+    for place in reversed(range(len(lines))):
+        is_under_names = (
+            place and not is_comment(lines[place - 1]) and _is_full(lines[place - 1], delimiter, width)
+        )
+        for fields in _ways_to_split(lines[place], delimiter):
             filled = len(without_empty_end(fields))
-            if filled <= width <= len(fields) and not any(units) and _are_units(fields):
-                units = ["" if _NO_UNIT.fullmatch(field) else field.strip("()[]") for field in fields]
+            if filled <= width <= len(fields) and _are_units(fields, bool(is_under_names)):
+                found = ("" if _NO_UNIT.fullmatch(field) else field.strip("()[]") for field in fields)
+                units = [unit or other for unit, other in zip(units, found, strict=False)]
                 break
             if filled == width:
-                named = zip(fields[:width], units, strict=False)
-                return tuple(f"{name} ({unit})" if unit else name for name, unit in named), is_comment(line)
-    return (tuple(unit and f"({unit})" for unit in units[:width]) if any(units) else ()), False
+                return tuple(map(with_unit, fields, units)), is_comment(lines[place])
+    return (tuple(with_unit("", unit) for unit in units) if any(units) else ()), False
+
+
+def with_unit(name: str, unit: str) -> str:
+    is_said = re.search(rf"[(\[_ ]{re.escape(unit)}[)\]]?$", name)
+    return f"{name} ({unit})".strip() if unit and not is_said else name
+
+
+def split_unit(field: str) -> tuple[str, str]:
+    """The number and the unit in a field such as "1.25 µm"; the unit is "" if there is none."""
+    found = re.fullmatch(r"([-+]?[\d.,]*\d) ?(\D.{0,20})", field)
+    return (found[1], found[2]) if found and _UNIT.fullmatch(found[2]) else (field, "")
+
+
+def _is_full(line: str, delimiter: str | None, width: int) -> bool:
+    fields = without_empty_end(split(line, delimiter))
+    return len(fields) == width and all(fields[1:])
 
 
 def _ways_to_split(line: str, delimiter: str | None) -> list[list[str]]:
@@ -42,6 +60,11 @@ def _ways_to_split(line: str, delimiter: str | None) -> list[list[str]]:
     return [*ways, re.split(r"-{2,}", bare.strip("- ")), re.split(r"\s{2,}", bare.strip())]
 
 
-def _are_units(fields: list[str]) -> bool:
+def _are_units(fields: list[str], is_under_names: bool) -> bool:
+    """Under a full row of names, one known unit shows that the unknown words beside it are units too."""
     stated = [field for field in fields if not _NO_UNIT.fullmatch(field)]
-    return bool(stated) and all(map(_UNIT.fullmatch, stated))
+    if not stated:
+        return is_under_names or not any(field.strip("-") for field in fields)
+    known = [field for field in stated if _UNIT.fullmatch(field)]
+    is_plainly_a_unit = "-" in fields or any(len(field) > 1 for field in known)
+    return len(known) == len(stated) or (is_under_names and is_plainly_a_unit)

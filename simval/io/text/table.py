@@ -23,7 +23,7 @@ from simval.io.text.fields import (
     to_number,
     without_empty_end,
 )
-from simval.io.text.headings import find_names
+from simval.io.text.headings import find_names, split_unit, with_unit
 from simval.io.text.summary_rows import summary_rows
 
 _ROWS_TO_SAMPLE = 200
@@ -49,6 +49,9 @@ class Table:
         """The place of the column of this name, whatever its letter case."""
         exact = [i for i, known in enumerate(self.names) if known == name]
         found = exact or [i for i, known in enumerate(self.names) if _key(known) == _key(name)]
+        found = found or [
+            i for i, known in enumerate(self.names) if _key(known.rpartition(" (")[0]) == _key(name)
+        ]
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named '{name}'", "Rename all but one", self.path)
         if not found:
@@ -121,6 +124,7 @@ def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
     rows = [row for row in rows if without_empty_end(row.fields) not in repeated] or rows
     width = _common_width(rows, len(heading), delimiter)
     names, in_comment = find_names(above, delimiter, width)
+    names = _with_units_of_fields(names, rows, width)
     comma = dialect.uses_decimal_comma(rows, delimiter)
     values, texts = np.full((len(rows), width), np.nan), {}
     for index, row in enumerate(rows):
@@ -140,6 +144,18 @@ def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
         path, values, names, np.array([row.number for row in rows]), tuple(above), texts, in_comment
     )
     return _without_index_columns(table, rows)
+
+
+def _with_units_of_fields(names: tuple[str, ...], rows: list[Line], width: int) -> tuple[str, ...]:
+    """Where every field of a column ends in one unit, move that from the rows to the heading."""
+    for column in (column for column in range(width) if split_unit(rows[0].fields[column])[1]):
+        parts = [split_unit(row.fields[column]) for row in rows]
+        units = {unit for number, unit in parts if not is_missing(number)}
+        if len(units) == 1 and names:
+            names = (*names[:column], with_unit(names[column], units.pop()), *names[column + 1 :])
+            for row, (number, _) in zip(rows, parts, strict=True):
+                row.fields[column] = number
+    return names
 
 
 def _key(name: str) -> str:

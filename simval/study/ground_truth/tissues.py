@@ -12,12 +12,11 @@ from simval.acquisition.spec import ProtocolSpec
 from simval.errors import InputError, suggest
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
-from simval.io.protocols.load import load_protocol, load_protocol_spec
+from simval.io.protocols.load import lists_rows, load_protocol, load_protocol_spec
 from simval.io.substrates.load import load_substrate_spec
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import model_taking
-from simval.places import locate
 from simval.study.spec import Entry, SubstrateEntry, Table, TissueWalkSpec
 from simval.study.sweep import expand, merged, point_name
 
@@ -149,7 +148,7 @@ def _control(name: str, parameters: dict[str, float], spec: ListsEntries) -> Con
 
 def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
     _refuse_misspelt(entry, [*ProtocolSpec.model_fields, *_ROW_CHOICE])
-    listed = entry.base and locate("protocol", entry.base, folder).suffix.lower() != ".toml"
+    listed = entry.base and lists_rows(entry.base, folder)
     base = (
         load_protocol_spec(entry.base, folder).model_dump(exclude_none=True)
         if entry.base and not listed
@@ -173,9 +172,9 @@ def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
 
 
 class _Timings(Table):
-    big_delta: float | None = None
-    small_delta: float | None = None
-    TE: float | None = None
+    big_delta: float | list[float] | str | None = None
+    small_delta: float | list[float] | str | None = None
+    TE: float | list[float] | str | None = None
 
 
 def _timed_rows(file: str, settings: dict[str, Any], folder: Path) -> Protocol:
