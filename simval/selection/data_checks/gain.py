@@ -286,7 +286,7 @@ def _is_brief(series: _Series, term: _Term, steps: list[int]) -> bool:
     if len(series.levels) >= _MANY_VOXELS or len(same_echo) < 20:
         return False
     stretch = np.searchsorted(steps, same_echo, side="right") - steps.index(term.place)
-    return min(np.count_nonzero(stretch == side) for side in (0, 1)) <= 2
+    return any(np.count_nonzero(stretch == side) <= 2 for side in (0, 1))
 
 
 def gain_between_echo_times(
