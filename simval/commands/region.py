@@ -1,7 +1,7 @@
 """Chooses what `fit` and `rank` see of a data set: rows, voxels of one fibre, or the mean of a region."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -69,11 +69,19 @@ def _rows_note(dataset: Dataset, rows: Ints, given: SimpleNamespace) -> str:
     protocol = dataset.protocol.select(rows)
     b = protocol.b[~protocol.is_b0]
     asked = (("kept", given.keep), ("dropped", given.drop))
-    how = "; ".join(f"{word}: {str(value)[:200]}" for word, value in asked if value is not None)
+    how = "; ".join(f"{word}: {_as_typed(value)}" for word, value in asked if value is not None)
     return (
         f"{len(rows):,} of the {len(dataset.protocol):,} measurements are fitted ({how}): "
         f"{protocol.is_b0.sum():,} at b = 0, and the rest from {b.min():,.0f} to {b.max():,.0f} s/mm²."
     )
+
+
+def _as_typed(choice: object) -> str:
+    if isinstance(choice, Mapping):
+        return ", ".join(f"{name} {_as_typed(value)}" for name, value in choice.items())
+    if isinstance(choice, Iterable) and not isinstance(choice, str):
+        return ", ".join(map(str, choice))[:200]
+    return str(choice)[:200]
 
 
 def single_fibre_voxels(

@@ -56,10 +56,10 @@ def test_the_command_line_records_the_choice(cli, tmp_path):
     image = saved(tmp_path / "dwi.nii", SIGNALS.reshape(3, 2, 2, -1))
     options = ["--models", "Ball,BallStick", "--out", tmp_path / "out", "--keep", "b<1500", "--drop"]
     assert "--drop: there is no volume 81" in cli("rank", image, "noddi", *options, "81").err
-    assert cli("rank", image, "noddi", *options, "0,1").code == 0
+    assert cli("rank", image, "noddi", *options, "0", "--drop", "1").code == 0
     found = record(tmp_path / "out")
     assert found["volumes"] == [row for row in range(2, 81) if PROTOCOL.b[row] < 1500]
-    assert (found["choice"]["keep"], found["choice"]["drop"]) == ("b<1500", "0,1")
+    assert (found["choice"]["keep"], found["choice"]["drop"]) == (["b<1500"], ["0", "1"])
     assert len(found["protocol"]["b"]) == len(found["volumes"])
 
 
