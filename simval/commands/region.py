@@ -68,11 +68,12 @@ def choose_data(dataset: Dataset, rows: Ints, given: SimpleNamespace) -> tuple[D
 def _rows_note(dataset: Dataset, rows: Ints, given: SimpleNamespace) -> str:
     protocol = dataset.protocol.select(rows)
     b = protocol.b[~protocol.is_b0]
+    span = " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (b.min(), b.max())))
     asked = (("kept", given.keep), ("dropped", given.drop))
     how = "; ".join(f"{word}: {_as_typed(value)}" for word, value in asked if value is not None)
     return (
         f"{len(rows):,} of the {len(dataset.protocol):,} measurements are fitted ({how}): "
-        f"{protocol.is_b0.sum():,} at b = 0, and the rest from {b.min():,.0f} to {b.max():,.0f} s/mm²."
+        f"{protocol.is_b0.sum():,} at b = 0, and the rest at {span} s/mm²."
     )
 
 

@@ -92,7 +92,9 @@ KEEP = Setting(
     "Fit only the shells that meet conditions on b, G, big_delta, small_delta or TE: 'b<=3000; G=60,100'.",
     "RULE",
 )
-DROP = Setting("drop", None, Source("volumes", many=True), "Leave out these volumes, counted from 0: 0,7,20-25.", "LIST")
+DROP = Setting(
+    "drop", None, Source("volumes", many=True), "Leave out these volumes, counted from 0: 0,7,20-25.", "LIST"
+)
 MASK = Setting("mask", None, Source("an image"), "Fit only the voxels where this image is not 0.", "NII")
 SINGLE_FIBRE = Setting(
     "single_fibre",

@@ -10,6 +10,7 @@ from simval.commands.fit import fit
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.io.signals import subset
+from simval.io.signals.dataset import Dataset
 from simval.models.registry import get_model
 from simval.report.page.document import Page
 from simval.selection import dataset_analysis
@@ -144,3 +145,13 @@ def test_a_bad_map_of_sigma_is_refused(tmp_path, values, affine, message):
 def test_a_sigma_that_fits_no_table_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         fit("Ball", SIGNALS, PROTOCOL, **options)
+
+
+def test_sigmas_follow_their_labels(tmp_path):
+    dataset, file = Dataset(PROTOCOL, SIGNALS[:2], labels=("genu", "body")), tmp_path / "noise.csv"
+    for text in ("region,sigma\nBody,2.5\ngenu,1.5\n", "body,genu\n2.5,1.5\n"):
+        file.write_text(text, encoding="utf-8")
+        assert fit("Ball", dataset, sigma=file).noise.sigma.tolist() == [[1.5], [2.5]]
+    file.write_text("region,sigma\nfornix,2.5\ngenu,1.5\n", encoding="utf-8")
+    with pytest.raises(InputError, match="not those of the data: genu and body"):
+        fit("Ball", dataset, sigma=file)

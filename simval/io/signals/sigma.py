@@ -13,6 +13,7 @@ from simval.io.tables.load import read_table
 from simval.io.tables.numpy_file import read_npy
 from simval.selection.noise_level import NoiseLevel, could_be_noise
 from simval.settings.analysis import MASK, SIGMA
+from simval.wording import listed
 
 
 def read_sigma(given: float | Floats | Path | None, dataset: Dataset) -> NoiseLevel | None:
@@ -50,7 +51,20 @@ def _read(file: Path, dataset: Dataset) -> Floats:
         return values
     table = read_table(file)
     named = [place for place, name in enumerate(table.names) if name.strip().lower() in ("sigma", "σ")]
-    return np.squeeze(table.numbers(named if len(named) == 1 else None))
+    values = np.squeeze(table.numbers(named if len(named) == 1 else None))
+    if not dataset.labels or values.shape != (dataset.n_voxels,):
+        return values
+    columns = [table.text_column(column) for column in sorted({column for _, column in table.texts})]
+    if len(table.values) == 1 and table.names:
+        columns = [list(table.names)]
+    wanted = [label.casefold() for label in dataset.labels]
+    for names in columns:
+        places = {name.strip().casefold(): place for place, name in enumerate(names)}
+        if places.keys() == set(wanted):
+            return values[[places[label] for label in wanted], None]
+    if columns:
+        raise InputError(f"its labels are not those of the data: {listed(dataset.labels[:10])}", "Match them")
+    return values
 
 
 def _shaped(values: Floats, dataset: Dataset, from_file: bool) -> Floats:
