@@ -25,19 +25,23 @@ def cost(walkers=1000):
     yield from ()
 
 
-def finer_step(walkers=40_000):
+def finer_step(names=NAMES, walkers=40_000, seed=0):
     """Over a short time, which is thousands of steps here, and across the axons."""
     protocol = Protocol.from_b([0, 1, 0], 1000, 1.5, 0.5)
-    for name in NAMES:
+    for name in names:
         substrate = build_substrate(f"human-{name}")
-        default = walk(substrate, protocol, walkers, start="extra")
+        default = walk(substrate, protocol, walkers, start="extra", seed=seed)
         steps = 4 * default.record["diagnostics"]["pools"][0]["steps"]
-        finer = walk(substrate, protocol, walkers, start="extra", steps=steps, seed=1)
+        finer = walk(substrate, protocol, walkers, start="extra", steps=steps, seed=seed + 1)
         joint = np.hypot(default.stderr, finer.stderr)
         yield compare(
             f"a quarter of the time step: human-{name}", default.signal, finer.signal, joint, plus=0.002
         )
 
 
+def dispersed_again():
+    yield from finer_step(["watson"], 160_000, seed=2)
+
+
 if __name__ == "__main__":
-    report(cost, finer_step)
+    report(cost, finer_step, dispersed_again)

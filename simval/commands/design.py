@@ -36,7 +36,6 @@ from simval.study.inputs import named_files
 from simval.study.spec import Entry
 
 _NAME = "designed"
-_SCHEME = "protocol.scheme"
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +151,7 @@ def design_protocol(
 
     inputs = [file for source in sources for file in protocol_files(source)]
     inputs += named_files(spec, Path())
-    names = ("design.json", *contents.COMPARISON, *([_SCHEME] if spec.designs else []))
+    names = ("design.json", *contents.COMPARISON, *([contents.SCHEME] if spec.designs else []))
     destination = None if out is None else output_folder(out, "design", names, inputs, force)
     with open_workers(threads, scheduler) as workers:
         result = compare_protocols(spec, list(scans.values()), Path(), workers)
@@ -184,7 +183,7 @@ def _scans(sources: Sequence[ProtocolSource], *timings: Any) -> dict[object, Sca
         protocol = load_protocol(source, *timings)
         name = protocol.name
         # Every earlier design is called protocol.scheme, so its folder names it.
-        if isinstance(key, str) and Path(key).name == _SCHEME:
+        if isinstance(key, str) and Path(key).name == contents.SCHEME:
             name = Path(key).resolve().parent.name or name
         if name in (_NAME, *(scan.name for scan in scans.values())):
             name = f"{name} ({len(scans) + 1})"
@@ -200,7 +199,7 @@ def _write(result: ComparisonResult, folder: Path) -> None:
     record = {"seed": result.spec.seed, "input": result.spec, **result.record}
     record |= {name: rows for name, rows in result.tables.items() if name != "protocols"}
     if design := result.spec.designs.get(_NAME):
-        write_protocol(folder / _SCHEME, protocols[_NAME])
+        write_protocol(folder / contents.SCHEME, protocols[_NAME])
         if design.shorten:
             record["kept_rows"] = kept_rows(protocols[design.shorten], protocols[_NAME])
     for name, rows in result.tables.items():

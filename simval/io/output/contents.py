@@ -6,6 +6,8 @@ REPORT = "report"
 # Results have tables and records of the same names, so one of them would be mistaken for another.
 RESULTS = frozenset({"fit", "study", "design", "score"})
 FIGURES = "figures"
+# A designed protocol is kept for a scanner, so only another design removes it.
+SCHEME = "protocol.scheme"
 
 
 def _report(figures: str) -> tuple[str, ...]:
@@ -51,7 +53,10 @@ STUDY = {
         *_tables("signals fits ranking recovery"),
         *_report("recovery error-budget ranking confusion rank-and-error substrate-* signal-*-* *-by-*"),
     ),
-    "approximations": (*_tables("errors"), *_report("overview")),
+    "approximations": (
+        *_tables("errors"),
+        *_report("overview gaussian-phase neuman-s-formula no-exchange the-tortuosity-rule"),
+    ),
     "protocol-comparison": COMPARISON,
     "regression": (*_tables("signals"), *_report("residuals")),
 }
@@ -59,4 +64,6 @@ STUDY = {
 
 def group_of(name: str, kind: str) -> str:
     """Every command with a report replaces the last one, whichever wrote it, so a report stands apart."""
+    if name == SCHEME:
+        return SCHEME
     return REPORT if name == "report.html" or name.startswith(f"{FIGURES}/") else kind

@@ -11,7 +11,7 @@ from pathlib import Path
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike, flush, staging
 from simval.io.output import ledger
-from simval.io.output.contents import FIGURES, REPORT, RESULTS, group_of
+from simval.io.output.contents import FIGURES, REPORT, RESULTS, SCHEME, group_of
 from simval.io.output.ledger import Written, is_plain_file, read_ledger
 from simval.io.output.marks import is_signal_table, record_in
 from simval.settings.output import FORCE
@@ -176,7 +176,7 @@ class Destination:
 
     def _stale(self, listed: list[Written], names: list[str]) -> list[Written]:
         """The earlier files that could be mistaken for this run's, and that it does not replace."""
-        groups = {self.group}
+        groups = {self.group, SCHEME} if self.group == "design" else {self.group}
         if self.ledger_name == ledger.OF_FOLDER and "report.html" in self.names:
             # Results that this run reads, such as the maps that it scores, are no earlier run of it.
             read = {entry.group for entry in listed if self._is_input(entry.name)}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simval.io.output.contents import FIGURES, REPORT
+from simval.io.output.contents import FIGURES, REPORT, SCHEME
 from simval.io.output.marks import contents_of, false_if_unreadable, is_picture, record_in
 from simval.io.signals.nifti import read_map
 from simval.io.signals.phantom_file import PhantomLayout
@@ -46,8 +46,8 @@ def released_files(folder: Path) -> dict[str, str]:
     if "layout" in (record := record_in(folder / "phantom.json")):
         found |= dict.fromkeys(_phantom(folder, record), "phantom")
     if "protocols" in (record := record_in(folder / "design.json")):
-        scheme = ["protocol.scheme"] if _is_designed(folder / "protocol.scheme", record) else []
-        found |= dict.fromkeys(["design.json", *scheme, *_tables(folder, *_DESIGN_TABLES)], "design")
+        found |= {SCHEME: SCHEME} if _is_designed(folder / SCHEME, record) else {}
+        found |= dict.fromkeys(["design.json", *_tables(folder, *_DESIGN_TABLES)], "design")
     record = record_in(folder / "results.json")
     # The release left an earlier run's tables and maps beside the record of a later one.
     if "findings" in record or "command" in record:

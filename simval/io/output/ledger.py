@@ -18,6 +18,7 @@ from simval.io.results.records import JSON_FORMAT_VERSION
 
 FOLDER = ".simval-written"
 OF_FOLDER = f"{FOLDER}/folder.json"
+_LONGEST_STEM = 50
 
 
 class Written(NamedTuple):
@@ -57,7 +58,10 @@ def is_plain_file(folder: Path, name: str) -> bool:
 
 def of_single_file(name: str) -> str:
     """The ledger that lists a single file and its companions."""
-    return f"{FOLDER}/{PurePosixPath(name).stem.casefold()[:50]}.files.json"
+    stem = PurePosixPath(name).stem.casefold()
+    if len(stem) > _LONGEST_STEM:
+        stem = hashlib.sha256(os.fsencode(stem)).hexdigest()[:_LONGEST_STEM]
+    return f"{FOLDER}/{stem}.files.json"
 
 
 def read_ledger(folder: Path, ledger: str) -> list[Written] | None:

@@ -16,6 +16,12 @@ RELEASED = Path(__file__).parents[2] / "release/output"
 FOLDERS = "approximations comparison design fit listed phantom rank recovery regression score substrate"
 
 
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    """Drawing would take most of these tests' time."""
+    monkeypatch.setattr("simval.report.page.document.Page.write", lambda *_: None)
+
+
 def names_in(folder):
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
 
@@ -82,3 +88,9 @@ def test_a_junit_failure_has_its_text_twice_and_another_tools_file_is_not_simval
     assert marks.is_junit(tmp_path / "a.xml")
     (tmp_path / "a.xml").write_text(text.replace('errors="0"', 'errors="0" time="0.1"'))
     assert not marks.is_junit(tmp_path / "a.xml")
+
+
+def test_a_designed_scheme_outlasts_the_next_results(tmp_path):
+    shutil.copytree(RELEASED / "design", tmp_path, dirs_exist_ok=True)
+    simval.score_phantom(RELEASED / "phantom", RELEASED / "fit", tmp_path)
+    assert (tmp_path / "protocol.scheme").exists() and not (tmp_path / "bounds.csv").exists()
