@@ -1,18 +1,20 @@
 """Named estimates with their errors and 95% intervals, whichever method made them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simval.acquisition.protocol import Protocol
-from simval.arrays import Floats
-from simval.fitting.diagnostics.uncertainty import covariance_of
-from simval.fitting.objective import Objective
+from simval.arrays import Bools, Floats
+from simval.fitting.diagnostics.identifiability import is_constant
+from simval.fitting.diagnostics.limits import within_limits
+from simval.fitting.diagnostics.uncertainty import Covariance, covariance_of, regression_matrices
+from simval.fitting.objective import Objective, usable_weights
 from simval.fitting.result import ModelFit
 from simval.models.model import Model
 
 _NORMAL_95 = 1.959963984540054
-_STEP = 1e-6
 # An error this many times a derived value, or its unit, comes from the want of any information.
 _USELESS = 10.0
 
@@ -68,24 +70,50 @@ def least_squares_estimates(
     values = all_values(model, fit.values)
     se = {name: 0 * value for name, value in values.items()}
     se.update(zip(model.names, fit.standard_errors.T, strict=True))
-    derived = [name for name in values if name not in model.names and name not in model.fixed]
     good = np.isfinite(fit.values).all(axis=1)
-    if derived and good.any():
-        objective = Objective(model, protocol, noise)
-        information = objective.information(objective.pack(signals[good], sigma[good]), fit.values[good])
-        slopes = _slopes(model, fit.values[good], derived)
-        variances = (slopes * (covariance_of(model, fit.values[good], information) @ slopes)).sum(axis=1)
-        for name, errors in zip(derived, np.sqrt(np.abs(variances)).T, strict=True):
-            se[name][good] = np.where(errors < _USELESS * (1 + np.abs(values[name][good])), errors, np.inf)
-    return Estimates.normal(values, se)
+    if model.derived_quantities and good.any():
+        covariance = _covariance(model, protocol, fit.values[good], signals[good], sigma[good], noise)
+        found = covariance.errors_along(model.derived_slopes(fit.values[good]))
+        for derived, errors in zip(model.derived_quantities, found.T, strict=True):
+            useful = errors < _USELESS * (1 + np.abs(values[derived.name][good]))
+            # In a corner a value can be level in every parameter, and that does not make it exact.
+            useful &= (errors > 0) | is_constant(model, protocol, derived.name)
+            se[derived.name][good] = np.where(useful, errors, np.inf)
+    return _limited(model, values, se)
 
 
-def _slopes(model: Model, values: Floats, names: list[str]) -> Floats:
-    """∂(derived value)/∂(parameter), as [voxels, parameters, names]."""
-    steps = _STEP * np.maximum(np.abs(values), 1e-2)
-    # The first row is not shifted.
-    shifts = steps[:, None] * np.eye(values.shape[1] + 1, values.shape[1], -1)
-    with np.errstate(all="ignore"):
-        moved = model.derived(values[:, None] + shifts)
-        slopes = np.stack([(moved[name][:, 1:] - moved[name][:, :1]) / steps for name in names], axis=-1)
-    return slopes
+def with_infinite_errors(
+    fit: ModelFit, estimates: Estimates, blind: Mapping[str, Bools]
+) -> tuple[ModelFit, Estimates]:
+    """Both with infinite errors, and intervals over the whole range, in the voxels that `blind` marks."""
+    marked = {name: voxels & np.isfinite(fit.chi2) for name, voxels in blind.items() if voxels.any()}
+    if not marked:
+        return fit, estimates
+    flags = np.column_stack([blind[name] & np.isfinite(fit.chi2) for name in fit.model.names])
+    errors = np.where(flags, np.inf, fit.standard_errors)
+    se = estimates.se | {
+        name: np.where(voxels, np.inf, estimates.se[name]) for name, voxels in marked.items()
+    }
+    wide = _limited(fit.model, estimates.values, se)
+    low, high = (
+        kept | {name: np.where(voxels, widened[name], kept[name]) for name, voxels in marked.items()}
+        for kept, widened in ((estimates.low, wide.low), (estimates.high, wide.high))
+    )
+    fit = replace(fit, standard_errors=errors, undetermined=fit.undetermined | flags)
+    return fit, Estimates(estimates.values, se, low, high)
+
+
+def _limited(model: Model, values: dict[str, Floats], se: dict[str, Floats]) -> Estimates:
+    """With normal intervals that stop at the model's limits."""
+    normal = Estimates.normal(values, se)
+    return Estimates(values, se, *within_limits(model, normal.low, normal.high))
+
+
+def _covariance(
+    model: Model, protocol: Protocol, values: Floats, signals: Floats, sigma: Floats, noise: str
+) -> Covariance:
+    if model.log_linear:
+        weights = usable_weights(signals, sigma, None) * (signals > 0)
+        return covariance_of(model, values, *regression_matrices(model, protocol, values, weights, sigma))
+    objective = Objective(model, protocol, noise)
+    return covariance_of(model, values, objective.information(objective.pack(signals, sigma), values))

@@ -1,15 +1,16 @@
 """The three noise models, as kernels."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from simval.arrays import Floats
 from simval.jit import bare_kernel
 from simval.models.kernels.evaluator import FlatModel, evaluate
-from simval.models.kernels.simd import WIDTH, load, spread, sqrt, store, total
+from simval.models.kernels.simd import WIDTH, if_below, load, log, polynomial, spread, sqrt, store, total
 
 GAUSSIAN, OFFSET_GAUSSIAN, RICIAN = range(3)
 
@@ -18,9 +19,10 @@ GAUSSIAN, OFFSET_GAUSSIAN, RICIAN = range(3)
 MEASURED, PRECISION, VARIANCE, CONSTANT = range(4)
 
 # Problem.residuals: half the misfit's derivative by the signal, and half its expected second derivative.
-SLOPE, CURVATURE, SCRATCH = range(3)
+# The last row keeps a signal for later.
+SLOPE, CURVATURE, SCRATCH, KEPT_SIGNAL = range(4)
 
-_KNOTS = 512
+_DEGREE = 27
 _HALFWAY = 4.0
 
 
@@ -30,58 +32,60 @@ class Problem(NamedTuple):
     residuals: Floats
 
 
-def _bessel_spline() -> Floats:
-    """Cubic pieces of ln I₀(z) − z + ½ ln(1 + z), which is smooth and bounded in u = z / (z + 4)."""
-    u = np.arange(_KNOTS) / _KNOTS
-    z = _HALFWAY * u / (1 - u)
-    value = np.append(np.log(special.i0e(z)) + np.log1p(z) / 2, -np.log(2 * np.pi) / 2)
-    by_z = special.i1e(z) / special.i0e(z) - 1 + 0.5 / (1 + z)
-    slope = np.append(by_z * _HALFWAY / (1 - u) ** 2, -5 / 8 / _HALFWAY) / _KNOTS
-    rise, left, right = np.diff(value), slope[:-1], slope[1:]
-    return np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
+def _interpolated(function: Callable[[Floats], Floats]) -> Any:
+    """A function of z ≥ 0 as a polynomial in (z − 4) / (z + 4)."""
+    series = chebyshev.chebinterpolate(lambda x: function(_HALFWAY * (1 + x) / (1 - x)), _DEGREE)
+    return polynomial(chebyshev.cheb2poly(series).tolist())
 
 
-_SPLINE = _bessel_spline()
+# What is left of ln I₀ and of I₁/I₀ without their growth is smooth and bounded. Both are good to 1e-10.
+_log_bessel_rest = _interpolated(lambda z: np.log(special.i0e(z)) + np.log(z + _HALFWAY) / 2)
+_bessel_ratio_rest = _interpolated(lambda z: (1 - special.i1e(z) / special.i0e(z)) * (z + _HALFWAY))
 
 
 @bare_kernel
-def _rician(out: Floats, data: Floats, residuals: Floats) -> float:
-    cost = 0.0
-    for i in range(out.shape[1]):
-        signal, measured, precision = out[-1, i], data[MEASURED, i], data[PRECISION, i]
-        z = measured * abs(signal) / data[VARIANCE, i]
-        if not z < math.inf:
-            return math.nan
-        inverse = 1 / (z + _HALFWAY)
-        place = z * inverse * _KNOTS
-        knot = min(int(place), _KNOTS - 1)
-        t = place - knot
-        c0, c1, c2, c3 = _SPLINE[knot, 0], _SPLINE[knot, 1], _SPLINE[knot, 2], _SPLINE[knot, 3]
-        log_bessel = c0 + t * (c1 + t * (c2 + t * c3)) - 0.5 * math.log(1 + z)
-        bessel_ratio = 1 + (c1 + t * (2 * c2 + 3 * t * c3)) * _KNOTS * _HALFWAY * inverse**2 - 0.5 / (1 + z)
-        cost += precision * ((measured - abs(signal)) ** 2 - 2 * data[VARIANCE, i] * log_bessel)
-        residuals[SLOPE, i] = precision * (signal - math.copysign(measured * bessel_ratio, signal))
-        # The Rician Fisher information to 0.5%, with its limits at low and high SNR.
-        snr2 = signal * signal / data[VARIANCE, i]
-        residuals[CURVATURE, i] = precision * snr2 * (1 + 0.2 * snr2) / (1 + snr2 * (1.1 + 0.2 * snr2))
-    return cost
+def _rician(out: Floats, data: Floats, residuals: Floats, derivatives: bool) -> float:
+    cost = spread(0.0)
+    for i in range(0, out.shape[1], WIDTH):
+        signal, measured = load(out, out.shape[0] - 1, i), load(data, MEASURED, i)
+        precision, variance = load(data, PRECISION, i), load(data, VARIANCE, i)
+        # The density depends on |S|, so a negative signal is compared with −y.
+        measured = if_below(signal, 0.0, -measured, measured)
+        scaled = signal / variance
+        shifted = measured * scaled + _HALFWAY
+        inverse = 1 / shifted
+        x, error = 1 - 2 * _HALFWAY * inverse, signal - measured
+        cost += precision * (error * error + variance * (log(shifted) - 2 * _log_bessel_rest(x)))
+        if derivatives:
+            store(residuals, SLOPE, i, precision * (error + measured * inverse * _bessel_ratio_rest(x)))
+            # The Rician Fisher information to 0.5%, with its limits at low and high SNR.
+            snr2 = signal * scaled
+            share = snr2 * (1 + 0.2 * snr2) / (1 + snr2 * (1.1 + 0.2 * snr2))
+            store(residuals, CURVATURE, i, precision * share)
+    return total(cost)
 
 
 @bare_kernel
-def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats) -> float:
-    """−2 ln L, less its constant, of the signal in the last row of `out`: chi2 for the Gaussian models."""
+def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats, derivatives: bool) -> float:
+    """−2 ln L, less its constant, of the signal in the last row of `out`: chi2 for the Gaussian models.
+
+    With `derivatives`, `residuals` is filled in.
+    """
     if noise == RICIAN:
-        return _rician(out, data, residuals)
+        return _rician(out, data, residuals, derivatives)
     cost = spread(0.0)
     for i in range(0, out.shape[1], WIDTH):
         expected, gain = load(out, out.shape[0] - 1, i), spread(1.0)
         if noise == OFFSET_GAUSSIAN:
             raised = sqrt(expected * expected + load(data, VARIANCE, i))
-            expected, gain = raised, expected / raised
+            if derivatives:
+                gain = expected / raised
+            expected = raised
         precision, error = load(data, PRECISION, i), expected - load(data, MEASURED, i)
         cost += precision * error * error
-        store(residuals, SLOPE, i, precision * error * gain)
-        store(residuals, CURVATURE, i, precision * gain * gain)
+        if derivatives:
+            store(residuals, SLOPE, i, precision * error * gain)
+            store(residuals, CURVATURE, i, precision * gain * gain)
     return total(cost)
 
 
@@ -89,8 +93,11 @@ def misfit(out: Floats, noise: int | np.intp, data: Floats, residuals: Floats) -
 def log_likelihood(problem: Problem, data: Floats, values: Floats) -> float:
     """ln L of one voxel's data at these free values. Constraints are not checked."""
     # A plain False would make Numba compile the evaluator again, for that literal.
-    evaluate(problem.model, values, np.bool_(False))  # type: ignore[arg-type]
-    return data[CONSTANT, 0] - misfit(problem.model.out, problem.noise, data, problem.residuals) / 2
+    derivatives: Any = np.bool_(False)
+    evaluate(problem.model, values, derivatives)
+    return (
+        data[CONSTANT, 0] - misfit(problem.model.out, problem.noise, data, problem.residuals, derivatives) / 2
+    )
 
 
 @bare_kernel

@@ -6,7 +6,15 @@ from numpy.typing import ArrayLike
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting import likelihood
-from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search, descend, no_fits, workspace
+from simval.fitting.least_squares.levenberg_marquardt import (
+    BestFits,
+    Ends,
+    Search,
+    descend,
+    no_ends,
+    no_fits,
+    workspace,
+)
 from simval.fitting.least_squares.moves import rules_of
 from simval.models.evaluation import Evaluation
 from simval.models.model import Model
@@ -26,10 +34,10 @@ class Objective:
     """Holds work space, so each thread makes its own. Call kernels on `.problem` inside `with objective:`."""
 
     def __init__(self, model: Model, protocol: Protocol, noise: str) -> None:
-        self.model = model
+        self.model, self.protocol = model, protocol
         self._evaluation = Evaluation(model, protocol)
         self.layout = self._evaluation.layout
-        residuals = np.zeros((3, self.layout.rows.shape[1]))
+        residuals = np.zeros((4, self.layout.rows.shape[1]))
         self.problem = likelihood.Problem(self._evaluation.flat, NOISE_MODELS.index(noise), residuals)
 
     def __enter__(self) -> "Objective":
@@ -66,7 +74,13 @@ class Objective:
         return self.minimise(data, values[:, None], Search(most_evaluations=1), by_arc=by_arc)
 
     def minimise(
-        self, data: Floats, starts: Floats, search: Search, best: BestFits | None = None, by_arc: bool = True
+        self,
+        data: Floats,
+        starts: Floats,
+        search: Search,
+        best: BestFits | None = None,
+        by_arc: bool = True,
+        ends: Ends | None = None,
     ) -> BestFits:
         """The better of `best` and of descents from starts [voxel, start, parameter]; NaN if none."""
         best = best or no_fits(len(data), self.model.n_params)
@@ -76,5 +90,14 @@ class Objective:
         problem = self.problem._replace(model=self.problem.model._replace(tilted=tilted))
         work = workspace(self.model.n_params, len(rules.matrix))
         with self:
-            descend(problem, rules, work, data, np.array(starts, float, order="C"), search, best)
+            descend(
+                problem,
+                rules,
+                work,
+                data,
+                np.array(starts, float, order="C"),
+                search,
+                best,
+                ends or no_ends(starts),
+            )
         return best

@@ -25,6 +25,23 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class SecondMinimum:
+    """For each voxel, a distant minimum that fits about as well as the fit; NaN where none was met.
+
+    `gap` is how much worse it fits, in −2 ln L, and `differs` marks the parameters that are far off.
+    """
+
+    values: Floats
+    gap: Floats
+    differs: Bools
+
+    @classmethod
+    def none(cls, voxels: int, parameters: int) -> "SecondMinimum":
+        shape = voxels, parameters
+        return cls(np.full(shape, np.nan), np.full(voxels, np.nan), np.zeros(shape, dtype=bool))
+
+
+@dataclass(frozen=True, eq=False)
 class ModelFit:
     """Arrays are [voxel] or [voxel, parameter], with parameters in the order of `model.names`.
 
@@ -41,6 +58,7 @@ class ModelFit:
     status: Ints
     on_bound: Bools
     undetermined: Bools
+    second_minimum: SecondMinimum
 
     def named(self) -> dict[str, Any]:
         """Free, fixed and derived values by name; NaN where there is no fit."""

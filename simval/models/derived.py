@@ -7,7 +7,7 @@ from typing import Any
 from simval.models.compartment import Compartment, in_name_order
 from simval.models.parameter import Derived, Named, value_of
 
-F_EXTRA = Derived("f_extra", value_of("share"), kind="fraction", truth="f_extra", restates="f_intra")
+F_EXTRA = Derived("f_extra", value_of("share"), kind="fraction", truth="f_extra", restates="f_intra", upper=1)
 
 
 @lru_cache

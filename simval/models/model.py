@@ -24,6 +24,7 @@ from simval.models.parameter import Derived, Parameter
 Values = Mapping[str, float] | ArrayLike
 
 _ROUNDING = 1e-12
+_STEP = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -148,6 +149,23 @@ class Model(Description):
     def derived(self, values: Values) -> dict[str, Any]:
         """FA, MD, NDI, ODI, the diameter index and the gamma law's mean radii, as they apply."""
         return derive(self.compartments, self.named(values))
+
+    def derived_slopes(self, values: Floats) -> Floats:
+        """∂(derived value)/∂(parameter) at values [set, parameter], as [set, parameter, derived value]."""
+        steps = _STEP * np.maximum(np.abs(values), 1e-2)
+        # Beyond an ordering a share is held at 0 and an anisotropy rises again, so step away from it.
+        matrix, limits = self.ordering_rows
+        slack = limits - (values[:, None] * matrix).sum(axis=2)
+        steps = np.where(
+            (steps[:, None] * matrix > np.maximum(slack, 0)[..., None]).any(axis=1), -steps, steps
+        )
+        # The first row is not shifted.
+        shifts = steps[:, None] * np.eye(self.n_params + 1, self.n_params, -1)
+        slopes = np.empty((*values.shape, len(self.derived_quantities)))
+        with np.errstate(all="ignore"):
+            for index, moved in enumerate(self.derived(values[:, None] + shifts).values()):
+                slopes[..., index] = (moved[:, 1:] - moved[:, :1]) / steps
+        return slopes
 
     def axes(self, values: Values) -> Floats:
         """The unit vector of each fibre population: [..., population, 3]."""

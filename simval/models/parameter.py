@@ -122,7 +122,7 @@ class Parameter:
 class Derived:
     """A value that follows from a model's parameters, in the models that have what it `needs`.
 
-    It `restates` a parameter if it is only that one on another scale.
+    It `restates` a parameter if it is only that one on another scale. It lies between 0 and `upper`.
     """
 
     name: str
@@ -132,3 +132,4 @@ class Derived:
     truth: str = ""
     needs: str = ""
     restates: str = ""
+    upper: float = math.inf

@@ -11,8 +11,9 @@ from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
+from simval.fitting.diagnostics.identifiability import unidentifiable
 from simval.fitting.diagnostics.stability import Stability, explore_minima
-from simval.fitting.estimates import Estimates, least_squares_estimates
+from simval.fitting.estimates import Estimates, least_squares_estimates, with_infinite_errors
 from simval.fitting.fitter import Fitter, voxels_of
 from simval.fitting.mcmc.chains import Sampling
 from simval.fitting.mcmc.posterior import Evidence, Posterior, sample_posteriors
@@ -158,6 +159,9 @@ def analyse(
         estimates = [posterior.estimates for posterior in posteriors]
     else:
         estimates = [least_squares_estimates(fit, protocol, signals, sigma, settings.noise) for fit in fits]
+    for index, model in enumerate(fitter.models):
+        blind = unidentifiable(model, protocol, np.isfinite(signals))
+        fits[index], estimates[index] = with_infinite_errors(fits[index], estimates[index], blind)
     score = criteria[settings.criterion]
     rank = ranks(score, [model.n_params for model in fitter.models])
     return Analysis(

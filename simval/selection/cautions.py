@@ -1,30 +1,35 @@
 """What a reader must know before trusting an analysis, in plain words."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from simval.arrays import Floats
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.fitting.mcmc.convergence import FEWEST_EFFECTIVE_SAMPLES, HIGHEST_R_HAT
+from simval.fitting.per_voxel import take
 from simval.fitting.result import Status
 from simval.selection.analysis import Analysis
-from simval.settings.analysis import BURN_IN, STARTS, THIN
+from simval.selection.parameter_cautions import in_voxels, parameter_cautions
+from simval.settings.analysis import BURN_IN, NOISE, STARTS, THIN
+from simval.wording import percent
 
 # A residual of twice the noise is "far worse", and one of a fifth suggests that σ is too large.
 _POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04
 _NO_NOISE = 1e-5
 _MODELS_NAMED = 4
+_VOXELS_FOR_BIAS = 200
+# Noise adds to the gain: from half the penalty, it takes a spurious parameter past it one time in four.
+_SHARE_OF_PENALTY = 0.5
 
 
 def cautions(analysis: Analysis) -> list[str]:
     """Bounds, undetermined parameters and misfit are judged on each voxel's best-ranked model."""
-    checks = (_failures, _parameters, _misfit, _sampling, _missed_minima)
+    checks = (_failures, _leading_models, _misfit, _offset_gaussian, _sampling, _missed_minima)
     return [caution for check in checks for caution in check(analysis)]
-
-
-def _in_voxels(voxels: ArrayLike) -> str:
-    return "" if np.size(voxels) == 1 else f" in {np.count_nonzero(voxels):,} of {np.size(voxels):,} voxels"
 
 
 def _model_names(analysis: Analysis, chosen: ArrayLike) -> str:
@@ -42,32 +47,58 @@ def _failures(analysis: Analysis) -> Iterator[str]:
     ):
         hit = status == code
         if hit.any() and (code != Status.NOT_CONVERGED or hit.any(axis=1).mean() > 0.05):
-            yield f"{_model_names(analysis, hit.any(axis=0))} {what}{_in_voxels(hit.any(axis=1))}."
+            yield f"{_model_names(analysis, hit.any(axis=0))} {what}{in_voxels(hit.any(axis=1))}."
     missing = np.isnan(analysis.signals[analysis.scores.winner >= 0])
     if missing.any() and not analysis.settings.noise_floor:
-        yield f"Missing measurements were left out: {missing.sum():,}{_in_voxels(missing.any(axis=1))}."
+        yield f"Missing measurements were left out: {missing.sum():,}{in_voxels(missing.any(axis=1))}."
 
 
-def _parameters(analysis: Analysis) -> Iterator[str]:
+def _leading_models(analysis: Analysis) -> Iterator[str]:
+    """Of the best model overall, and of any that wins a quarter of the voxels, in the voxels that it wins."""
     winner = analysis.scores.winner
     for index, fit in enumerate(analysis.fits):
         won = winner == index
         leads = index == analysis.order[0] or won.sum() >= (winner >= 0).sum() / 4
-        if not (leads and won.any()):
-            continue
-        wins = " that it wins" if len(analysis.fits) > 1 and won.sum() > 1 else ""
-        for column, name in enumerate(fit.model.names):
-            undetermined, on_bound = fit.undetermined[won, column], fit.on_bound[won, column]
-            if on_bound.mean() > 0.5:
-                yield (
-                    f"{name} of {fit.model.name} sits on a bound{_in_voxels(on_bound)}{wins} (at "
-                    f"{np.median(fit.values[won, column][on_bound]):.3g}): it is a limit, not an estimate."
-                )
-            elif undetermined.mean() > 0.5:
-                yield (
-                    f"These measurements cannot determine {name} of "
-                    f"{fit.model.name}{_in_voxels(undetermined)}{wins}: fix it, or use a richer protocol."
-                )
+        if leads and won.any():
+            wins = " that it wins" if len(analysis.fits) > 1 and won.sum() > 1 else ""
+            used = np.isfinite(analysis.signals[won])
+            yield from parameter_cautions(take(fit, np.flatnonzero(won)), analysis.protocol, used, wins)
+
+
+def _offset_gaussian(analysis: Analysis) -> Iterator[str]:
+    """√(S² + σ²) falls short of the Rician mean near the noise floor. A parameter that makes up for it can
+    gain as much chi2 as the squares of that shortfall sum to, which is set against its penalty."""
+    scored = np.flatnonzero(analysis.scores.winner >= 0)
+    if analysis.settings.noise != "offset-gaussian" or len(analysis.fits) == 1 or not len(scored):
+        return
+    voxels = scored[:: math.ceil(len(scored) / _VOXELS_FOR_BIAS)]
+    snr = np.empty(analysis.signals[voxels].shape)
+    for index in np.unique(analysis.scores.winner[voxels]):
+        fit, won = analysis.fits[index], analysis.scores.winner[voxels] == index
+        snr[won] = fit.model.signal(analysis.protocol, fit.values[voxels[won]]) / analysis.sigma[voxels[won]]
+    used = np.isfinite(analysis.signals[voxels] + snr)
+    bias = np.where(used, _rician_mean(snr) - np.hypot(snr, 1), 0)
+    gain = (bias**2).sum(axis=1)
+    by_rows = analysis.settings.criterion in ("bic", "evidence")
+    penalty = np.log(used.sum(axis=1)) if by_rows else np.full(len(voxels), 2.0)
+    moved = gain > _SHARE_OF_PENALTY * penalty
+    if moved.mean() > 0.25:
+        at_floor = np.median((used & (snr < 2)).sum(axis=1)[moved])
+        where = "" if analysis.single_voxel else f" in {percent(moved.mean())} of the voxels"
+        yield (
+            f"{at_floor:,.0f} rows lie at the noise floor (under 2σ){where}, where the offset Gaussian "
+            "expects too little signal. A spurious compartment, such as a dot, can gain about "
+            f"{np.median(gain[moved]):.2g} in chi2 from that, against a penalty of "
+            f"{np.median(penalty[moved]):.2g} for a parameter, so the ranking may be wrong. For magnitude "
+            f"data use the Rician likelihood: {NOISE.given_as('rician')}."
+        )
+
+
+def _rician_mean(snr: Floats) -> Floats:
+    """In units of σ."""
+    x = snr**2 / 4
+    mean: Floats = np.sqrt(np.pi / 2) * ((1 + 2 * x) * special.i0e(x) + 2 * x * special.i1e(x))
+    return mean
 
 
 def _misfit(analysis: Analysis) -> Iterator[str]:
@@ -80,7 +111,7 @@ def _misfit(analysis: Analysis) -> Iterator[str]:
     residual = np.sqrt(np.median(closest))
     if (closest > _POOR_FIT).mean() > 0.5:
         yield (
-            f"{subject} fits far worse than the noise allows{_in_voxels(closest > _POOR_FIT)}: residuals "
+            f"{subject} fits far worse than the noise allows{in_voxels(closest > _POOR_FIT)}: residuals "
             f"are {residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units "
             "of b and the echo times."
         )
@@ -96,7 +127,7 @@ def _sampling(analysis: Analysis) -> Iterator[str]:
     if np.any(unmixed):
         yield (
             f"The chains of {_model_names(analysis, np.any(unmixed, axis=1))} have not mixed"
-            f"{_in_voxels(np.any(unmixed, axis=0))} (R-hat above {HIGHEST_R_HAT}, or under "
+            f"{in_voxels(np.any(unmixed, axis=0))} (R-hat above {HIGHEST_R_HAT}, or under "
             f"{FEWEST_EFFECTIVE_SAMPLES} effective samples): raise {BURN_IN} and {THIN}."
         )
 
@@ -108,6 +139,6 @@ def _missed_minima(analysis: Analysis) -> Iterator[str]:
         if missed.any():
             yield (
                 f"Perturbed starts found a better fit of {_model_names(analysis, missed.any(axis=0))}"
-                f"{_in_voxels(missed.any(axis=1))}, by up to {np.nanmax(gain):.3g} in −2 ln L: "
+                f"{in_voxels(missed.any(axis=1))}, by up to {np.nanmax(gain):.3g} in −2 ln L: "
                 f"raise {STARTS}."
             )

@@ -28,7 +28,8 @@ class DatasetAnalysis:
     """`analysis` holds every voxel, or of a very large data set an even sample: see its `voxels`.
 
     The rest covers every voxel, for its best-ranked model: `winner` is that model's index or −1, `status`
-    the fit's Status, and `values` its estimates by name, their errors as NAME_se, chi2, n_rows and weight.
+    the fit's Status, and `values` its estimates by name, their errors as NAME_se, chi2, n_rows, weight,
+    and second_minimum_gap, which is NaN unless a distant minimum fits about as well.
     """
 
     analysis: Analysis
@@ -96,7 +97,7 @@ def _sample(analysis: Analysis, stride: int, must_have_fit: bool) -> Ints:
 
 
 def _bytes_per_voxel(models: Sequence[Model], protocol: Protocol, settings: AnalysisSettings) -> int:
-    per_parameter = 7 + 100 * settings.chains * settings.samples_posterior
+    per_parameter = 8 + 100 * settings.chains * settings.samples_posterior
     per_model = settings.stability + (settings.bootstrap + settings.jackknife) // 2
     per_model += 2 * len(protocol.shells) if settings.folds_to_run else 0
     return 8 * (2 * len(protocol) + sum((model.n_params + 6) * per_parameter + per_model for model in models))
@@ -111,6 +112,7 @@ def _with_best_models(analysis: Analysis, kept: Analysis) -> DatasetAnalysis:
         status[won] = fit.status[won]
         errors = {f"{name}_se": se for name, se in estimates.se.items() if name not in fit.model.fixed}
         quality = {"chi2": fit.chi2, "n_rows": fit.n_rows, "weight": analysis.scores.weight[:, index]}
+        quality["second_minimum_gap"] = fit.second_minimum.gap
         for name, values in (estimates.values | errors | quality).items():
             best.setdefault(name, np.full(len(winner), np.nan))[won] = values[won]
     return DatasetAnalysis(kept, winner.astype(np.int16), status, best)

@@ -12,6 +12,7 @@ from simval.models.model import Model
 from simval.selection.analysis import Analysis
 from simval.selection.criteria import criterion_name
 from simval.selection.dataset_analysis import DatasetAnalysis
+from simval.selection.parameter_cautions import describe_second_minimum
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
 from simval.wording import listed, number, percent
 
@@ -92,6 +93,8 @@ def _best_model(analysis: Analysis, sigma_from_residuals: bool) -> Iterator[str]
         values.append(f"{name} {number(value)}{spread} {fit.model.unit(name)}".rstrip())
     medians = "" if analysis.single_voxel else " (medians over the voxels)"
     yield f"{fit.model.name} gives {listed(values)}{medians}."
+    if np.isfinite(fit.second_minimum.gap).any():
+        yield describe_second_minimum(fit)
     if sigma_from_residuals:
         yield "σ was taken from the residuals, so nothing here says whether a model explains the data."
         return

@@ -1,15 +1,21 @@
-"""Standard errors, and flags for estimates that are on a bound or that the protocol cannot determine."""
+"""Standard errors, and flags for estimates that the data cannot determine."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats
 from simval.fitting.least_squares.moves import rules_of
+from simval.fitting.objective import Objective
 from simval.models.model import Model
 
 # A prior this many times wider than a parameter's scale makes every information matrix invertible, and
 # keeps a parameter with no effect from spoiling the errors of the others.
 _PRIOR_WIDTH = 100.0
-_NEAR_BOUND = 1e-6
+_RIDGE = 1e-14
+# A variance of which the prior gives this share is not one that the data limits.
+_MOSTLY = 0.9
 
 
 def _scales(model: Model, values: Floats) -> Floats:
@@ -17,24 +23,58 @@ def _scales(model: Model, values: Floats) -> Floats:
     return scales + np.abs(values) * [parameter.power is not None for parameter in model.parameters]
 
 
-def covariance_of(model: Model, values: Floats, information: Floats) -> Floats:
-    """The inverse of information [voxel, parameter, parameter], under that wide prior."""
+class Covariance(NamedTuple):
+    """`matrix` [voxel, parameter, parameter] is the estimates' covariance. `prior_excess` is a quadratic form
+    that is positive in the directions whose spread only the wide prior limits."""
+
+    matrix: Floats
+    prior_excess: Floats
+
+    def errors_along(self, slopes: Floats) -> Floats:
+        """The errors [voxel, value] of values whose derivatives are slopes [voxel, parameter, value]."""
+        variance, excess = ((slopes * (form @ slopes)).sum(axis=1) for form in self)
+        return np.where(excess > 0, np.inf, np.sqrt(np.abs(variance)))
+
+
+def covariance_of(
+    model: Model, values: Floats, information: Floats, noise_matrix: Floats | None = None
+) -> Covariance:
+    """The inverse A⁻¹ of information [voxel, parameter, parameter], under that wide prior; with a
+    `noise_matrix` B, A⁻¹ B A⁻¹."""
     diagonal = np.arange(model.n_params)
     prior = (_PRIOR_WIDTH * _scales(model, values)) ** -2
     norm = 1 / np.sqrt(information[:, diagonal, diagonal] + prior)
     balanced = information * norm[:, :, None] * norm[:, None, :]
-    balanced[:, diagonal, diagonal] = 1 + 1e-14
-    return np.linalg.inv(balanced) * norm[:, :, None] * norm[:, None, :]
+    balanced[:, diagonal, diagonal] = 1 + _RIDGE
+    inverse = np.linalg.inv(balanced) * norm[:, :, None] * norm[:, None, :]
+    from_prior = (inverse * (prior + _RIDGE / norm**2)[:, None]) @ inverse
+    matrix = inverse if noise_matrix is None else inverse @ noise_matrix @ inverse
+    return Covariance(matrix, from_prior - _MOSTLY * inverse)
 
 
-def standard_errors(model: Model, values: Floats, covariance: Floats) -> tuple[Floats, Bools]:
+def regression_matrices(
+    model: Model, protocol: Protocol, values: Floats, weights: Floats, sigma: Floats
+) -> tuple[Floats, Floats]:
+    """A and B of least squares on ln S, which has the variance (σ/S)². Axes are taken by arc length."""
+    fitted = np.maximum(model.signal(protocol, values), 1e-30 * values[:, :1])
+    plain = Objective(model, protocol, "gaussian")
+    normal_matrix, noise_matrix = (
+        plain.examine(plain.pack(fitted, sd, weights), values).information
+        for sd in (fitted, fitted**2 / sigma)
+    )
+    return normal_matrix, noise_matrix
+
+
+def standard_errors(model: Model, values: Floats, spread: Covariance) -> tuple[Floats, Bools]:
     """Standard errors from a covariance that takes axes by arc length, and which are too wide to be of use.
 
     A parameter is undetermined if its error exceeds both its value and half its scale; an angle, if it
     exceeds half a radian of arc.
     """
-    errors = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
-    unknown = ~(errors < 0.1 * _PRIOR_WIDTH * _scales(model, values))
+    covariance = spread.matrix
+    variance, excess = (np.diagonal(form, axis1=1, axis2=2) for form in spread)
+    errors = np.sqrt(np.abs(variance))
+    unknown = (excess > 0) | ~(errors < 0.1 * _PRIOR_WIDTH * _scales(model, values))
     is_angle = [parameter.kind == "angle" for parameter in model.parameters]
     useful = np.maximum(np.where(is_angle, 0, np.abs(values)), [p.scale / 2 for p in model.parameters])
     undetermined = unknown | (errors > useful)
@@ -46,17 +86,3 @@ def standard_errors(model: Model, values: Floats, covariance: Floats) -> tuple[F
                 tilt = lever * (2 * covariance[:, turn, phi] + lever * covariance[:, phi, phi])
                 errors[:, turn] = np.sqrt(np.abs(covariance[:, turn, turn] + tilt))
     return np.where(unknown | np.isnan(errors), np.inf, errors), undetermined
-
-
-def on_bound(model: Model, values: Floats) -> Bools:
-    """Which estimates lie on a bound of their own, or on an ordering such as d_perp ≤ d_par."""
-    near = np.array([0 if p.kind == "signal" else _NEAR_BOUND * p.scale for p in model.parameters])
-    lower, upper = np.reshape([model.ranges[name] for name in model.names], (-1, 2)).T
-    flags: Bools = (values <= lower + near) | (values >= upper - near)
-    for index, (row, limit) in enumerate(zip(*model.ordering_rows, strict=True)):
-        limited = row > 0 if (row > 0).any() and index < len(model.orderings) else row < 0
-        flags |= np.outer((values * row).sum(axis=1) >= limit - _NEAR_BOUND, limited)
-    if size := model.size_limit:
-        shape, scale = model.names.index(size.shape), model.names.index(size.scale)
-        flags[:, scale] |= (values[:, shape] + size.offset) * values[:, scale] >= size.largest - _NEAR_BOUND
-    return flags

@@ -1,7 +1,7 @@
 """Levenberg-Marquardt from several starts, for a block of voxels in one call."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,18 @@ from simval.arrays import Bools, Floats, Ints
 from simval.fitting import likelihood
 from simval.fitting.least_squares.moves import Rules, fill_room, take_step
 from simval.fitting.least_squares.step import StepSpace, constrained_step, factorise, step_space
-from simval.fitting.likelihood import MEASURED, PRECISION, VARIANCE, Problem, misfit, normal_equations
+from simval.fitting.likelihood import (
+    KEPT_SIGNAL,
+    MEASURED,
+    PRECISION,
+    VARIANCE,
+    Problem,
+    misfit,
+    normal_equations,
+)
 from simval.jit import bare_kernel
 from simval.models.kernels.evaluator import evaluate
+from simval.models.kernels.simd import WIDTH, load, store
 
 # Damping is relative to `size`, the data's weighted sum of squares, and to each parameter's `reach`, the
 # step that counts as large for it.
@@ -61,6 +70,18 @@ def no_fits(voxels: int, n: int) -> BestFits:
     values, information = np.full((voxels, n), np.nan), np.full((voxels, n, n), np.nan)
     flags, counts = np.zeros((2, voxels), bool), np.zeros((2, voxels), np.intp)
     return BestFits(values, np.full(voxels, np.inf), np.full(voxels, np.nan), information, *flags, *counts)
+
+
+class Ends(NamedTuple):
+    """Where each descent [voxel, start] stopped, its misfit there, and the misfit that it was heading for."""
+
+    values: Floats
+    misfit: Floats
+    aim: Floats
+
+
+def no_ends(starts: Floats) -> Ends:
+    return Ends(np.empty(starts.shape), *np.full((2, *starts.shape[:2]), np.inf))
 
 
 class Workspace(NamedTuple):
@@ -138,10 +159,14 @@ def descend(
     starts: Floats,
     search: Search,
     best_fits: BestFits,
+    ends: Ends,
 ) -> None:
-    """Improve `best_fits` by descents from starts[voxel, start]. NaN starts are skipped."""
+    """Improve `best_fits` by descents from starts[voxel, start] that are not NaN, and fill in `ends`."""
     values, trial, n = work.values, work.trial, len(work.values)
     out, residuals = problem.model.out, problem.residuals
+    # Plain True and False would make Numba compile the callees again, for those literals.
+    yes: Any = np.bool_(True)
+    no: Any = np.bool_(False)
     for voxel in range(len(voxels)):
         data = voxels[voxel]
         size, rows = 0.0, 0.0
@@ -155,11 +180,11 @@ def descend(
             if size == 0 or (n > 0 and math.isnan(starts[voxel, start, 0])):
                 continue
             _copy(starts[voxel, start], trial)
-            cost, chi2, gain = math.inf, math.nan, math.inf
+            cost, gain = math.inf, math.inf
             damping, growth, converged = _FIRST_DAMPING, 4.0, False
             for evaluation in range(search.most_evaluations):
-                evaluate(problem.model, trial, np.bool_(True))  # type: ignore[arg-type]
-                reached = misfit(out, problem.noise, data, residuals)
+                evaluate(problem.model, trial, yes)
+                reached = misfit(out, problem.noise, data, residuals, yes)
                 improved = reached < cost
                 if evaluation == 0:
                     if not improved or (
@@ -173,12 +198,13 @@ def descend(
                 else:
                     damping, growth = damping * growth, growth * 2
                 if improved:
-                    cost = chi2 = reached
+                    cost = ends.misfit[voxel, start] = reached
                     _copy(trial, values)
                     normal_equations(out, residuals, work.gradient, work.information)
                     fill_room(rules, values, work.slack, work.reach)
                     if problem.noise == likelihood.RICIAN:
-                        chi2 = misfit(out, np.intp(likelihood.OFFSET_GAUSSIAN), data, residuals)
+                        for i in range(0, out.shape[1], WIDTH):
+                            store(residuals, KEPT_SIGNAL, i, load(out, n, i))
                 enough = max(_TOLERANCE * cost + _EXACT * size, min(_SAME * cost, _HOPELESS * (cost - best)))
                 gain, damping = _propose(work, rules.matrix, size, damping, enough, improved)
                 is_near = 0 <= cost - best < _NEAR * best
@@ -190,6 +216,13 @@ def descend(
                     break
                 take_step(rules, values, work.step, work.reach, trial)
 
+            chi2 = cost
+            if problem.noise == likelihood.RICIAN and cost < best:
+                chi2 = misfit(residuals, np.intp(likelihood.OFFSET_GAUSSIAN), data, residuals, no)
+            if cost < math.inf:
+                ends.aim[voxel, start] = ends.misfit[voxel, start] - gain
+                for j in range(n):
+                    ends.values[voxel, start, j] = values[j]
             _record(best_fits, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
             agreeing = best_fits.agreeing[voxel]
             plausible = abs(best_fits.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)

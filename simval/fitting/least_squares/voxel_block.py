@@ -1,5 +1,6 @@
 """One block of voxels, fitted model by model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.fitting.diagnostics import uncertainty
-from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search
+from simval.fitting.diagnostics.limits import on_bound
+from simval.fitting.diagnostics.second_minimum import near_ties, second_minimum
+from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search, no_ends
 from simval.fitting.least_squares.starts import start_counts, usual_starts
 from simval.fitting.least_squares.tensor import Tensors, fit_tensors, starting_tensors
 from simval.fitting.likelihood import CONSTANT
 from simval.fitting.objective import Objective, usable_weights
-from simval.fitting.result import ModelFit, Status
+from simval.fitting.result import ModelFit, SecondMinimum, Status
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
 from simval.models.nesting import embed
@@ -52,20 +55,28 @@ class VoxelBlock:
             starts = _with_inherited(model, starts, simpler)
         starts = model.feasible(np.concatenate([given, starts], axis=1))
         starts[(status != Status.OK)[:, None] | np.isnan(starts).any(axis=2)] = np.nan
-        best = objective.minimise(data, starts, Search(last_only_if_better=bool(simpler)))
+        ends = no_ends(starts)
+        best = objective.minimise(data, starts, Search(last_only_if_better=bool(simpler)), ends=ends)
+        searches = [near_ties(ends, best.misfit, np.arange(len(data)))]
 
         # A start from a simpler model's fit does more good than the reserve would, so it replaces it.
         doubtful = (status == Status.OK) & ~best.certain
         if reserve and not simpler and doubtful.any():
             starts = model.feasible(self._usual_starts(model, count + reserve, doubtful)[:, count:])
             so_far = BestFits._make(array[doubtful] for array in best)
-            improved = objective.minimise(data[doubtful], starts, Search(until_certain=True), so_far)
+            ends = no_ends(starts)
+            improved = objective.minimise(
+                data[doubtful], starts, Search(until_certain=True), so_far, ends=ends
+            )
+            searches.append(near_ties(ends, improved.misfit, np.flatnonzero(doubtful)))
             for array, better in zip(best, improved, strict=True):
                 array[doubtful] = better
         if model.has_twin_populations:
             # Standard errors must follow the populations when those trade places.
             best = objective.examine(data, model.canonical(best.values))._replace(converged=best.converged)
-        return self._result(model, data, best, status)
+        fit = self._result(model, data, best, status)
+        second = second_minimum(objective, data, fit.values, fit.standard_errors, best.misfit, searches)
+        return replace(fit, second_minimum=second)
 
     def _usual_starts(self, model: Model, count: int, voxels: Any) -> Floats:
         shape = (len(self.n_rows[voxels]), count, model.n_params)
@@ -90,12 +101,8 @@ class VoxelBlock:
         values[status != Status.OK] = np.nan
         values = model.canonical(values)
         best = objective.examine(data, values)
-        fitted = np.maximum(model.signal(self.protocol, values), 1e-30 * values[:, :1])
-        plain = Objective(model, self.protocol, "gaussian")
-        # The covariance of least squares is A⁻¹ B A⁻¹, where ln S has the variance (σ/S)².
-        normal_matrix, noise_matrix = (
-            plain.examine(plain.pack(self.signals, sd, weights), values).information
-            for sd in (fitted, fitted**2 / self.sigma)
+        normal_matrix, noise_matrix = uncertainty.regression_matrices(
+            model, self.protocol, values, weights, self.sigma
         )
         best = best._replace(information=normal_matrix, converged=np.ones(len(values), dtype=bool))
         return self._result(model, data, best, status, noise_matrix)
@@ -110,17 +117,14 @@ class VoxelBlock:
         values, errors = np.full((2, *best.values.shape), np.nan)
         undetermined = np.zeros(values.shape, dtype=bool)
         reached = best.values[found]
-        covariance = uncertainty.covariance_of(model, reached, best.information[found])
-        if noise_matrix is not None:
-            covariance = covariance @ noise_matrix[found] @ covariance
+        noise_matrix = None if noise_matrix is None else noise_matrix[found]
+        covariance = uncertainty.covariance_of(model, reached, best.information[found], noise_matrix)
         values[found] = model.canonical(reached if model.log_linear else model.feasible(reached))
         errors[found], undetermined[found] = uncertainty.standard_errors(model, reached, covariance)
         log_likelihood = np.where(found, data[:, CONSTANT, 0] - best.misfit / 2, np.nan)
         chi2 = np.where(found, best.chi2, np.nan)
-        on_bound = uncertainty.on_bound(model, values)
-        return ModelFit(
-            model, values, errors, chi2, log_likelihood, self.n_rows, status, on_bound, undetermined
-        )
+        flags, second = (on_bound(model, values), undetermined), SecondMinimum.none(*values.shape)
+        return ModelFit(model, values, errors, chi2, log_likelihood, self.n_rows, status, *flags, second)
 
 
 def _with_inherited(model: Model, usual: Floats, simpler: list[ModelFit]) -> Floats:

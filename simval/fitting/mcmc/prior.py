@@ -1,6 +1,6 @@
 """The prior of a model, in the coordinates in which the sampler moves.
 
-The prior is uniform over all that the bounds, orderings and floor allow, and uniform over orientations. The two
+The prior is uniform over all that bounds, orderings and floor allow, and uniform over orientations. The two
 angles of an axis are replaced by Lambert's equal-area map of the hemisphere about the fitted axis, and a turn
 about the axis is measured from a direction that is carried along with it. So a posterior is as round near
 the pole as anywhere else, and the prior is a constant. Of gamma-distributed radii the data gives little but

@@ -11,7 +11,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.per_voxel import join, take
-from simval.fitting.result import ModelFit
+from simval.fitting.result import ModelFit, SecondMinimum
 from simval.fitting.settings import FitSettings
 from simval.models.common_parameters import F_ISO
 from simval.models.model import Model
@@ -116,4 +116,8 @@ def _merged(model: Model, first: ModelFit, second: ModelFit) -> ModelFit:
         for field in ("values", "standard_errors", "on_bound", "undetermined")
     }
     columns["values"][np.isnan(second.chi2)] = np.nan
-    return replace(second, model=model, **columns)
+    other = second.second_minimum
+    held = np.where(np.isnan(other.gap)[:, None], np.nan, first.values)
+    differs = np.hstack([np.zeros(held.shape, dtype=bool), other.differs])[:, order]
+    other = SecondMinimum(np.hstack([held, other.values])[:, order], other.gap, differs)
+    return replace(second, model=model, second_minimum=other, **columns)

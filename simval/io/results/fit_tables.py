@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simval.arrays import Bools, Ints
-from simval.fitting.result import Status
+from simval.fitting.result import ModelFit, Status
 from simval.io.results.records import csv_entry
 from simval.selection.analysis import Analysis
 from simval.selection.averaging import support
@@ -17,7 +17,7 @@ from simval.selection.averaging import support
 Row = dict[str, Any]
 Columns = dict[str, Any]
 
-_TEXT_COLUMNS = ("model", "parameter", "on_bound", "undetermined")
+_TEXT_COLUMNS = ("model", "parameter", "on_bound", "undetermined", "second_minimum")
 
 
 def fit_rows(analysis: Analysis, places: Ints | None = None) -> Iterator[Row]:
@@ -44,7 +44,8 @@ def fit_rows(analysis: Analysis, places: Ints | None = None) -> Iterator[Row]:
             "undetermined": _flagged(fit.model.names, fit.undetermined),
         }
         columns |= _method_columns(analysis, index)
-        blocks.append(columns if places is None else columns | dict(zip("ijk", places.T, strict=True)))
+        columns |= {} if places is None else dict(zip("ijk", places.T, strict=True))
+        blocks.append(columns | _second_minimum_columns(fit))
     for rows in _by_voxel(analysis, blocks):
         yield from rows
 
@@ -147,6 +148,18 @@ def _method_columns(analysis: Analysis, index: int) -> Columns:
         columns["success_rate"] = analysis.minima.success_rate[:, index]
         columns["runs_needed"] = analysis.minima.runs_needed[:, index]
     return columns
+
+
+def _second_minimum_columns(fit: ModelFit) -> Columns:
+    """The values that differ there, as NAME=VALUE, and how much worse it fits; empty where there is none."""
+    second = fit.second_minimum
+    texts = [""] * len(second.gap)
+    gaps: list[float | None] = [None] * len(second.gap)
+    for voxel in np.flatnonzero(np.isfinite(second.gap)):
+        named = zip(fit.model.names, second.values[voxel], second.differs[voxel], strict=True)
+        texts[voxel] = " ".join(f"{name}={value:.6g}" for name, value, differs in named if differs)
+        gaps[voxel] = float(second.gap[voxel])
+    return {"second_minimum": texts, "second_minimum_gap": gaps}
 
 
 def _flagged(names: Sequence[str], flags: Bools) -> list[str]:

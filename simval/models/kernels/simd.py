@@ -193,3 +193,25 @@ def exp(_: Any, vector: Any) -> Any:
         return builder.fmul(series, builder.bitcast(power, _DOUBLES))
 
     return _vector(vector), _elementwise(emit)
+
+
+@intrinsic
+def log(_: Any, vector: Any) -> Any:
+    """ln x to 1e-13, for finite x > 0."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        def integers(value: int) -> Any:
+            return ir.Constant(_INTEGERS, [value] * WIDTH)
+
+        # The exponent of x√2 is the power of 2 that is nearest to x.
+        scaled = builder.bitcast(builder.fmul(x, _constant(math.sqrt(2))), _INTEGERS)
+        biased = builder.lshr(scaled, integers(52))
+        # Among the low bits of 2⁵², a whole number can be read as a double.
+        power = builder.bitcast(builder.or_(biased, builder.bitcast(_constant(2.0**52), _INTEGERS)), _DOUBLES)
+        nearest = builder.bitcast(builder.shl(biased, integers(52)), _DOUBLES)
+        s = builder.fdiv(builder.fsub(x, nearest), builder.fadd(x, nearest))
+        series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(8)])
+        whole = builder.fmul(builder.fsub(power, _constant(2.0**52 + 1023)), _constant(math.log(2)))
+        return _multiply_add(builder, s, series, whole)
+
+    return _vector(vector), _elementwise(emit)

@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from simval.acquisition.protocol import Shell
 from simval.arrays import Floats, median
+from simval.fitting.diagnostics.limits import limits_at
 from simval.fitting.estimates import expected_signal
+from simval.fitting.result import ModelFit
 from simval.models.model import Model
 from simval.report.page.document import Section, TableEntry
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
@@ -44,7 +46,7 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
             )
         if analysis.single_voxel:
             if on_bound or undetermined:
-                kind = "on a bound" if on_bound else "not determined"
+                kind = _limits_reached(fit, name) if on_bound else "not determined"
             entries = [values[0], estimates.se[name][0], estimates.low[name][0], estimates.high[name][0]]
         else:
             entries = [*np.quantile(values[fitted], [0.5, 0.25, 0.75]), median(estimates.se[name])]
@@ -53,10 +55,37 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
     columns = _OF_ONE_VOXEL if analysis.single_voxel else _OF_MANY_VOXELS
     method = "Posterior means" if analysis.settings.method == "mcmc" else "Maximum-likelihood estimates"
     section.table(["parameter", "unit", *columns, "kind"], rows, f"{method} of {model.name}.")
+    _add_second_minimum(section, analysis, index)
     if fitted.sum() >= 20:
         samples = {name: estimates.values[name][fitted] for name in tissue_names(model)[:_HISTOGRAMS]}
         caption = f"The estimates of {model.name} over {fitted.sum():,} voxels."
         section.figure(f"estimates-{model.name}", _histograms(model, samples), caption)
+
+
+def _limits_reached(fit: ModelFit, name: str) -> str:
+    reached = (
+        each.text for each in limits_at(fit.model, fit.values) if name in each.names and each.reached[0]
+    )
+    return f"on a bound: {', '.join(reached)}"
+
+
+def _add_second_minimum(section: Section, analysis: Analysis, index: int) -> None:
+    fit = analysis.fits[index]
+    model, second = fit.model, fit.second_minimum
+    if np.isnan(second.gap).all():
+        return
+    voxel = np.nanargmin(second.gap)
+    columns = zip(
+        model.names, fit.values[voxel], fit.standard_errors[voxel], second.values[voxel], strict=True
+    )
+    rows = [[name, model.unit(name), *entries] for name, *entries in columns]
+    which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}, the closest case"
+    section.table(
+        ["parameter", "unit", "best fit", "standard error", "second minimum"],
+        rows,
+        f"Two distant minima of {model.name}{which}. They differ by {abs(second.gap[voxel]):.1f} in −2 ln L, "
+        "too little to rule either out. fits.csv has every such case.",
+    )
 
 
 def _histograms(model: Model, values: dict[str, Floats]) -> Figure:

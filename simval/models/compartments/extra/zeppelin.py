@@ -55,7 +55,7 @@ COMPARTMENT = Compartment(
     hindered=("d_par", "d_perp"),
     nests=("Ball", "Tortuous", "Stick"),
     derived=(
-        Derived("fa", _fractional_anisotropy, truth="fa_extra"),
+        Derived("fa", _fractional_anisotropy, truth="fa_extra", upper=1),
         Derived("md", _mean_diffusivity, DIFFUSIVITY_UNIT, truth="md_extra"),
     ),
     traits=("anisotropic",),

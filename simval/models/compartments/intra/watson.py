@@ -25,8 +25,8 @@ def _dispersion_index(values: Named) -> Any:
     return 2 / np.pi * np.arctan2(1, values["kappa"])
 
 
-NDI = Derived("ndi", _neurite_density, kind="fraction", truth="ndi", needs="f_extra")
-ODI = Derived("odi", _dispersion_index, truth="odi", restates="kappa")
+NDI = Derived("ndi", _neurite_density, kind="fraction", truth="ndi", needs="f_extra", upper=1)
+ODI = Derived("odi", _dispersion_index, truth="odi", restates="kappa", upper=1)
 
 
 @Kernel

@@ -1,0 +1,75 @@
+"""The limits that estimates rest on: bounds, orderings, the hindered part's floor and the cap on sizes."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simval.arrays import Bools, Floats
+from simval.models.model import Model
+
+_NEAR = 1e-6
+
+
+class Limit(NamedTuple):
+    """A limit as the inequality `text`, the parameters that it holds back, and the voxels that rest on it."""
+
+    kind: Literal["bound", "ordering", "floor", "cap"]
+    text: str
+    names: tuple[str, ...]
+    reached: Bools
+
+
+def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
+    """Every limit of the model, at values [voxel, parameter]."""
+    for parameter, column in zip(model.parameters, values.T, strict=True):
+        name, (lower, upper) = parameter.name, model.ranges[parameter.name]
+        near = 0 if parameter.kind == "signal" else _NEAR * parameter.scale
+        # A regression has no bounds, but its negative eigenvalues are set to 0.
+        if model.log_linear:
+            lower, upper = min(lower, 0), np.inf
+        yield Limit("bound", f"{name} ≥ {lower:g}", (name,), column <= lower + near)
+        capped = upper < parameter.upper
+        yield Limit("cap" if capped else "bound", f"{name} ≤ {upper:g}", (name,), column >= upper - near)
+    if model.log_linear:
+        return
+    matrix, bounds = model.ordering_rows
+    reached = ((values[:, None] * matrix).sum(axis=2) >= bounds - _NEAR).T
+    for ordering, voxels in zip(model.orderings, reached, strict=False):
+        lesser = tuple(name for name in ordering.lesser if name in model.names)
+        if names := lesser or tuple({ordering.greater} & set(model.names)):
+            yield Limit("ordering", str(ordering), names, voxels)
+    if model.floor and model.floor.radial[-1] in model.names:
+        yield Limit("floor", str(model.floor), model.floor.radial[-1:], reached[-1])
+    if size := model.size_limit:
+        shape, scale = (values[:, model.names.index(name)] for name in (size.shape, size.scale))
+        text = f"({size.shape} + {size.offset:g}) · {size.scale} ≤ {size.largest:g}"
+        yield Limit("cap", text, (size.scale,), (shape + size.offset) * scale >= size.largest - _NEAR)
+
+
+def on_bound(model: Model, values: Floats) -> Bools:
+    """Which of values [voxel, parameter] rest on a limit."""
+    flags = np.zeros(values.shape, dtype=bool)
+    for limit in limits_at(model, values):
+        for name in limit.names:
+            flags[:, model.names.index(name)] |= limit.reached
+    return flags
+
+
+def within_limits(
+    model: Model, low: dict[str, Floats], high: dict[str, Floats]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The ends of intervals, by name, cut back to what the model allows."""
+    ranges = model.ranges | {derived.name: (0, derived.upper) for derived in model.derived_quantities}
+    if model.log_linear:
+        ranges |= {p.name: (0, np.inf) for p in model.parameters if not p.periodic}
+    low = {name: np.maximum(end, ranges[name][0]) for name, end in low.items()}
+    high = {name: np.minimum(end, ranges[name][1]) for name, end in high.items()}
+    for lesser, greater in model.orderings:
+        for name in set(lesser) - model.fixed.keys():
+            room = high.get(greater, 1) - sum(low[other] for other in lesser if other != name)
+            high[name] = np.minimum(high[name], room)
+    if model.floor:
+        for name in model.floor.radial:
+            low[name] = np.maximum(low[name], model.floor.ratio * low[model.floor.axial])
+    return low, high

@@ -1,0 +1,87 @@
+"""A second minimum that fits about as well as the best, and lies far outside its standard errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simval.arrays import Bools, Floats, Ints
+from simval.fitting.least_squares.levenberg_marquardt import Ends, Search
+from simval.fitting.likelihood import MEASURED
+from simval.fitting.objective import Objective
+from simval.fitting.result import SecondMinimum
+from simval.models.model import Model
+
+# In −2 ln L: short of what Kass and Raftery (1995) call very strong evidence.
+NEAR_TIE = 10.0
+# In standard errors. In the best minimum's basin, a point this far out fits worse by 25 or more.
+FAR = 5.0
+_MOST_FINISHED = 3
+# In chi2 between two signals.
+_SAME_SIGNAL = 0.05
+
+
+class Candidates(NamedTuple):
+    """Descents that were heading for about the best misfit: `Ends` in one list, with the voxel of each."""
+
+    voxels: Ints
+    values: Floats
+    misfit: Floats
+    aim: Floats
+
+
+def near_ties(ends: Ends, best_misfit: Floats, voxels: Ints) -> Candidates:
+    """`voxels` numbers the rows of `ends` and `best_misfit`."""
+    close = ends.aim < best_misfit[:, None] + NEAR_TIE
+    return Candidates(voxels[np.nonzero(close)[0]], *(array[close] for array in ends))
+
+
+def second_minimum(
+    objective: Objective,
+    data: Floats,
+    values: Floats,
+    errors: Floats,
+    misfit: Floats,
+    searches: Sequence[Candidates],
+) -> SecondMinimum:
+    """The best such minimum that the searches met in each voxel, whose fit has these values and misfit."""
+    model, found = objective.model, SecondMinimum.none(*values.shape)
+    voxels, ends, reached, aim = map(np.concatenate, zip(*searches, strict=True))
+    distance = _distances(model, ends, values[voxels], errors[voxels]).max(axis=1, initial=0)
+    # A descent that was cut short on its way to the best is only as far off as its misfit explains.
+    apart = distance**2 > FAR**2 + 2 * np.maximum(reached - misfit[voxels], 0)
+    chosen = np.flatnonzero(apart & (aim < misfit[voxels] + NEAR_TIE))
+    if not len(chosen):
+        return found
+    chosen = chosen[np.lexsort((aim[chosen], voxels[chosen]))]
+    chosen = chosen[np.arange(len(chosen)) - np.searchsorted(voxels[chosen], voxels[chosen]) < _MOST_FINISHED]
+    voxels = voxels[chosen]
+    finished = objective.minimise(data[voxels], ends[chosen, None], Search())
+    gap = finished.misfit - misfit[voxels]
+    far = _distances(model, finished.values, values[voxels], errors[voxels]) > FAR
+    kept = np.flatnonzero(far.any(axis=1) & (gap < NEAR_TIE))
+    if not model.compartments:
+        kept = kept[~_same_signal(objective, data[voxels[kept]], values[voxels[kept]], finished.values[kept])]
+    kept = kept[np.argsort(gap[kept], kind="stable")]
+    kept = kept[np.unique(voxels[kept], return_index=True)[1]]
+    found.values[voxels[kept]] = model.canonical(model.feasible(finished.values[kept]))
+    found.gap[voxels[kept]], found.differs[voxels[kept]] = gap[kept], far[kept]
+    return found
+
+
+def _distances(model: Model, others: Floats, values: Floats, errors: Floats) -> Floats:
+    """In standard errors, and 0 for angles. Twin populations are labelled so as to be nearest."""
+    counted = [parameter.kind != "angle" for parameter in model.parameters]
+    distances = np.where(counted, np.abs(others - values) / errors, 0)
+    if model.has_twin_populations:
+        swapped = np.where(counted, np.abs(model.swap_populations(others) - values) / errors, 0)
+        return np.where((swapped.max(axis=1) < distances.max(axis=1))[:, None], swapped, distances)
+    return distances
+
+
+def _same_signal(objective: Objective, data: Floats, values: Floats, others: Floats) -> Bools:
+    """A user's model declares no symmetries, so a mere relabelling is known by its signal."""
+    model, protocol = objective.model, objective.protocol
+    exact = data.copy()
+    exact[:, MEASURED, objective.layout.places] = model.signal(protocol, values)
+    return Objective(model, protocol, "gaussian").examine(exact, others).misfit < _SAME_SIGNAL
