@@ -99,7 +99,8 @@ def with_infinite_errors(
         kept | {name: np.where(voxels, widened[name], kept[name]) for name, voxels in marked.items()}
         for kept, widened in ((estimates.low, wide.low), (estimates.high, wide.high))
     )
-    fit = replace(fit, standard_errors=errors, undetermined=fit.undetermined | flags)
+    second = fit.second_minimum.without(flags)
+    fit = replace(fit, standard_errors=errors, undetermined=fit.undetermined | flags, second_minimum=second)
     return fit, Estimates(estimates.values, se, low, high)
 
 

@@ -40,6 +40,12 @@ class SecondMinimum:
         shape = voxels, parameters
         return cls(np.full(shape, np.nan), np.full(voxels, np.nan), np.zeros(shape, dtype=bool))
 
+    def without(self, ignored: Bools) -> "SecondMinimum":
+        """Those that differ in a parameter other than the ones marked in `ignored` [voxel, parameter]."""
+        differs = self.differs & ~ignored
+        gap = np.where(differs.any(axis=1), self.gap, np.nan)
+        return SecondMinimum(np.where(np.isnan(gap)[:, None], np.nan, self.values), gap, differs)
+
 
 @dataclass(frozen=True, eq=False)
 class ModelFit:

@@ -215,7 +215,7 @@ def test_the_parameters_that_one_shell_cannot_give_are_named():
             PROTOCOL.select(rows),
             fix={"f_intra": 0, "theta": 0, "phi": 0},
         )
-    assert re.findall(r"cannot determine (\w+)", " ".join(result.warnings)) == ["f_iso", "d_par"]
+    assert "determine f_iso, d_par and f_extra of BallStickCSF; it has only one shell" in result.warnings[0]
 
 
 def test_without_repeated_b0_rows_sigma_comes_from_the_residuals_with_a_warning():
