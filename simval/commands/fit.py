@@ -158,6 +158,7 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
 
 def _names_written(models: Sequence[Model], dataset: Dataset, ranked: bool) -> tuple[str, ...]:
     values = [f"{name}{end}" for model in models for name in model.quantities for end in ("", "_se")]
+    values.append("second_minimum_gap")
     maps = [*values, "chi2", "n_rows", "status", "sigma_used", *(["weight", "winner"] if ranked else [])]
     return (*(contents.RANK if ranked else contents.FIT), *contents.maps(maps if dataset.grid else []))
 

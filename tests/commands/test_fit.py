@@ -307,7 +307,10 @@ def test_the_fractions_of_caminos_cylinders_are_recovered_with_no_options(cli, p
 def test_the_raw_connectom_scan_is_ranked_with_t2(public_data):
     folder = public_data / "data/isbi2015"
     names = "TensorBinghamCSF,TensorStickCSF,BallStickCSF"
-    with pytest.warns(SimvalWarning, match="f_iso of TensorBinghamCSF sits on a bound"):
+    with (
+        pytest.warns(SimvalWarning, match="f_iso of TensorBinghamCSF sits on a bound"),
+        pytest.warns(SimvalWarning, match="rows lie at the noise floor"),
+    ):
         result = rank(
             folder / "genu.txt", folder / "isbi_schemefile.txt", models=names, echo_times="t2", folds=3
         )

@@ -51,9 +51,9 @@ def test_evidence_matches_integration_over_the_sphere_at_the_pole_and_the_equato
     "name", ["TensorBinghamCSF", "BallTwoSticks", "ZeppelinTwoSticksDot", "BallGDRCylinders"]
 )
 def test_with_no_information_the_evidence_is_the_likelihood(name):
-    """So the prior integrates to 1, with its orderings, axes, turns and twin populations."""
+    """So the prior integrates to 1, with its orderings, floor, axes, turns and twin populations."""
     model, sigma = get_model(name).fix(s0=1), 1e4
-    settings = SAMPLED.model_copy(update={"noise": "gaussian"})
+    settings = SAMPLED.model_copy(update={"noise": "gaussian", "samples": 2000})
     analysis = analyse([model], PROTOCOL, np.full(len(PROTOCOL), 0.5), sigma, settings)
     flat = -len(PROTOCOL) * np.log(sigma * np.sqrt(2 * np.pi))
     assert analysis.evidence.se[0, 0] < 0.1
@@ -114,7 +114,7 @@ def test_posterior_intervals_cover_truths_drawn_from_the_prior(snr):
     model = get_model("ZeppelinStick").bound(s0=(0.8, 1.2), f_intra=(0.2, 0.8), d_par=(1, 2.5))
     rng, repeats = np.random.default_rng(0), 200
     box = rng.uniform([0.8, 0.2, 1, 0, 0, -np.pi], [1.2, 0.8, 2.5, 4, 1, np.pi], (5 * repeats, 6))
-    truths = box[box[:, 3] <= box[:, 2]][:repeats]
+    truths = box[(0.15 * box[:, 2] <= box[:, 3]) & (box[:, 3] <= box[:, 2])][:repeats]
     truths[:, 4] = np.arccos(truths[:, 4])
     signals = add_rician_noise(model.signal(PROTOCOL, truths), 1 / snr, rng)
     [found] = analyse(
