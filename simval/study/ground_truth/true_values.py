@@ -10,6 +10,7 @@ from simval.arrays import Floats
 from simval.errors import InputError, suggest
 from simval.geometry.truth import AxonTruth, Truth
 from simval.models.common_parameters import MAIN_AXIS, SECOND_AXIS
+from simval.models.compartments.intra.watson import KAPPA
 from simval.models.model import Model
 from simval.models.registry import builtin_quantities
 from simval.study.ground_truth.hindered import Hindered, is_parallel
@@ -173,7 +174,7 @@ def _undefined(model: Model, known: Mapping[str, float]) -> list[str]:
 def _too_parallel(model: Model, known: Mapping[str, float]) -> list[str]:
     """Axons that bend a little have a κ of thousands, which means no more than that they are parallel."""
     spreads = [p for p in model.declared if p.kind == "concentration"]
-    if not any((p.usual or p).upper < known.get(p.truth, 0) < math.inf for p in spreads):
+    if not any(max(p.upper, KAPPA.upper) < known.get(p.truth, 0) < math.inf for p in spreads):
         return []
     names = [p.name for p in spreads]
     return names + [derived.name for derived in model.derived_quantities if derived.restates in names]
