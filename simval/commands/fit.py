@@ -23,7 +23,7 @@ from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times
 from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
-from simval.io.results.records import write_json
+from simval.io.results.records import csv_entry, write_json
 from simval.io.signals.dataset import Dataset, load_dataset
 from simval.io.signals.nifti import write_maps
 from simval.io.text.toml_file import validate
@@ -183,7 +183,7 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
             indices = dataset.grid.indices[analysis.voxels] if dataset.grid else None
             rows = fit_rows(analysis, indices)
             if dataset.labels:
-                rows = (row | {"label": dataset.labels[row["voxel"]]} for row in rows)
+                rows = (row | {"label": csv_entry(dataset.labels[row["voxel"]])} for row in rows)
             append("fits.csv", rows)
             if ranked:
                 append("ranking.csv", ranking_rows(analysis))

@@ -22,6 +22,7 @@ _HEADINGS = {
     "delta": "delta|δ",
     "TE": "te|echotimes?",
 }
+_HEADING = re.compile("|".join(f"(?P<{key}>{pattern})" for key, pattern in _HEADINGS.items()))
 _VECTORS = re.compile(r"bvecs?|bvectors?|(grad(ient)?)?dir(ection)?s?|gradients|g")
 UNITS = {"G": GRADIENT_UNITS, "b": B_UNITS} | dict.fromkeys(("big_delta", "small_delta", "TE"), TIME_UNITS)
 _SIMVAL_UNITS = {"time": "ms", "G": "mT/m", "b": "s/mm²"}
@@ -38,10 +39,11 @@ def recognise(heading: str) -> tuple[str, str] | None:
     heading = heading.strip()
     for end in (len(heading), *reversed([m.start() for m in re.finditer(r"[\s_(\[/]", heading[:60])])):
         name, unit = _letters(heading[:end]), heading[end:].strip()
-        key = next((key for key, pattern in _HEADINGS.items() if re.fullmatch(pattern, name)), None)
+        if not (found := _HEADING.fullmatch(name)):
+            continue
         known_unit = any(_letters(unit) == _letters(known) for units in UNITS.values() for known in units)
-        if key and (not unit or known_unit or unit[0] in "(["):
-            return key, unit
+        if not unit or known_unit or unit[0] in "([":
+            return str(found.lastgroup), unit
     return None
 
 

@@ -32,9 +32,9 @@ class Unstacked:
 
 def unstack(table: Table, signal_columns: list[int], measurements: int | None) -> Unstacked | None:
     """A voxel for each label, if the labels repeat a protocol. `measurements` is the named one's length."""
-    described = [place for place, _ in protocol_columns(table).values() if place not in signal_columns]
+    described = [place for place, _ in protocol_columns(table).values()]
     count, width = table.values.shape
-    others = [column for column in range(width) if column not in {*described, *signal_columns}]
+    others = sorted(set(range(width)) - {*described, *signal_columns})
     if not others or not (described or measurements):
         return None
     columns = {column: _filled_down(table.text_column(column)) for column in others}

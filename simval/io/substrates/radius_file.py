@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simval import limits
-from simval.arrays import Bools, Floats
+from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError, suggest, warn
 from simval.geometry.spec.quantities import RADIUS_RANGE
 from simval.geometry.spec.radii import RadiusSpec
@@ -26,6 +26,7 @@ _MICROMETRES = {
 }
 _DIAMETER = re.compile(r"di[aáâ]m|durchmesser", re.IGNORECASE)
 _RADIUS = re.compile(r"radi|rayon", re.IGNORECASE)
+_NUMBERS_ROWS = re.compile(r"(axon|fib(er|re)|row|object)?[ _]?(id|index|no\.?|number|#)?", re.IGNORECASE)
 _AMBIGUOUS_WORDS = {"d", "dia", "size", "width", "feret", "minferet", "calibre", "caliber"}
 
 
@@ -58,7 +59,7 @@ def read_radii(path: Path, request: RadiusSpec) -> RadiusSpec:
         listed = {"values": radii[present].tolist()}
         if request.weight_column is None:
             _refuse_bins(table, radii[present].tolist())
-            _warn_of_a_closing_statistic(table, radii[present], int(np.flatnonzero(present)[-1]))
+            _warn_of_a_closing_statistic(table, radii[present], table.lines[present])
         else:
             weights = np.nan_to_num(table.column(_index(table, request.weight_column)), posinf=-1)
             for row in np.flatnonzero(present & (weights < 0))[:1]:
@@ -148,11 +149,11 @@ def _as_column(table: Table) -> Table:
     return replace(table, values=values, names=names, lines=table.lines.repeat(len(values)), texts={})
 
 
-def _warn_of_a_closing_statistic(table: Table, radii: Floats, last_row: int) -> None:
-    """A mean or a total below a column may have no label. A match to five digits is no chance."""
+def _warn_of_a_closing_statistic(table: Table, radii: Floats, lines: Ints) -> None:
+    """A mean or a total below a column may have no label. Below a gap, a rounded one is enough."""
     for place in range(max(len(radii) - 4, 4), len(radii)):
         above = radii[:place]
-        is_apart = table.lines[last_row - (len(radii) - 1 - place)] > table.lines[0] + place
+        is_apart = lines[place] - lines[place - 1] > np.diff(lines[:place]).max()
         for name, value in ("mean", above.mean()), ("sum", above.sum()):
             is_equal = np.isclose(radii[place], value, rtol=2e-3 if is_apart else 1e-5, atol=0)
             if is_equal and np.ptp(above) and (is_apart or radii[place] not in above):
@@ -179,12 +180,9 @@ def _size_column(table: Table, request: RadiusSpec) -> int:
         columns = [column for column in columns if column != _index(table, request.weight_column)]
     if len(columns) > 1 and table.names:
         columns = [column for column in columns if _names_a_size(table.names[column])]
-    if len(columns) == 1 and table.values.shape[1] > 1 and len(table.values) > 2:
-        named = [column for column, name in enumerate(table.names) if _names_a_size(name)]
-        columns = named if len(named) == 1 else columns
-    if len(columns) == 1 and table.names and not _names_a_size(table.names[columns[0]]):
-        only_counts = len(table.values) > 2 and (np.diff(table.values[:, columns[0]]) == 1).all()
-        columns = [] if only_counts else columns
+    named = [column for column, name in enumerate(table.names) if _names_a_size(name)]
+    if len(columns) == 1 and table.names and _NUMBERS_ROWS.fullmatch(table.names[columns[0]].strip()):
+        columns = named if (np.diff(table.values[:, columns[0]]) == 1).all() else columns
     if len(columns) != 1:
         choices = ", ".join(table.names[:20]) or "its number, from 1"
         raise InputError(

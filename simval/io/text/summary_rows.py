@@ -32,7 +32,8 @@ def summary_rows(rows: list[Line]) -> list[Line]:
     if not labels:
         return []
     others = [row for index, row in enumerate(rows) if index not in labels and _holds_a_number(row)]
-    if not others:
+    # Names such as "genu mean" on most rows are the names of the data.
+    if not others or sum(not _LABEL.fullmatch(text) for _, text in labels.values()) > len(others):
         return []
     sample = others[:: 1 + len(others) // 200]
     named = Counter(

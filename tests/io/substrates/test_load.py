@@ -118,6 +118,8 @@ def test_doubtful_radius_lists_are_refused(tmp_path, text, keys, message):
         "# x y r\n0.5 2 1\n6 6 2.5\n",
         "Diameter;Y;X\n2;2;0,5\n5;6;6\n",
         "axon,x,y,z,radius\n0,0.5,2,0,1\n1,6,6,0,2.5\n",
+        "0.001\n0.5 2 0 1\n6 6 0 2.5\n",
+        "x,y,diameter\nnm,nm,nm\n500,2000,2000\n6000,6000,5000\n",
         "0.001\n0.5 2 0 0.5 2 1000 1\n6 6 0 6 6 1000 2.5\n10.5 2 0 0.5 2 1000 1\n",
         "1\n5e-4 2e-3 0 5e-4 2e-3 1 1e-3\n6e-3 6e-3 0 6e-3 6e-3 1 2.5e-3\n",
     ],
