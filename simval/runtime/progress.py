@@ -166,7 +166,9 @@ class _Display:
         due = started + _SECONDS_BEFORE_LINES
         while not ended.wait(_TICK_SECONDS):
             now = time.monotonic()
-            if now >= due and (stages := self._in_view()):
+            # A gap between stages gets a line only if it lasts.
+            stages = self._in_view() or ([Stage("Working", started=started)] if now >= due + least else [])
+            if now >= due and stages:
                 text = " | ".join(f"{stage.label}: {stage.status(now)}" for stage in stages)
                 minutes, seconds = divmod(int(now - started), 60)
                 sys.stderr.write(f"[{minutes}:{seconds:02}] {text}\n")

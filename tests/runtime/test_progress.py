@@ -58,6 +58,12 @@ def test_a_log_gets_plain_lines_with_the_outer_and_the_inner_stage(show):
     )
 
 
+def test_a_run_is_not_silent_between_its_stages(show):
+    log = show()
+    with open_workers(1):
+        assert log.first_with("Working").endswith(" s so far\n")
+
+
 def test_a_terminal_gets_bars_and_its_cursor_back(show):
     log = show(terminal=True)
     with progress("Packing [bold]", 4) as advance:
