@@ -17,6 +17,7 @@ from simval.report.regression.page import regression_page
 from simval.study.checks.claims import Verdict
 from simval.study.quantities import Units, measure_unit, quantity_name
 from simval.study.result import StudyResult
+from simval.walk.step_bias import STEP_BIAS
 from simval.wording import listed, number
 
 # The page of each of `study.kinds.KINDS`, which lie in a layer that knows nothing of reports.
@@ -44,6 +45,8 @@ def study_page(result: StudyResult, command: str) -> Page:
             "clearly the other way."
         )
         page.sections.insert(0, claims)
+    if result.is_walked:
+        page.section("What the errors leave out").text(STEP_BIAS)
     section = page.section("How to reproduce this")
     section.text(
         f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread "

@@ -74,8 +74,9 @@ class StudyResult:
     """A study's measures, its tables by the name of their CSV file, and its resolved input and truth.
 
     `findings` say in sentences what the study found, and `warnings` what may spoil that. `units` holds the
-    declared unit of each parameter that the measures name. Each kind of study gives these three;
-    `Study.run` adds the `verdicts` on the study's claims, and a first finding that counts them.
+    declared unit of each parameter that the measures name. Each kind of study gives these three, and says
+    whether any signal `is_walked`. `Study.run` adds the `verdicts` on the study's claims, and a first
+    finding that counts them.
     """
 
     spec: StudySpec
@@ -85,6 +86,7 @@ class StudyResult:
     findings: list[str] = field(default_factory=list, kw_only=True)
     warnings: list[str] = field(default_factory=list, kw_only=True)
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    is_walked: bool = field(default=False, kw_only=True)
     verdicts: "list[Verdict]" = field(default_factory=list, kw_only=True)
 
     def gates(self) -> list[Comparison]:

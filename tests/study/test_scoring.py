@@ -13,11 +13,12 @@ from simval.models.registry import get_model
 from simval.study.checks.baseline import compare, to_store
 from simval.study.checks.claims import judge_claims, refuse_untested
 from simval.study.ground_truth.true_values import true_values
+from simval.study.recovery.findings.verdict_words import verdicts_in_words
 from simval.study.recovery.parameter_scores import parameter_measures
 from simval.study.recovery.resolution import resolution_measures
 from simval.study.recovery.trends import Plot, trends
 from simval.study.result import Measure
-from simval.study.scoring import score
+from simval.study.scoring import Tolerance, score
 from simval.study.spec import Claim
 
 SIZE = Parameter("size", 0, 10, "µm")
@@ -73,6 +74,37 @@ def test_verdicts(mean, sd, word):
     assert score(SIZE, values, 1.0).verdict == word
 
 
+def test_an_interval_that_spans_the_tolerance_is_undecided():
+    spread = 0.1 * np.tile([-1, 1], 50)
+    assert [score(SIZE, mean + spread, 1).verdict for mean in (1.02, 1.04, 1.06, 1.08)] == [
+        "recovered",
+        "undecided",
+        "undecided",
+        "biased",
+    ]
+    assert score(SIZE, 1.08 + spread, 1, tolerance=Tolerance(cases=50)).verdict == "undecided"
+    assert score(SIZE, 1.08 + spread, 1, tolerance=Tolerance(bias=0.2, rmse=0.3)).verdict == "recovered"
+    walked = [1.08, *(1.08 + 0.03 * np.tile([-1, 1], 4))]
+    assert score(SIZE, 1.08 + spread, 1, noise_free=walked).verdict == "undecided"
+
+
+def test_a_bias_at_the_tolerance_is_seldom_given_either_word():
+    samples = np.random.default_rng(0).normal(1.05, 0.05, (2000, 8))
+    words = [score(SIZE, values, 1, tolerance=Tolerance(rmse=1)).verdict for values in samples]
+    for word in ("biased", "recovered"):
+        assert stats.binomtest(words.count(word), len(words), 0.025).pvalue > 0.001
+
+
+def test_recovered_does_not_stand_alone_beside_intervals_that_miss():
+    values = 1.02 + 0.001 * np.tile([-1, 1], 10)
+    missing, holding = (
+        score(SIZE, values, 1, interval=(values - half, values + half)) for half in (0.002, 0.05)
+    )
+    assert (missing.verdict, missing.coverage, holding.remark) == ("recovered", 0, "")
+    assert "hold the truth in only 0% of fits" in missing.remark
+    assert "hold the truth in as few as 0% of fits" in verdicts_in_words([missing, holding])
+
+
 def test_each_radius_truth_is_the_moment_it_names():
     spec = {
         "axons": {"packing": "isolated", "radius": {"values": [1.0, 2.0]}},
@@ -104,12 +136,35 @@ MEASURES = [
         ("A", {"falls_with": "kappa"}, "holds"),
         ("B", {"falls_with": "kappa"}, "does not hold"),
         ("A", {"above": {"model": "B"}}, "holds in part"),
-        ("B", {"above": 0}, "holds in part"),
+        ("B", {"above": 0}, "is undecided"),
     ],
 )
 def test_claims(model, test, outcome):
     claim = Claim(source="", says="", measure={"quantity": "bias", "model": model}, **test)
     assert judge_claims([claim], MEASURES)[0].outcome == outcome
+
+
+def outcome_along(values, error=0.1):
+    line = [Measure("rivals", {"G": strength}, value, error) for strength, value in enumerate(values)]
+    claim = Claim(source="", says="", measure={"quantity": "rivals"}, falls_with="G")
+    return judge_claims([claim], line)[0].outcome
+
+
+def test_a_reversal_between_any_two_points_denies_a_trend():
+    assert outcome_along([4, 3, 3.1, 2]) == "holds"
+    assert outcome_along([4, 1.5, 0.9, 2.2]) == "does not hold"
+    # Significant alone, and not among six comparisons.
+    assert outcome_along([4, 3, 3.33, 2]) == "is undecided"
+
+
+def test_chance_alone_seldom_decides_a_claim_however_many_its_cases():
+    claim, rng = Claim(source="", says="", measure={"quantity": "bias"}, above=0), np.random.default_rng(0)
+    studies = (
+        [Measure("bias", {"case": n}, x, 1.0) for n, x in enumerate(row)]
+        for row in rng.normal(size=(400, 30))
+    )
+    decided = [judge_claims([claim], measures)[0].outcome != "is undecided" for measures in studies]
+    assert stats.binomtest(sum(decided), len(decided), 0.025).pvalue > 0.001
 
 
 def test_a_difference_within_the_noise_decides_nothing():

@@ -1,5 +1,6 @@
 """Maps of the error of four common approximations, against the exact solution or the walk."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +19,7 @@ from simval.models.compartments.intra import neuman_cylinders
 from simval.models.registry import get_model
 from simval.parallel import Workers
 from simval.study.ground_truth.walks import GroundTruth, WalkedTissue
+from simval.study.significance import errors_to_decide
 from simval.wording import number, percent
 
 # Weak enough for the logarithm of a signal to be its apparent diffusivity, to about 1%.
@@ -36,7 +38,8 @@ class Axis(NamedTuple):
 class ErrorMap:
     """`error[y, x]` is the approximation less the truth, as a share of the truth if `relative`.
 
-    `stderr` is its Monte Carlo error, and 0 against the exact solution.
+    `stderr` is its error from walkers and packing, on `freedom` degrees of freedom, and 0 against the exact
+    solution.
     """
 
     approximation: str
@@ -47,11 +50,19 @@ class ErrorMap:
     y: Axis
     error: Floats
     stderr: Floats
+    freedom: float = math.inf
 
     @property
     def worst_bin(self) -> tuple[int, int]:
         """The row and column of the largest error."""
         return divmod(int(np.nanargmax(np.abs(self.error))), len(self.x.values))
+
+    def rows_within(self, column: int, tolerance: float) -> range:
+        """How many of the first rows are within the tolerance: from the sure count to the possible one."""
+        size = np.abs(self.error[:, column])
+        reach = self.stderr[:, column] * errors_to_decide(len(size), self.freedom)
+        sure, possible = (int(np.argmax([*(size + side * reach > tolerance), True])) for side in (1, -1))
+        return range(sure, possible + 1)
 
     def as_text(self, error: float, signed: bool = True) -> str:
         """An error of this map in a sentence: a percentage if the map is relative."""
@@ -107,8 +118,8 @@ def tortuosity_map(case: str, walks: Sequence[WalkedTissue], protocols: Sequence
         # Sticks lose no signal across their axis, so what is left is the rule's.
         by_rule = -np.log((model.signal(protocols[0], values)[0] - f) / (1 - f))
         ratios.append([by_rule / -np.log(_draws(truth).mean(axis=1)) for truth in walk.signals])
-    axes = _time_axis(protocols), Axis("axon fraction", "", fractions)
-    return ErrorMap("The tortuosity rule", case, "d_perp", True, *axes, *_with_error(np.array(ratios) - 1))
+    x, y = _time_axis(protocols), Axis("axon fraction", "", fractions)
+    return ErrorMap("The tortuosity rule", case, "d_perp", True, x, y, *_with_error(np.array(ratios) - 1))
 
 
 def exchange_protocols(
@@ -138,11 +149,11 @@ def exchange_maps(
 
     lost_signal = measured(mean_signal, sealed) - np.array([measured(mean_signal, walk) for walk in leaky])
     ratios = np.array([measured(fitted_fraction, walk) for walk in leaky]) / measured(fitted_fraction, sealed)
-    axes = _time_axis(protocols), Axis("permeability", "µm/ms", permeabilities)
+    x, y = _time_axis(protocols), Axis("permeability", "µm/ms", permeabilities)
     shell = f"mean of the shell at b = {protocols[0].b.max():,.0f} s/mm²"
     return [
-        ErrorMap("No exchange", shell, "signal", False, *axes, *_with_error(lost_signal)),
-        ErrorMap("No exchange", f"{model.name} fit", "f_intra", True, *axes, *_with_error(ratios - 1)),
+        ErrorMap("No exchange", shell, "signal", False, x, y, *_with_error(lost_signal)),
+        ErrorMap("No exchange", f"{model.name} fit", "f_intra", True, x, y, *_with_error(ratios - 1)),
     ]
 
 
@@ -155,6 +166,10 @@ def _draws(truth: GroundTruth) -> Floats:
     return np.vstack([truth.signal, truth.signal + truth.errors])
 
 
-def _with_error(draws: Floats) -> tuple[Floats, Floats]:
-    """A value and its Monte Carlo error, from what `_draws` gives along the last axis."""
-    return draws[..., 0], np.sqrt(np.mean((draws[..., 1:] - draws[..., :1]) ** 2, axis=-1))
+def _with_error(draws: Floats) -> tuple[Floats, Floats, int]:
+    """A value, its error and that error's freedom, from what `_draws` gives along the last axis."""
+    return (
+        draws[..., 0],
+        np.sqrt(np.mean((draws[..., 1:] - draws[..., :1]) ** 2, axis=-1)),
+        draws.shape[-1] - 2,
+    )

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from simval.study.approximations.error_maps import Axis, ErrorMap
 from simval.study.quantities import with_unit
 from simval.wording import listed
@@ -43,9 +41,10 @@ def _at(axis: Axis, index: int) -> str:
 
 
 def _holds_up_to(errors: ErrorMap, column: int, tolerance: float) -> str:
-    fails = np.flatnonzero(np.abs(errors.error[:, column]) > tolerance)
-    if not len(fails):
+    sure, possible = (errors.rows_within(column, tolerance)[end] for end in (0, -1))
+    if sure == len(errors.y.values):
         reach = f"for every {errors.y.name} tried"
     else:
-        reach = f"up to {_at(errors.y, fails[0] - 1)}" if fails[0] else f"only below {_at(errors.y, 0)}"
-    return f"{reach} at {_at(errors.x, column)}"
+        reach = f"up to {_at(errors.y, sure - 1)}" if sure else f"only below {_at(errors.y, 0)}"
+    doubt = f" (undecided up to {_at(errors.y, possible - 1)})" if possible > sure else ""
+    return f"{reach}{doubt} at {_at(errors.x, column)}"

@@ -19,8 +19,10 @@ from simval.study.approximations import error_maps
 from simval.study.approximations.error_maps import ErrorMap
 from simval.study.approximations.findings import Approximation
 from simval.study.approximations.spec import ApproximationsSpec
+from simval.study.ground_truth.packings import packings_of
+from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.tissue_signals import named_seed
-from simval.study.ground_truth.walks import BATCHES, WalkedTissue, walk_substrate
+from simval.study.ground_truth.walks import WalkedTissue, walk_substrate
 from simval.study.result import Measure, Row, StudyResult
 
 _CHECKED_PER_SIDE = 5
@@ -43,7 +45,9 @@ def run_approximations(spec: ApproximationsSpec, folder: Path, workers: Workers)
     tables = {"errors": [row for errors in maps for row in _rows(errors)]}
     measures = [measure for errors in maps for measure in _measures(errors)]
     findings = [approximation.finding(spec.tolerance(approximation.headline)) for approximation in found]
-    return ApproximationsResult(spec, measures, tables, {"maps": maps}, found, maps, findings=findings)
+    return ApproximationsResult(
+        spec, measures, tables, {"maps": maps}, found, maps, findings=findings, is_walked=bool(walked)
+    )
 
 
 def _against_exact(spec: ApproximationsSpec, workers: Workers) -> Iterator[Approximation]:
@@ -73,11 +77,12 @@ def _against_exact(spec: ApproximationsSpec, workers: Workers) -> Iterator[Appro
 def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> Iterator[Approximation]:
     def walk(substrate: SubstrateSpec, protocols: list[Protocol], start: str, *name: object) -> WalkedTissue:
         seed = named_seed(spec.seed, *name)
-        return walk_substrate(substrate, protocols, spec.walk.walkers, spec.walk.steps, start, seed, workers)
+        packings = build_substrates(packings_of(substrate, spec.walk.packings, spec.seed), workers)
+        return walk_substrate(packings, protocols, spec.walk.walkers, spec.walk.steps, start, seed, workers)
 
     # Every substrate is checked before the first is walked.
     if rule := spec.tortuosity:
-        packings = {
+        by_name = {
             name: [_axons(base, folder, fraction=fraction) for fraction in rule.fractions]
             for name, base in rule.substrates.items()
         }
@@ -86,7 +91,7 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
         walls = {leak: _axons(exchange.substrate, folder, permeability=leak) for leak in leaks}
     if rule:
         protocols, maps = error_maps.tortuosity_protocols(rule.big_delta, rule.small_delta), []
-        for name, packed in packings.items():
+        for name, packed in by_name.items():
             walks = [
                 walk(axons, protocols, "extra", name, axons.populations[0].fraction)
                 for axons in tracked(packed, "Tortuosity")
@@ -146,4 +151,4 @@ def _measures(errors: ErrorMap) -> Iterator[Measure]:
             errors.y.name: y,
         }
         error, stderr = float(errors.error[row, column]), float(errors.stderr[row, column])
-        yield Measure("error", labels, error, stderr, BATCHES - 1)
+        yield Measure("error", labels, error, stderr, errors.freedom)

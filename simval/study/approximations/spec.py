@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PositiveFloat
 
 from simval.study.approximations.error_maps import ErrorMap
-from simval.study.spec import Distinct, StudySpec, Table, WalkSpec
+from simval.study.spec import Distinct, StudySpec, Table, TissueWalkSpec
 
 Levels = Annotated[list[PositiveFloat], Field(min_length=2, max_length=100), Distinct, AfterValidator(sorted)]
 Pair = tuple[PositiveFloat, PositiveFloat]
@@ -43,7 +43,7 @@ class ApproximationsSpec(StudySpec):
     signal_tolerance: PositiveFloat = 0.01
     relative_tolerance: PositiveFloat = 0.1
     grid: Annotated[int, Field(strict=True, ge=3, le=200)] = 20
-    walk: WalkSpec = WalkSpec()
+    walk: TissueWalkSpec = TissueWalkSpec()
     gaussian_phase: GaussianPhaseSpec | None = None
     tortuosity: TortuositySpec | None = None
     exchange: ExchangeSpec | None = None

@@ -52,7 +52,7 @@ def compare_protocols(
     result = ComparisonResult(spec, measures, tables, record, problem, trials, rankings, row_for_row)
     units = {name: problem.model.unit(name) for name in (*problem.tissue_values, *problem.targets)}
     findings, warnings = list(findings_of(result)), list(warnings_of(result, walked))
-    return replace(result, findings=findings, warnings=warnings, units=units)
+    return replace(result, findings=findings, warnings=warnings, units=units, is_walked=bool(walked))
 
 
 def _shell_record(shell: Shell) -> dict[str, float]:

@@ -25,14 +25,15 @@ class Average(NamedTuple):
 
 
 def redrawn_scores(condition: Condition) -> Floats:
-    """[draw, repeat, model]: the criterion as it was found, then under each draw of the signal's error.
+    """[draw, repeat, model]: the criterion as it was found, then less each draw of the signal's error.
 
-    A draw changes each model's χ² in every repeat as it changes that of the noise-free fit.
+    What a draw adds to the χ² of a model's noise-free fit is taken away in every repeat. Error in a signal
+    always favours richer models, so adding more of it could not show a win that the error alone made.
     """
     misfits = np.stack([fit.chi2 for fit in condition.noise_free.fits], axis=-1)
     shifts = np.nan_to_num(misfits - misfits[0]) * (NOMINAL_SIGMA * condition.snr) ** 2
     scores: Floats = condition.gather(lambda chunk: chunk.scores.score)
-    return scores + shifts[:, None]
+    return scores - shifts[:, None]
 
 
 def redrawn_places(condition: Condition) -> Ints:

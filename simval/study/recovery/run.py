@@ -74,7 +74,17 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     models = [e.tissue.source.model for e in experiments if isinstance(e.tissue.source, Control)]
     units = units_of(models + [model for condition in conditions for model in condition.models])
     found = list(findings(conditions, drawn, spec.targets, units))
-    result = RecoveryResult(spec, measures, tables, record, tissues, conditions, drawn, units=units)
+    result = RecoveryResult(
+        spec,
+        measures,
+        tables,
+        record,
+        tissues,
+        conditions,
+        drawn,
+        units=units,
+        is_walked=any(made.substrate for made in tissues),
+    )
     return replace(result, findings=found, warnings=list(warnings(tissues, conditions, spec)))
 
 

@@ -113,7 +113,15 @@ def run_regression(spec: RegressionSpec, folder: Path, workers: Workers) -> Regr
         rows += [{"case": case.title, **row} for row in signal_rows(truth.protocol, columns)]
     measures, record = list(_measures(predictions)), {"substrates": substrates}
     findings = list(_findings(predictions))
-    return RegressionResult(spec, measures, {"signals": rows}, record, predictions, findings=findings)
+    return RegressionResult(
+        spec,
+        measures,
+        {"signals": rows},
+        record,
+        predictions,
+        findings=findings,
+        is_walked=any(case.exact is None for case in spec.cases),
+    )
 
 
 def _findings(predictions: list[Prediction]) -> Iterator[str]:

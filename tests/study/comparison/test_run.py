@@ -67,7 +67,7 @@ def test_the_walk_overrules_a_bound_that_trusts_the_wrong_model():
     packed = {
         "name": "packed",
         "diffusivity": 2.0,
-        "axons": {"fraction": 0.5, "radius": 2.0, "packing": "square"},
+        "cells": {"fraction": 0.4, "radius": 2.0, "packing": "cubic"},
     }
     study = FREE | {"protocols": [scan("strong", 640, 40), scan("weak", 100, 40)], "substrates": [packed]}
     bound, _, walk = run_study(study | {"walk": {"walkers": 8000}, "repeats": 50}, threads=1).rankings

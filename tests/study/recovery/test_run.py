@@ -11,7 +11,7 @@ import pytest
 
 import simval
 from simval import limits
-from simval.io.results.baseline_file import read_baseline
+from simval.io.results.baseline_file import DEFAULTS_VERSION, read_baseline
 from simval.io.substrates.load import load_substrate_spec
 from simval.models import registry
 from simval.places import PACKAGE, builtin_files
@@ -62,7 +62,7 @@ def test_a_control_has_no_model_bias_and_its_own_model_wins():
         "models": ["BallStick", "ZeppelinStick"],
         "repeats": 200,
     }
-    result = simval.run_study(study | {"snr": 50, "analysis": {"noise": "rician"}})
+    result = simval.run_study(study | {"snr": 50})
     rows = {row["parameter"]: row for row in result.tables["recovery"] if row["model"] == "ZeppelinStick"}
     for name in ("f_intra", "d_par", "d_perp"):
         assert abs(rows[name]["model_bias"]) < 1e-4
@@ -284,5 +284,5 @@ def test_every_named_study_is_valid_and_has_its_baseline_and_summary(name, large
     study = load_study(name, large)
     if isinstance(study.spec, RecoverySpec):
         assert list_experiments(study.spec, study.folder)
-    assert read_baseline(study.folder / "baseline.json")
+    assert read_baseline(study.folder / "baseline.json").defaults_version == DEFAULTS_VERSION
     assert {"summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}

@@ -27,7 +27,7 @@ from simval.wording import counted, listed, number, percent
 
 _MOST_DESCRIBED = 4
 _MOST_NAMED = 3
-_SMALL_MONTE_CARLO_SHARE = 0.5
+_LARGE_MONTE_CARLO_SHARE = 0.5
 
 
 def findings(
@@ -134,9 +134,10 @@ def _monte_carlo(scores: Sequence[Score]) -> Iterator[str]:
     of_bias = median([scored.mc_error / abs(scored.model_bias) for scored in walked if scored.model_bias])
     of_spread = median([scored.mc_error / scored.sd for scored in walked if scored.sd])
     if math.isfinite(of_bias) and math.isfinite(of_spread):
-        small = max(of_bias, of_spread) < _SMALL_MONTE_CARLO_SHARE
+        advice = (
+            " Use more walkers or larger boxes." if max(of_bias, of_spread) > _LARGE_MONTE_CARLO_SHARE else ""
+        )
         yield (
             f"The error from walkers and packing in a fitted value is {percent(of_bias)} of the model's "
-            f"bias and {percent(of_spread)} of the spread from noise (medians), "
-            f"{'so it is small beside both' if small else 'so use more walkers or larger boxes'}."
+            f"bias and {percent(of_spread)} of the spread from noise (medians).{advice}"
         )

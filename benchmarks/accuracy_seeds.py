@@ -1,0 +1,109 @@
+"""Whether the named studies' findings and claims survive other seeds of noise, walk and packing.
+
+    python -m benchmarks.accuracy_seeds FOLDER [STUDY ...]
+
+Each run's conclusions are kept in FOLDER, so an interrupted comparison goes on where it stopped.
+"""
+
+import json
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from simval.commands.run import run_study
+from simval.places import builtin_files
+from simval.study.approximations.run import ApproximationsResult
+from simval.study.comparison.result import ComparisonResult
+from simval.study.recovery.findings.accuracy import contests_of
+from simval.study.recovery.findings.verdict_words import worst_verdicts
+from simval.study.recovery.run import RecoveryResult
+from simval.study.recovery.summary import all_scores, sweeps_of
+from simval.study.result import StudyResult
+
+OTHER_SEEDS = (11, 12, 13, 14, 15)
+# A conclusion is the answers that the study leaves open, so two are opposite if they share none.
+OPEN = {
+    "holds": ["holds"],
+    "does not hold": ["does not hold"],
+    "holds in part": ["holds in part"],
+    "is undecided": ["holds", "holds in part", "does not hold"],
+    "recovered": ["recovered"],
+    "biased": ["not recovered"],
+    "imprecise": ["not recovered"],
+    "undecided": ["recovered", "not recovered"],
+}
+Conclusions = dict[str, list[str]]
+
+
+def conclusions(result: StudyResult) -> Iterator[tuple[str, list[str]]]:
+    for verdict in result.verdicts:
+        yield f"claim: {verdict.claim.says}", OPEN[verdict.outcome]
+    if gates := result.gates():
+        yield "headline: every compartment matches", [str(all(gate.passed for gate in gates))]
+    if isinstance(result, RecoveryResult):
+        yield from _of_recovery(result)
+    if isinstance(result, ComparisonResult):
+        for ranking in result.rankings:
+            yield f"headline: best protocol by {ranking.evidence}", [ranking.best, *ranking.tied]
+        for scored in (scored for trial in result.trials for scored in trial.recovery):
+            yield f"table: {scored.parameter} in {scored.case[:2]}", OPEN[scored.verdict]
+    if isinstance(result, ApproximationsResult):
+        for approximation in result.approximations:
+            errors = approximation.headline
+            for column in approximation.columns:
+                reach = errors.rows_within(column, result.spec.tolerance(errors))
+                yield (
+                    f"headline: bins in which {errors.approximation} holds, column {column}",
+                    list(map(str, reach)),
+                )
+
+
+def _of_recovery(result: RecoveryResult) -> Iterator[tuple[str, list[str]]]:
+    sweeps = sweeps_of(result.conditions)
+    contested = [sweep for sweep in sweeps if len(sweep.by_wins) > 1]
+    for sweep in sweeps:
+        if sweep in contested:
+            yield f"headline: winner in {sweep.title}", sweep.leaders(len(contested))
+        for model in sweep.by_wins:
+            scores = [s for s in all_scores(sweep.conditions) if s.case.model == model and s.is_of_tissue]
+            kind = "headline" if model == sweep.winner else "table"
+            for name, word in worst_verdicts(scores).items():
+                yield f"{kind}: {name} of {model} in {sweep.title}", OPEN[word]
+    for contest in contests_of(result.conditions):
+        answers = ["yes"] * (not contest.is_outdone) + ["no"] * (not contest.is_ahead)
+        yield f"headline: the best-ranked model is the most accurate in {contest.title}", answers
+
+
+def kept(folder: Path, study: str, seed: int | None) -> Conclusions:
+    file = folder / f"{study}-{seed or 'own'}.json"
+    if not file.exists():
+        result = run_study(study, seed=seed)
+        file.write_text(json.dumps({"conclusions": dict(conclusions(result)), "findings": result.findings}))
+    found: Conclusions = json.loads(file.read_text())["conclusions"]
+    return found
+
+
+def compare(study: str, shipped: Conclusions, others: list[Conclusions]) -> None:
+    by_subject = [{key.partition(": ")[2]: answers for key, answers in other.items()} for other in others]
+    counts: Counter[str] = Counter()
+    for key, answers in shipped.items():
+        kind, _, subject = key.partition(": ")
+        again = [set(other[subject]) for other in by_subject if subject in other]
+        opposite = sum(each.isdisjoint(answers) for each in again)
+        undecided = sum(len(each) > 1 and not each.isdisjoint(answers) for each in again) * (
+            len(answers) == 1
+        )
+        counts.update({kind: 1, f"{kind} opposite": bool(opposite), f"{kind} undecided": bool(undecided)})
+        if opposite or (undecided and kind != "table"):
+            print(f"  {key} ({answers[0]}): opposite {opposite}, undecided {undecided} of {len(again)}")
+    print(study, dict(+counts), flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    runs = Path(sys.argv[1])
+    runs.mkdir(exist_ok=True)
+    for name in sys.argv[2:] or builtin_files("study"):
+        compare(name, kept(runs, name, None), [kept(runs, name, seed) for seed in OTHER_SEEDS])
