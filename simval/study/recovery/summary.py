@@ -10,7 +10,13 @@ import numpy as np
 from simval.arrays import Floats, median
 from simval.models.model import Model
 from simval.study.recovery.conditions import Condition
-from simval.study.recovery.ranking_errors import lead, over_conditions, redrawn_places
+from simval.study.recovery.ranking_errors import (
+    average,
+    lead,
+    over_conditions,
+    redrawn_places,
+    redrawn_scores,
+)
 from simval.study.recovery.ranking_scores import Ranking
 from simval.study.result import grouped
 from simval.study.scoring import Score
@@ -56,13 +62,15 @@ class Sweep:
     def leaders(self, cases: int) -> list[str]:
         """The winner, and those that it does not beat by more than chance, among so many sweeps."""
         names = [model.name for model in self.conditions[0].models]
-        wins = [np.moveaxis(redrawn_places(condition) == 1, -1, 0) for condition in self.conditions]
+        redrawn = [(redrawn_scores(each), redrawn_places(each) == 1) for each in self.conditions]
 
         def is_level(model: str) -> bool:
-            mean = over_conditions(
-                [lead(won[names.index(self.winner)], won[names.index(model)]) for won in wins]
-            )
-            return not mean.value > mean.error.reach(cases)
+            first, second = names.index(self.winner), names.index(model)
+            wins = over_conditions([lead(won[..., first], won[..., second]) for _, won in redrawn])
+            # A share of wins stops at 1, where only the scores can show that the walk's error made it.
+            gaps = [np.nan_to_num(scores[..., first] - scores[..., second]) for scores, _ in redrawn]
+            gap = over_conditions(list(map(average, gaps)))
+            return not wins.value > wins.error.reach(cases) or abs(gap.value) < gap.of_walk.reach(cases)
 
         return [self.winner, *takewhile(is_level, self.by_wins[1:])]
 

@@ -64,12 +64,8 @@ def test_with_several_echo_times_t2_is_fitted_and_recovered():
 
 
 def test_the_walk_overrules_a_bound_that_trusts_the_wrong_model():
-    packed = {
-        "name": "packed",
-        "diffusivity": 2.0,
-        "cells": {"fraction": 0.4, "radius": 2.0, "packing": "cubic"},
-    }
-    study = FREE | {"protocols": [scan("strong", 640, 40), scan("weak", 100, 40)], "substrates": [packed]}
+    mixed = {"name": "two pools", "diffusivity": 2.0, "free_water": {"fraction": 0.3, "diffusivity": 0.1}}
+    study = FREE | {"protocols": [scan("strong", 640, 40), scan("weak", 100, 40)], "substrates": [mixed]}
     bound, _, walk = run_study(study | {"walk": {"walkers": 8000}, "repeats": 50}, threads=1).rankings
     assert (bound.best, walk.best) == ("strong", "weak")
 

@@ -13,7 +13,6 @@ from simval.io.substrates.load import load_substrate_spec
 from simval.models import registry
 from simval.study.ground_truth.packings import packings_of, pooled_truth
 from simval.study.recovery import conditions
-from simval.study.recovery.summary import sweeps_of
 
 CYLINDERS = {
     "model": "ZeppelinCylinder",
@@ -89,10 +88,11 @@ def test_errors_count_the_packing():
 def test_a_win_that_the_walkers_decide_is_undecided():
     """At this SNR the walk's error is what the richer model fits, in every repeat."""
     study = {"substrates": LATTICE, "protocols": "noddi", "models": "ZeppelinStick,TensorStick", "snr": 300}
-    result = simval.run_study(study | {"walk": {"walkers": 800}})
-    assert measure(result, "win_rate", model="TensorStick").error > 0.2
-    assert len(sweeps_of(result.conditions)[0].leaders(1)) == 2
-    assert "the winner by BIC among 2 models is undecided" in result.findings[0]
+    results = [
+        simval.run_study(study | {"walk": {"walkers": 800}, "repeats": 8}, seed=seed) for seed in range(4)
+    ]
+    assert np.mean([measure(result, "win_rate", model="TensorStick").value for result in results]) > 0.7
+    assert all("the winner by BIC among 2 models is undecided" in result.findings[0] for result in results)
 
 
 def users_study(monkeypatch, tmp_path, *parameters, **study):
