@@ -19,6 +19,7 @@ from simval.settings.output import FORCE
 from simval.settings.phantom import MAPS, SCALE, SCANNER_AXES, SCORE, TOOL
 from simval.settings.setting import takes
 from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
+from simval.study.validation.fit_truths import layout_for_fit
 from simval.study.validation.map_scores import score_maps
 
 
@@ -39,7 +40,10 @@ def score_phantom(
     maps, with NAME_se for a standard error; a direction is a map of vectors, or `theta` and `phi`.
     `scale` multiplies a map into our units. Directions are along the voxel axes unless `scanner_axes`.
     """
-    layout = phantom.layout if isinstance(phantom, Phantom) else read_layout(Path(phantom))
+    source = phantom if isinstance(phantom, Phantom) else Path(phantom)
+    layout = source.layout if isinstance(source, Phantom) else read_layout(source)
+    if not isinstance(maps, Mapping):
+        layout = layout_for_fit(layout, source, Path(maps))
     truths = layout.truth_maps()
     files = _files(maps, truths)
     destination = None if out is None else output_folder(out, "score", contents.SCORE, files.values(), force)

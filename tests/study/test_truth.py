@@ -202,6 +202,17 @@ def test_every_model_is_held_to_its_own_values_in_its_own_signal():
         assert {name: found[name].value for name in expected} == pytest.approx(expected), model.name
 
 
+@pytest.mark.filterwarnings("ignore::simval.errors.SimvalWarning")
+def test_the_maps_of_a_fit_are_held_to_what_its_model_defines(tmp_path):
+    tissue = {"axons": ISOLATED, "free_water": {"fraction": 0.2, "diffusivity": 3.0}}
+    made = simval.make_phantom(tissue, "noddi", tmp_path / "phantom", repeats=3, walkers=200, threads=1)
+    for model, share in {"StickDot": 0.0, "StickCSF": 0.2}.items():
+        simval.fit(model, tmp_path / "phantom/dwi.nii.gz", out=tmp_path / model, sigma=1 / 30, threads=1)
+        for phantom in (made, tmp_path / "phantom"):
+            rows = simval.score_phantom(phantom, tmp_path / model)
+            assert [row["truth"] for row in rows if row["parameter"] == "f_iso"] == pytest.approx([share])
+
+
 def twin_of(truths):
     parameters = [Parameter(f"p{place}", 0, 200, truth=truth) for place, truth in enumerate(truths)]
     return register_model("Twin", parameters)(lambda b: np.ones_like(b))

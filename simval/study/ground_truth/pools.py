@@ -54,7 +54,8 @@ def pools_of(truth: Truth, declared: Collection[str]) -> list[Pool]:
         )
         for bundle in truth.bundles
     ]
-    found += [("cells", cells.f_cells, cells.t2_cells) for cells in truth.cell_populations]
+    # The record of an older phantom has only the cells' totals.
+    found += [("cells", cells.f_cells, cells.t2_cells) for cells in truth.cell_populations or [truth]]
     found += [
         ("extra", truth.f_extra, truth.t2_extra),
         ("free_water", truth.f_free_water, truth.t2_free_water),

@@ -1,0 +1,58 @@
+"""Holds the maps of `simval fit` to what their model defines, for a map's name does not say."""
+
+import json
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from simval.errors import InputError, warn
+from simval.geometry.truth import Truth
+from simval.io.signals.phantom_file import Phantom, PhantomLayout
+from simval.io.text.decoding import read_text
+from simval.models.model import Model
+from simval.models.registry import model_taking
+from simval.study.ground_truth.true_values import true_values
+
+_UNREADABLE = (InputError, ValueError, LookupError, TypeError, RecursionError)
+
+
+def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, maps: Path) -> PhantomLayout:
+    """The layout with the truths of the model that made these maps, if `simval fit` wrote them."""
+    if not (model := _fitted_model(maps / "results.json")):
+        return layout
+    try:
+        tissues = list(zip(layout.tissues, _truths(phantom), strict=True))
+    except _UNREADABLE:
+        warn(f"the phantom's record lacks its substrates, so {model.name}'s maps are matched by name")
+        return layout
+    held = []
+    for tissue, truth in tissues:
+        found = {name: true for name, true in true_values(model, truth).items() if name in tissue.truth}
+        values = {name: true.value for name, true in found.items()}
+        meanings = {name: true.meaning for name, true in found.items()}
+        held.append(tissue.model_copy(update={"truth": values, "held_to": meanings}))
+    return layout.model_copy(update={"tissues": held})
+
+
+def _fitted_model(path: Path) -> Model | None:
+    """None for another tool's folder, and for a ranking, whose maps mix models."""
+    try:
+        record = json.loads(read_text(path))
+        if record["command"] != "fit":
+            return None
+        (fitted,) = record["models"]
+    except _UNREADABLE:
+        return None
+    try:
+        # Only the names matter: they show which T2s it had.
+        return model_taking(fitted["name"], dict.fromkeys([*fitted["bounds"], *fitted["fixed"]], 1.0))
+    except _UNREADABLE:
+        warn(f"{path}: its model is not a built-in one, so its maps are matched to truths by name")
+        return None
+
+
+def _truths(phantom: Phantom | Path) -> list[Truth]:
+    if isinstance(phantom, Phantom):
+        return [substrate["truth"] for substrate in phantom.record["substrates"]]
+    record = json.loads(read_text(phantom if phantom.suffix == ".json" else phantom / "phantom.json"))
+    return TypeAdapter(list[Truth]).validate_python([each["truth"] for each in record["substrates"]])
