@@ -1,5 +1,6 @@
 """No command changes a file that simval did not write, whatever is in the output folder."""
 
+import itertools
 import os
 import shutil
 import tempfile
@@ -137,10 +138,10 @@ WAYS += ["parent is a link", "parent is a file"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_no_file_of_the_users_is_changed(command, inputs, data):
-    earlier = data.draw(st.sampled_from([command, *COMMANDS]))
+    earlier = data.draw(st.just(command) | st.sampled_from(list(COMMANDS)))
     names = st.one_of(*(st.sampled_from(files_in(inputs / f"by-{each}")) for each in (command, earlier)))
     planted = data.draw(st.lists(st.tuples(names, st.sampled_from(WAYS)), min_size=1, max_size=3))
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -166,9 +167,11 @@ def test_each_file_is_refused_before_the_work_and_replaced_by_force(
     with monkeypatch.context() as patch:
         if command != "protocol":
             patch.setattr(Destination, "_publish", lambda *_: pytest.fail("the work was done"))
-        for name in names:
+        for name, over_earlier_run in itertools.product(names, (True, False)):
             shutil.rmtree("out", ignore_errors=True)
-            plant(name, "file")
+            if over_earlier_run:
+                shutil.copytree(inputs / f"by-{command}", "out")
+            plant(name, "same size")
             shutil.copy(inputs / "study.toml", "out")
             before = state(".")
             assert run(command, inputs) == 2, name
