@@ -66,6 +66,7 @@ def test_with_several_echo_times_t2_is_fitted_and_recovered():
 def test_the_walk_overrules_a_bound_that_trusts_the_wrong_model():
     mixed = {"name": "two pools", "diffusivity": 2.0, "free_water": {"fraction": 0.3, "diffusivity": 0.1}}
     study = FREE | {"protocols": [scan("strong", 640, 40), scan("weak", 100, 40)], "substrates": [mixed]}
+    study |= {"model": "BallCSF", "fix": {"f_iso": 0}}
     bound, _, walk = run_study(study | {"walk": {"walkers": 8000}, "repeats": 50}, threads=1).rankings
     assert (bound.best, walk.best) == ("strong", "weak")
 
