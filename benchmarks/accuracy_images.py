@@ -21,6 +21,7 @@ from simval.commands.fit import fit
 from simval.commands.phantom import make_phantom
 from simval.errors import SimvalWarning
 from simval.io.signals.dataset import load_dataset
+from simval.models.registry import get_model
 
 SMALL_SCANS = ("small_25.nii.gz", "small_64D.nii", "small_101D.nii.gz")
 
@@ -108,18 +109,24 @@ def against_histology(data, out):
     interior = binary_erosion(dataset.grid.mask[..., 0], iterations=3)[dataset.grid.mask[..., 0]]
     # Every gradient lies across the cord, so neither its axis nor the diffusivity along it can be fitted.
     held = {"theta": 0, "phi": 0, "d_par": 1.4}
-    for label, model, bounds in (
-        ("free", "ZeppelinCylinder", {}),
-        ("bounded", "ZeppelinCylinder", {"radius": (0.1, 5)}),
-        ("gamma", "ZeppelinGDRCylinders", {}),
+    cylinder, gamma = get_model("ZeppelinCylinder"), get_model("ZeppelinGDRCylinders")
+    for label, model, changed in (
+        ("floor", cylinder, {}),
+        ("gamma", gamma, {}),
+        ("no-floor", cylinder, {"d_perp_floor": 0}),
     ):
-        options = {"fix": held, "bounds": bounds, "echo_times": "normalise", "threads": 1}
+        options = {"fix": held, "echo_times": "normalise", "threads": 1} | changed
         maps = fit(model, dataset, out=out / f"cord-{label}", **options).values
         size = 2 * maps.get("radius", maps.get("radius_volume_weighted"))
-        print(f"  {model} ({label}), median chi2 {np.nanmedian(maps['chi2']):.0f}")
+        print(f"  {model.name} ({label}), median chi2 {np.nanmedian(maps['chi2']):.0f}")
+        print(f"    diameter above 40 µm in {np.sum(size > 40)} voxels, at most {np.nanmax(size):.0f}")
         correlate("diameter, mean diameter", size, diameter, interior)
         correlate("diameter, volume-weighted", size, weighted_diameter, interior)
         correlate("f_intra, restricted fraction", maps["f_intra"], fraction, interior)
+        for low, high in ((1, 2), (2, 3), (3, np.inf)):
+            chosen = np.isfinite(size) & (low < diameter) & (diameter <= high)
+            found = pearsonr(size[chosen], diameter[chosen])[0]
+            print(f"    histological diameter {low} to {high} µm, {chosen.sum()} voxels: r {found:.2f}")
 
 
 def correlate(label, ours, theirs, interior):

@@ -11,6 +11,7 @@ from simval.fitting.diagnostics.identifiability import unidentifiable
 from simval.fitting.diagnostics.limits import Limit, limits_at
 from simval.fitting.least_squares.tensor import measures_tensor
 from simval.fitting.result import ModelFit
+from simval.models.constraints import floor_of
 from simval.settings.analysis import BOUNDS, D_PERP_FLOOR, FIX
 from simval.wording import listed, number
 
@@ -40,6 +41,14 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
             "its other parameters, and their errors may be too small. Add a shell at another b, or hold "
             f"parameters with {FIX}."
         )
+    if model.d_perp_floor and not model.floor:
+        # A value that is fixed cannot narrow, and needs no word.
+        floor = floor_of(model.compartments, model.d_perp_floor)
+        if floor and floor.radial[-1] in model.names:
+            yield (
+                f"The floor {floor} is lifted for {model.name}, since a radial diffusivity is held low. "
+                "The hindered part may then play the axons."
+            )
     explained = set(blind)
     for limit in limits_at(model, fit.values):
         if limit.reached.mean() > 0.5 and not blind.keys() >= set(limit.names):

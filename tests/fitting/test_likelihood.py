@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from simval.acquisition.noise import add_rician_noise
 from simval.fitting.least_squares.fit import fit_models
@@ -49,3 +49,10 @@ def test_rician_information_is_the_variance_of_the_score(snr):
     objective = Objective(get_model("Dot"), PROTOCOL.select([0]), "rician")
     information = objective.information(objective.pack([[1.0]], 1), [[snr]]).item()
     assert information == pytest.approx(np.trapezoid(score**2 * stats.rice.pdf(y, snr), y), rel=0.02)
+
+
+@pytest.mark.parametrize("snr", np.geomspace(1e-3, 1e4, 15))
+def test_the_rician_density_is_exact_at_any_snr(snr):
+    objective, measured = Objective(get_model("Dot"), PROTOCOL.select([0]), "rician"), snr + 0.7
+    computed = log_likelihood(objective.problem, objective.pack([[measured]], 1)[0], np.array([snr]))
+    assert computed == pytest.approx(np.log(measured * special.i0e(measured * snr)) - 0.7**2 / 2, abs=1e-9)

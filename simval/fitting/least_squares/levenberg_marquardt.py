@@ -32,6 +32,8 @@ _TOLERANCE = 1e-6
 # As shares of the size: a misfit that cannot be improved, and one that needs no further search.
 _EXACT = 1e-14
 _CLOSE = 1e-11
+# A mean square SNR that no scan has.
+_NOISELESS = 1e7
 # Misfits within this share of each other are the same minimum.
 _SAME = 1e-3
 # A later descent within this share of the best misfit, and aiming this close to it, need not be finished.
@@ -175,7 +177,9 @@ def descend(
             rows += data[PRECISION, i] * data[VARIANCE, i]
         for start in range(starts.shape[1]):
             best = best_fits.misfit[voxel]
-            if best < _EXACT * size or (search.until_certain and best_fits.certain[voxel]):
+            # An exact fit stands, but at a realistic σ the other starts may still show a second minimum.
+            exact = best < _EXACT * size
+            if (exact and size > _NOISELESS * rows) or (search.until_certain and best_fits.certain[voxel]):
                 break
             if size == 0 or (n > 0 and math.isnan(starts[voxel, start, 0])):
                 continue
@@ -223,6 +227,8 @@ def descend(
                 ends.aim[voxel, start] = ends.misfit[voxel, start] - gain
                 for j in range(n):
                     ends.values[voxel, start, j] = values[j]
+            if exact:
+                continue
             _record(best_fits, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
             agreeing = best_fits.agreeing[voxel]
             plausible = abs(best_fits.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
