@@ -24,7 +24,10 @@ class _NumbersOrFile(allowed.NumberOrArray):
             try:
                 numbers = [float(part) for part in parts]
             except ValueError:
-                return Path(given).expanduser()
+                file = Path(given).expanduser()
+                if not (file.suffix or file.is_file()):
+                    raise
+                return file
             # With no point in it, 0,05 is more likely one number than two.
             if len(numbers) == 2 and re.fullmatch(r"\d+,\d+", given.strip()):
                 raise InputError(f"{given} could be one number or two", "Write each with a decimal point")
