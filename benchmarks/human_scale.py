@@ -13,7 +13,7 @@ NAMES = ("gamma", "watson", "crossing")
 
 def cost(walkers=1000):
     """CPU seconds for 100,000 walkers on the protocol noddi, beside the preset with large axons."""
-    for name in (each for name in NAMES for each in (name, f"human-{name}")):
+    for name in (prefix + each for each in NAMES for prefix in ("", "human-")):
         substrate = build_substrate(name)
         seconds = []
         for count in (100, 100, 100 + walkers):
