@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import re
+import warnings
 from importlib import metadata
 from pathlib import Path
 
@@ -88,6 +89,7 @@ def each_reader_gives_the_tissue() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", simval.SimvalWarning)  # The signals here have no noise.
     each_bound_is_the_version_installed()
     help_and_usage_errors()
     a_study_and_its_report()
