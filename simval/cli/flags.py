@@ -43,7 +43,7 @@ def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[
 
                 load_plugin(file)
             if bvec := arguments.pop(BVEC.name, None):
-                arguments["protocol"] = (arguments["protocol"] or arguments["data"], bvec)
+                arguments["protocol"] = (arguments["protocol"] or _image_in(arguments), bvec)
             command(**arguments)
 
         flags = {setting.name: _flag(setting, setting is required) for setting in settings}
@@ -56,6 +56,15 @@ def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[
         return run
 
     return decorate
+
+
+def _image_in(arguments: dict[str, Any]) -> str:
+    """With no protocol, the b-values are those beside the image."""
+    from simval.io.protocols.companions import is_image_name
+
+    if not is_image_name(arguments["data"]):
+        raise InputError("it needs a bval file", "Name one after the data", place=str(BVEC))
+    return arguments["data"]
 
 
 def _flag(setting: Setting, required: bool) -> inspect.Parameter:

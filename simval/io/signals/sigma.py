@@ -49,7 +49,7 @@ def _read(file: Path, dataset: Dataset) -> Floats:
         if values.dtype.kind not in "iuf":
             raise InputError("it does not hold real numbers", "Give the noise's standard deviation")
         return values
-    table = read_table(file)
+    table = read_table(file, lambda name: name.lower() == "sigma")
     named = [place for place, name in enumerate(table.names) if name.strip().lower() in ("sigma", "σ")]
     values = np.squeeze(table.numbers(named if len(named) == 1 else None))
     if not dataset.labels or values.shape != (dataset.n_voxels,):

@@ -21,6 +21,7 @@ _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
 _QUOTED_FIELD = re.compile(r'(?<![^\n,;\t])"(?:[^"]|""){0,2000}"(?![^\n,;\t])')
+_ONE_FIELD = re.compile(r'"([^"]+)"[,;]*|([^",;]+)[,;]*')
 _JOINED = "\x01"  # No decoded text holds a control character.
 _LINES_TO_SNIFF = 200
 
@@ -38,7 +39,21 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     if '"' in text:
         text = _QUOTED_FIELD.sub(_on_one_line, text)
     lines = ((number, line.replace(_JOINED, " ")) for number, line in _numbered(text))
-    return [(number, line) for number, line in lines if not _BLANK.fullmatch(line)]
+    return _unwrapped([(number, line) for number, line in lines if not _BLANK.fullmatch(line)])
+
+
+def _unwrapped(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """A spreadsheet that did not know a file's delimiter keeps each line as one field, and saves it so."""
+    contents = []
+    for _, line in lines:
+        if not (found := _ONE_FIELD.fullmatch(line)):
+            return lines
+        contents.append(found[1] or found[2])
+    last = contents[-1] if contents else ""
+    is_row = not is_number(last) and sum(map(is_number, re.split(r"[\s,;]+", last[:1000]))) > 1
+    return (
+        [(number, content) for (number, _), content in zip(lines, contents, strict=True)] if is_row else lines
+    )
 
 
 def _on_one_line(quoted: re.Match[str]) -> str:

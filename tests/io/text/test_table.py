@@ -22,6 +22,8 @@ SAVED = {
     "typographic": "a b c\n0\xa0−0.5 1200.25\n1 0.125 3e−5\n",
     "pandas index": ",a,b,c\n0,0,-0.5,1200.25\n1,1,0.125,3e-5\n",
     "repeated heading": "a,b,c\n0,-0.5,1200.25\na,b,c\n1,0.125,3e-5\n",
+    "each line in one field": '"a,b,c"\n"0,-0.5,1200.25"\n"1,0.125,3e-5"\n',
+    "spaces within a first column": "a b c,,\n0 -0.5 1200.25,,\n1 0.125 3e-5,,\n",
     "markdown": "```\n| a | b | c |\n|---|---|---|\n| 0 | -0.5 | 1200.25 |\n| 1 | 0.125 | 3e-5 |\n```\n",
 }
 
