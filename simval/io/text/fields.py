@@ -197,6 +197,16 @@ def uses_decimal_comma(rows: list[Line], delimiter: str | None) -> bool:
     )
 
 
+def without_grouping_points(rows: list[Line]) -> list[Line]:
+    """Among decimal commas, one number such as 1.250,5 shows that 1.000 is a thousand."""
+    if not any("," in field and _GROUPED_BY_POINTS.fullmatch(field) for row in rows for field in row.fields):
+        return rows
+    return [
+        Line(row.number, [f.replace(".", "") if _GROUPED_BY_POINTS.fullmatch(f) else f for f in row.fields])
+        for row in rows
+    ]
+
+
 def to_number(field: str, decimal_comma: bool) -> float | None:
     """The number in a field: NaN if it is marked as missing, and None if it is text."""
     if is_missing(field):

@@ -84,6 +84,7 @@ def parse_number_rows(text: str) -> list[tuple[int, list[float]]]:
     """The line number and the numbers of each row, where rows differ in length."""
     _, rows, delimiter = _find_rows(dialect.numbered_lines(text), ragged=True)
     comma = dialect.uses_decimal_comma(rows, delimiter)
+    rows = dialect.without_grouping_points(rows) if comma else rows
     parsed = []
     for row in rows:
         numbers = []
@@ -126,6 +127,7 @@ def _parse_fields(lines: list[tuple[int, str]], path: Path) -> Table:
     names, in_comment = find_names(above, delimiter, width)
     names = _with_units_of_fields(names, rows, width)
     comma = dialect.uses_decimal_comma(rows, delimiter)
+    rows = dialect.without_grouping_points(rows) if comma else rows
     values, texts = np.full((len(rows), width), np.nan), {}
     for index, row in enumerate(rows):
         fields = row.fields[:width]
