@@ -71,6 +71,10 @@ def _claim_row(verdict: Verdict, units: Units) -> list[str]:
     name = quantity_name(quantity) + (f" ({unit})" if unit else "")
     cases = f"{verdict.agree} of {verdict.cases} agree, {verdict.contradict} against"
     ours = f"Median {name}: {comparison}. Cases: {cases}" + (f" ({where})." if where else ".")
+    if verdict.doubtful:
+        ours += (
+            f" In {verdict.doubtful} a reversal is significant on its own, but not among all the comparisons."
+        )
     return [claim.source, claim.says, ours, verdict.outcome]
 
 

@@ -28,7 +28,8 @@ class Verdict:
     """How many cases agree with a claim, or contradict it, by more than chance among so many.
 
     `value` and `other` are the medians of the two sides that were compared. `exceptions` holds the values of
-    each label to which the contradicting cases are confined.
+    each label to which the contradicting cases are confined. A `doubtful` case goes the other way by enough
+    to be significant on its own, though not among so many.
     """
 
     claim: Claim
@@ -39,6 +40,7 @@ class Verdict:
     other: float
     outcome: str
     exceptions: dict[str, list[Any]]
+    doubtful: int
 
 
 def judge_claims(claims: Sequence[Claim], measures: Sequence[Measure]) -> list[Verdict]:
@@ -92,7 +94,17 @@ def _judge(claim: Claim, cases: Sequence[Sequence[Measure]]) -> Verdict:
         outcome = "holds" if agree and 2 * agree >= len(cases) == len(sound) else "is undecided"
     exceptions = _confined_labels(against, [case[-1] for case in cases])
     other, value = (median([c[end].value for c in cases if math.isfinite(c[end].value)]) for end in (0, -1))
-    return Verdict(claim, len(cases), agree, len(against), float(value), float(other), outcome, exceptions)
+    return Verdict(
+        claim,
+        len(cases),
+        agree,
+        len(against),
+        float(value),
+        float(other),
+        outcome,
+        exceptions,
+        len(cases) - len(sound) - len(against),
+    )
 
 
 def _confined_labels(some: Sequence[Measure], every: Sequence[Measure]) -> dict[str, list[Any]]:

@@ -31,9 +31,15 @@ def verdicts_in_words(scores: Sequence[Score]) -> str:
     for name, worst in worst_verdicts(scores).items():
         judged = [scored for scored in scores if scored.parameter == name and scored.verdict]
         by_verdict[worst].append(name + _grounds(judged, worst))
-    return "; it ".join(
-        f"{_VERBS[verdict]} {listed(names)}" for verdict, names in by_verdict.items() if names
-    )
+    clauses = {
+        verdict: f"{_VERBS[verdict]} {listed(names)}" for verdict, names in by_verdict.items() if names
+    }
+    if missing := [s for s in scores if s.parameter in by_verdict["recovered"] and s.is_overconfident]:
+        names, least = listed(dict.fromkeys(s.parameter for s in missing)), min(s.coverage for s in missing)
+        clauses["recovered"] += (
+            f", though its 95% intervals for {names} hold the truth in as few as {percent(least)} of fits"
+        )
+    return "; it ".join(clauses.values())
 
 
 def _grounds(scores: Sequence[Score], verdict: str) -> str:
@@ -41,14 +47,7 @@ def _grounds(scores: Sequence[Score], verdict: str) -> str:
     some = f" in {len(cases)} of {len(scores)} cases" if len(cases) < len(scores) else ""
     if verdict == "biased":
         return f" ({_span(cases, 'bias')}{some}{_cause(cases)})"
-    if verdict == "recovered":
-        missing = [scored.coverage for scored in cases if scored.is_overconfident]
-        return (
-            f" (though its 95% intervals hold the truth in as few as {percent(min(missing))} of fits)"
-            if missing
-            else ""
-        )
-    return f" (RMSE {_span(cases, 'rmse')}{some})"
+    return "" if verdict == "recovered" else f" (RMSE {_span(cases, 'rmse')}{some})"
 
 
 def _cause(scores: Sequence[Score]) -> str:
