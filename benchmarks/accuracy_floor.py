@@ -77,7 +77,8 @@ def roles(repeats=500):
                 swapped, reported = role_swaps(tissue, snr, floor, repeats)
                 print(
                     f"{tissue} tissue, SNR {snr}, floor {floor}: {swapped.mean():.1%} swap roles; a second "
-                    f"minimum in {reported.mean():.1%}, and in {reported[swapped].sum()} of {swapped.sum()} swaps"
+                    f"minimum in {reported.mean():.1%}, "
+                    f"and in {reported[swapped].sum()} of {swapped.sum()} swaps"
                 )
 
 
