@@ -1,7 +1,7 @@
 """The null tests in full: `ranking` for every built-in model, or `walked` under more seeds and walkers.
 
-python -m benchmarks.accuracy_null ranking
-python -m benchmarks.accuracy_null walked
+python -m benchmarks.accuracy_null ranking [REPEATS]
+python -m benchmarks.accuracy_null walked [TIMES_THE_WALKERS]
 """
 
 import sys
@@ -64,7 +64,7 @@ def walked_scores(seed=0, times=1):
 
 def nearest_richer(model, models):
     """Those that nest it with none between. They cost BIC least, so they are its hardest rivals."""
-    richer = [other for other in models if is_nested(model, other)]
+    richer = [other for other in models if other.n_params > model.n_params and is_nested(model, other)]
     return [other for other in richer if not any(is_nested(between, other) for between in richer)]
 
 
@@ -79,8 +79,8 @@ def ranking(repeats=50):
         print(f"  {key[0]} over {key[1]} at SNR {key[2]}: {rates[key]:.0%}")
 
 
-def walked():
-    for seed, times in ((1, 1), (2, 1), (3, 4)):
+def walked(times=1):
+    for seed in (1, 2):
         scores = [scored for _, scored in walked_scores(seed, times)]
         print(f"seed {seed}, {times} times the walkers:", dict(Counter(scored.verdict for scored in scores)))
         for s in (scored for scored in scores if scored.verdict == "biased"):
@@ -88,4 +88,4 @@ def walked():
 
 
 if __name__ == "__main__":
-    {"ranking": ranking, "walked": walked}[sys.argv[1]]()
+    {"ranking": ranking, "walked": walked}[sys.argv[1]](*map(int, sys.argv[2:]))
