@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     residuals: Floats
 
 
-def _interpolated(function: Callable[[Floats], Floats]) -> Any:
+def _interpolated(function: Callable[[Floats], Any]) -> Any:
     """A function of z ≥ 0 as a polynomial in (z − 4) / (z + 4)."""
     series = chebyshev.chebinterpolate(lambda x: function(_HALFWAY * (1 + x) / (1 - x)), _DEGREE)
     return polynomial(chebyshev.cheb2poly(series).tolist())
