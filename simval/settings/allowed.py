@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simval.errors import InputError, suggest
+from simval.settings.quoting import bare
 
 _YES = ("true", "t", "yes", "y", "on", "1", "1.0")
 _NO = ("false", "f", "no", "n", "off", "0", "0.0")
@@ -107,7 +108,7 @@ class Choice(Allowed):
         word = str(given).strip().lower().replace("_", "-").replace("normalize", "normalise")
         known = {known.replace("_", "-"): known for known in self.words}
         if word not in known:
-            raise InputError(f"{str(given)[:60]} cannot be used", suggest(word, self.words))
+            raise InputError(f"{bare(given)} cannot be used", suggest(word, self.words))
         return known[word]
 
     def __str__(self) -> str:
@@ -154,7 +155,7 @@ class ByName(Allowed):
             try:
                 table[name] = self.each.read(value)
             except (ValueError, TypeError):
-                raise InputError(f"{name} = {str(value)[:60]} cannot be used", f"Give {self.each}") from None
+                raise InputError(f"{name} = {bare(value)} cannot be used", f"Give {self.each}") from None
         return table
 
     def __str__(self) -> str:

@@ -6,6 +6,11 @@ from typing import Any
 _LONGEST = 60
 
 
+def bare(value: Any) -> str:
+    """As `quoted`, but text has no quotation marks."""
+    return value[:_LONGEST] if isinstance(value, str) else quoted(value)
+
+
 def quoted(value: Any) -> str:
     """The value if it is short and plain, and otherwise what kind of thing it is.
 

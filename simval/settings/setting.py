@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from simval.errors import InputError, suggest
 from simval.settings.allowed import Allowed, Source, Switch
+from simval.settings.quoting import bare
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -39,7 +40,7 @@ class Setting:
         except InputError as error:
             raise error.within(place=str(self)) from None
         except (ValueError, TypeError, OverflowError):
-            cause = f"{str(given)[:60]} cannot be used"
+            cause = f"{bare(given)} cannot be used"
             raise InputError(cause, f"Give {self.allowed}", place=str(self)) from None
 
     def field(self) -> Any:

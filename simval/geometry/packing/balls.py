@@ -8,7 +8,7 @@ import numpy as np
 from simval.arrays import Floats
 from simval.geometry.packing.contacts import CLEARANCE, Contacts
 from simval.geometry.packing.lbfgs import minimise
-from simval.geometry.packing.progress import stage
+from simval.runtime.progress import progress
 
 # A packing is jammed when this many steps take less than this share off its energy.
 _PATIENCE, _LEAST_GAIN = 150, 0.02
@@ -35,7 +35,7 @@ def pack_balls(
     centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
     least_growth = 1e-3
     # How many steps it takes to part them, or to find them jammed, is not known beforehand.
-    with stage(f"Packing {len(radii):,} {'axons' if dimensions == 2 else 'cells'}", None) as advance:
+    with progress(f"Packing {len(radii):,} {'axons' if dimensions == 2 else 'cells'}", None) as advance:
         while True:
             centres, overlap = _separate(centres, radii, np.full(dimensions, side), advance)
             if overlap == 0:

@@ -122,11 +122,7 @@ def _explain(error: Mapping[str, Any], keys: list[str | int], model: type[BaseMo
     if isinstance(raised, InputError):
         # The key of a plain value is its whole place. Only a table's check has more to say.
         place = raised.place if _models_at(keys, model) else ""
-        cause, given = raised.cause, error["input"]
-        for value in (given, *(given.values() if isinstance(given, Mapping) else ())):
-            if isinstance(value, list | Mapping):
-                cause = cause.replace(f"{str(value)[:60]} cannot", f"{quoted(value)} cannot")
-        return ": ".join(filter(None, (place, cause))), raised.remedy
+        return ": ".join(filter(None, (place, raised.cause))), raised.remedy
     if error["type"] == "extra_forbidden":
         unknown = str(error["loc"][-1])
         return f"unknown key '{unknown}'", suggest(unknown, _fields(_models_at(keys[:-1], model)))
