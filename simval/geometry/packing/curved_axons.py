@@ -15,8 +15,8 @@ from simval.geometry.objects.axons import Axons
 from simval.geometry.objects.cells import Cells
 from simval.geometry.packing.elastic import ElasticPacking
 from simval.geometry.packing.initial import box_growth, initial_packing
+from simval.geometry.packing.progress import stage
 from simval.geometry.spec.substrate import SubstrateSpec
-from simval.runtime.progress import progress
 
 # Elasticity, swelling and steps. Stiff axons first find room as a whole; softer ones then clear
 # the last overlaps, which need ever less swelling.
@@ -75,7 +75,7 @@ def _pack(spec: SubstrateSpec, fraction: float) -> ElasticPacking | None:
         initial = initial_packing(spec, fraction, straight_share, np.random.default_rng(spec.seed))
         packing = ElasticPacking(initial)
         label = f"Packing {len(initial.axons):,} axons to {fraction:g}{f', try {tries}' if tries > 1 else ''}"
-        with progress(label, sum(steps + 1 for _, _, steps in _STAGES)) as advance:
+        with stage(label, sum(steps + 1 for _, _, steps in _STAGES)) as advance:
             if _remove_overlaps(packing, spec, fraction, advance):
                 return packing
         if straight_share == _LEAST_STRAIGHT_SHARE or not any(bundle.dispersion for bundle in spec.bundles):
