@@ -21,7 +21,7 @@ _AXONS_BY_DEFAULT = 100
 # What no setting brings back.
 OTHER_CHANGES = (
     "Since the release that wrote this baseline, parallel axons are 2,000 by default, where they were 100, "
-    "and some truths and the limit on gamma-distributed radii have been corrected."
+    "fits that compare protocols have a floor on d_perp, and some truths and errors have been corrected."
 )
 
 

@@ -17,8 +17,10 @@ from simval.fitting.estimates import normal_interval
 from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
+from simval.models.model import Model
 from simval.parallel import Workers
 from simval.selection.criteria import bic
+from simval.settings.analysis import D_PERP_FLOOR
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.tissues import Scan
@@ -92,6 +94,15 @@ class Trial:
     def problem(self) -> DesignProblem:
         return self.asked.for_protocol(self.scan.protocol)
 
+    @cached_property
+    def models(self) -> list[Model]:
+        """With the floor that `fit` gives d_perp, unless a tissue that was asked for lies under it."""
+        floored, tissues = (
+            [m.with_floor(D_PERP_FLOOR.default) for m in self.problem.models],
+            self.problem.tissues,
+        )
+        return floored if np.allclose(floored[0].feasible(tissues), tissues) else self.problem.models
+
     def run(self, substrates: Sequence[TissueSignals]) -> TrialResult:
         """Fit noisy copies of the signal of each of the model's tissues, then of each walked substrate."""
         problem, protocol, repeats = self.problem, self.scan.protocol, self.spec.repeats
@@ -161,7 +172,7 @@ class Trial:
 
     def _fit(self, signals: Floats, noise: str) -> list[ModelFit]:
         protocol, sigma = self.scan.protocol, self.problem.sigma(self.scan.protocol)
-        return fit_models(self.problem.models, protocol, signals, sigma, FitSettings(noise), self.workers)
+        return fit_models(self.models, protocol, signals, sigma, FitSettings(noise), self.workers)
 
     def _estimates(self, fit: ModelFit) -> dict[str, Floats]:
         found = self.problem.quantities(fit.values)

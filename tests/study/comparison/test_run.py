@@ -5,6 +5,8 @@ from simval.commands.run import run_study
 from simval.design.scanner import limits_kept_by
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
+from simval.parallel import SERIAL
+from simval.study.comparison.trials import Trial
 from simval.study.kinds import load_study
 
 
@@ -113,3 +115,11 @@ def test_the_shipped_designs_have_the_limits_of_the_published_file(public_data):
     design = load_study("protocol-comparison").spec.designs["designed"]
     assert design.measurements == len(published)
     assert design.scanner.model_dump(exclude_unset=True) == pytest.approx(limits_kept_by(published))
+
+
+@pytest.mark.parametrize(("d_perp", "floor"), [(0.8, 0.15), (0.1, 0.0)])
+def test_trial_fits_have_the_floor_unless_the_tissue_lies_under_it(d_perp, floor):
+    values = {"f_intra": 0.5, "d_par": 2, "d_perp": d_perp}
+    study = {"kind": "protocol-comparison", "model": "ZeppelinStick", "values": values, "snr": 200}
+    result = run_study(study | {"protocols": ["noddi"], "repeats": 20}, threads=1)
+    assert Trial(result.spec, result.problem, result.scans[0], SERIAL).models[0].d_perp_floor == floor
