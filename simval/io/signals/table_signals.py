@@ -32,6 +32,13 @@ _NOT_A_SIGNAL = re.compile(
     r"|direction|rep(eat|etition)?|run|session|mask|affine)( ?[(\[].*)?",
     re.IGNORECASE,
 )
+# What ImageJ, FSL and pandas put beside a region's mean.
+_STATISTIC = re.compile(
+    r"st(d[ _.]*)?dev|stabw|variance|area|min|max|snr|count|(n|num)[ _.]?(vox(els)?|pixels)|(raw)?intden"
+)
+_SPREAD = frozenset({"sd", "sem", "se", "std", "stdev", "stddev", "stabw"})
+_CENTRE = frozenset({"mean", "avg", "average", "mittelwert", "mw", "signal"})
+_NUMBERS_VOLUMES = re.compile(r"(vol(ume)?|measurement)[ _]?(id|index|no\.?|nr\.?|number)?", re.IGNORECASE)
 _SIGNAL_VARIABLE = re.compile("signals?|dwi|data", re.IGNORECASE)
 
 
@@ -51,8 +58,10 @@ def read_signals(path: Path, named: Protocol | None) -> TableSignals:
     with errors_in(file):
         table, values = _in_variables(path) if holds_variables(file) else _in_table(read_table(path))
         labels: tuple[str, ...] = ()
+        disorder: tuple[str, ...] = ()
         if isinstance(values, list):
             assert table is not None
+            disorder = _volumes_out_of_order(table, named, file)
             stacked = unstack(table, values, len(named) if named else None)
             table, values, labels = (
                 (stacked.table, stacked.signals, stacked.labels)
@@ -63,7 +72,8 @@ def read_signals(path: Path, named: Protocol | None) -> TableSignals:
             raise InputError("the data does not carry its protocol", "Name the protocol after the data")
         if table is None or not protocol_columns(table):
             assert named is not None
-            return TableSignals(named, by_voxel(values, len(named), voxels_first=False), labels)
+            signals = by_voxel(values, len(named), voxels_first=False)
+            return TableSignals(named, signals, labels, disorder)
         protocol = named or to_protocol(read_named_columns(table), file.stem)
         if len(table.values) not in (1, len(protocol)):
             raise InputError(
@@ -74,7 +84,7 @@ def read_signals(path: Path, named: Protocol | None) -> TableSignals:
         if named is None:
             return TableSignals(protocol, signals, labels)
         table = replace(table, values=np.broadcast_to(table.values, (len(named), table.values.shape[1])))
-        cautions = []
+        cautions = list(disorder)
         if found := mismatches(table, named):
             cautions.append(
                 f"{file}: its own protocol columns differ from those of '{named.name}', which "
@@ -85,6 +95,28 @@ def read_signals(path: Path, named: Protocol | None) -> TableSignals:
         except InputError as error:
             cautions.append(f"{file}: its timings were not used: {error.cause}")
         return TableSignals(protocol, signals, labels, tuple(cautions))
+
+
+def _volumes_out_of_order(table: Table, named: Protocol | None, file: Path) -> tuple[str, ...]:
+    """Rows with no directions meet the protocol by position, which a column of volume numbers may belie."""
+    if named is None or names_a_protocol(table):
+        return ()
+    for column in (i for i, name in enumerate(table.names) if _NUMBERS_VOLUMES.fullmatch(name.strip())):
+        numbers = table.values[:, column]
+        distinct, places = np.unique(numbers, return_inverse=True)
+        if len(distinct) != len(named) or (np.diff(distinct) != 1).any():
+            continue
+        # In a long table each volume comes once for each label, and never more often than the one before.
+        seen = np.zeros(len(distinct), int)
+        for row, place in enumerate(places):
+            seen[place] += 1
+            if place and seen[place] > seen[place - 1]:
+                return (
+                    f"{file}: '{table.names[column]}' is out of order, first on line {table.lines[row]}, and "
+                    f"the rows were matched to '{named.name}' as they stand. Sort them by that column, "
+                    "unless the protocol is in the same order",
+                )
+    return ()
 
 
 def _in_variables(path: Path) -> tuple[Table | None, Floats | list[int]]:
@@ -161,7 +193,31 @@ def _in_table(table: Table) -> tuple[Table, list[int]]:
         }
     if len(others) == width:
         raise InputError("it holds a protocol but no signal", "Add a column named signal")
-    return table, [column for column in range(width) if column not in others]
+    columns = [column for column in range(width) if column not in others]
+    statistics = _statistics({column: names[column] for column in columns}) if names else []
+    if 0 < len(statistics) < len(columns):
+        listed = ", ".join(f"'{table.names[column]}'" for column in statistics[:8])
+        more = ", ..." if len(statistics) > 8 else ""
+        warn(f"{table.path}: columns named as statistics, not signals, were left out: {listed}{more}")
+        columns = sorted(set(columns) - set(statistics))
+    return table, columns
+
+
+def _statistics(names: dict[int, str]) -> list[int]:
+    """`sd_genu` is one only beside `genu` or `mean_genu`: `SD_1` beside `WT_1` is a rat.
+
+    Likewise `Area2` is one only beside `Mean2`, as in ImageJ's Multi Measure.
+    """
+    means = {name.removeprefix("mean") for name in names.values() if re.fullmatch(r"mean\d+", name)}
+    stems = {column: name.rstrip("0123456789") for column, name in names.items()}
+    names = {c: stems[c] if name.removeprefix(stems[c]) in means else name for c, name in names.items()}
+    words = {column: frozenset(re.findall(r"[^\W_]+", name)) for column, name in names.items()}
+    regions = {found - _CENTRE for found in words.values() if not found & _SPREAD}
+    return [
+        column
+        for column, found in words.items()
+        if _STATISTIC.fullmatch(names[column]) or (found & _SPREAD and found - _SPREAD - _CENTRE in regions)
+    ]
 
 
 def _with_measurements_down(table: Table) -> Table:

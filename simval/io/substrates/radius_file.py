@@ -76,7 +76,10 @@ def radius_factor(heading: str, quantity: str | None = None) -> float:
         raise InputError(
             f"the column '{heading}' is said to hold the {quantity}", f'Set quantity = "{named}"'
         )
-    if {"area", "perimeter", "px", "pixel", "pixels"} & set(words) and not quantity:
+    # `quantity` settles a heading such as "diameter from area", but cannot give the size of a pixel.
+    is_no_size = {"area", "perimeter"} & set(words) and not (named and quantity)
+    is_in_pixels = {"px", "pixel", "pixels"} & set(words) and not (quantity and _stated_factor(heading))
+    if is_no_size or is_in_pixels:
         raise InputError(f"the column '{heading}' does not hold radii or diameters in µm", "Convert it first")
     if _AMBIGUOUS_WORDS & set(words) and not (named or quantity):
         raise InputError(

@@ -8,13 +8,17 @@ from simval.io.text.fields import Line, is_missing, is_number
 
 _SURE = (
     r"(?:grand |sub-?)?totals?|sums?|means?|averages?|avg|mittelwert|durchschnitt|summe|gesamt|moyenne|somme"
-    r"|promedio|suma|totale|gemiddelde|totaal|standard ?(?:deviation|error|abweichung)|st(?:d\.? ?|\.? ?)dev"
+    r"|promedio|suma|totale|gemiddelde|totaal|standard ?(?:deviation|error|abweichung|fehler)"
+    r"|st(?:d\.? ?|\.? ?)dev(?:iation)?|(?:geometric|harmonic|quadratic) (?:mean|sd factor)"
+    r"|coeff(?:icient|\.)? of var(?:iation)?|(?:lower|upper) \d\d ?% ?ci|confidence (?:level|interval)"
+    r"|(?:\d\d?(?:\.\d)? ?(?:%|st|nd|rd|th) ?|lower |upper )(?:percentile|quartile)|(?:1st|3rd) qu"
+    r"|sample variance|stichprobenvarianz|variationskoeffizient|spannweite"
 )
 # These also name groups: SD rats, the median nerve, N for normal.
 _DOUBTFUL = (
     r"m[eé]di?an[ae]?|m[eé]dia|mode|s\.?d|std|std\.? ?err(?:or)?|stabw|[eé]cart[- ]type|s\.?e\.?m?"
     r"|n|count|number|anzahl|min(?:imum)?|max(?:imum)?|range|iqr|q[13]|(?:25|50|75) ?%|(?:95 ?% ?)?ci"
-    r"|var(?:iance)?|cv|skewness|kurtosis|summary|statistics"
+    r"|var(?:iance)?|cv|skewness|kurtosis|summary|statistics|mw|modus|varianz|schiefe|wölbung"
 )
 _WORD = rf"(?:{_SURE}|{_DOUBTFUL})"
 _LABEL = re.compile(

@@ -120,3 +120,36 @@ def test_each_label_gets_its_fit(table, cli, tmp_path):
     with (tmp_path / "out/fits.csv").open(encoding="utf-8-sig") as file:
         fitted = {row["label"]: float(row["f_intra"]) for row in csv.DictReader(file)}
     assert fitted == pytest.approx({"'=genu": 0.65, "body": 0.4}, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["genu", "body", "Area", "StdDev", "Min"],
+        ["mean_genu", "mean_body", "sd_genu", "sd_body", "n_voxels"],
+        ["Mean1", "Mean2", "Area1", "StdDev2", "Max2"],
+        ["genu", "body", "Genu SEM", "Body SEM", "SNR"],
+    ],
+)
+def test_statistics_beside_a_mean_are_no_voxels(table, names):
+    with pytest.warns(SimvalWarning, match=f"left out: '{names[2]}', '{names[3]}', '{names[4]}'"):
+        dataset = load_dataset(table(names, *np.c_[SIGNALS.T, SIGNALS.T / 20, SIGNALS[0] / 2]), PROTOCOL)
+    assert dataset.signals.tolist() == SIGNALS.tolist()
+
+
+def test_a_strain_named_sd_is_a_voxel(table):
+    assert load_dataset(table(["WT_1", "SD_1"], *SIGNALS.T), PROTOCOL).n_voxels == 2
+
+
+def test_volume_numbers_out_of_order_are_named(table):
+    rows = [
+        [roi, volume, signal[volume]]
+        for roi, signal in zip(("genu", "body"), SIGNALS, strict=True)
+        for volume in range(6)
+    ]
+    heading = ["roi", "volume", "signal"]
+    for in_order in rows, sorted(rows, key=lambda row: row[1]):
+        assert load_dataset(table(heading, *in_order), PROTOCOL).signals.tolist() == SIGNALS.tolist()
+    rows[9], rows[10] = rows[10], rows[9]
+    with pytest.warns(SimvalWarning, match="'volume' is out of order, first on line 11"):
+        load_dataset(table(heading, *rows), PROTOCOL)

@@ -76,3 +76,30 @@ def test_a_mean_with_no_label_is_pointed_out(radii):
 def test_what_is_in_doubt_is_refused(radii, text, cause):
     with pytest.raises(InputError, match=cause):
         radii(text)
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Std. Deviation",
+        "25% Percentile",
+        "Lower 95% CI of mean",
+        "Coefficient of variation",
+        "Geometric mean",
+        "Sample Variance",
+        "Confidence Level(95.0%)",
+        "3rd Qu.",
+        "MW",
+        "Standardfehler",
+    ],
+)
+def test_the_statistics_of_prism_excel_and_r_are_no_axons(radii, label):
+    with pytest.warns(SimvalWarning, match="sum up the others"):
+        assert radii(f"axon,diameter\na,1.5\nb,2.5\nc,1.125\nMean,1.71\n{label},0.7\n") == RADII
+
+
+@pytest.mark.parametrize("heading", ["axon_diam (px)", "Feret [pixels]", "Area"])
+def test_a_quantity_does_not_turn_pixels_or_areas_into_sizes(radii, heading):
+    with pytest.raises(InputError, match="Convert it first"):
+        radii(f"{heading}\n15\n25\n", quantity="diameter")
+    assert radii("diameter from area\n1.5\n2.5\n1.125\n", quantity="diameter") == RADII
