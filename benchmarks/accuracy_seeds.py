@@ -19,7 +19,7 @@ from simval.study.comparison.result import ComparisonResult
 from simval.study.recovery.findings.accuracy import contests_of
 from simval.study.recovery.findings.verdict_words import worst_verdicts
 from simval.study.recovery.run import RecoveryResult
-from simval.study.recovery.summary import all_scores, sweeps_of
+from simval.study.recovery.summary import Sweep, all_scores, sweeps_of
 from simval.study.result import StudyResult
 
 OTHER_SEEDS = (11, 12, 13, 14, 15)
@@ -66,6 +66,10 @@ def _of_recovery(result: RecoveryResult) -> Iterator[tuple[str, list[str]]]:
     for sweep in sweeps:
         if sweep in contested:
             yield f"headline: winner in {sweep.title}", sweep.leaders(len(contested))
+            named = [each for won in sweep.exceptions(len(contested)).values() for each in won]
+            for each in sweep.conditions:
+                leaders = Sweep(each.title, [each]).leaders(len(contested) * len(sweep.conditions))
+                yield f"{'headline' if each in named else 'table'}: winner in {each.title}", leaders
         for model in sweep.by_wins:
             scores = [s for s in all_scores(sweep.conditions) if s.case.model == model and s.is_of_tissue]
             kind = "headline" if model == sweep.winner else "table"

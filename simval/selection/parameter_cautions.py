@@ -1,6 +1,6 @@
 """Warnings about one model's estimates: what the protocol cannot give, limits, and a second minimum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,17 +30,7 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
     blind = {
         name: voxels for name, voxels in unidentifiable(model, protocol, used).items() if voxels.mean() > 0.5
     }
-    if blind:
-        yield (
-            f"This protocol cannot determine {listed(blind)} of {model.name}{_what_is_missing(protocol)}. "
-            "Their values are arbitrary and their errors infinite: fix some parameters, or add measurements."
-        )
-    elif _needs_another_shell(fit, protocol):
-        yield (
-            f"One shell cannot determine {model.name}: its fractions trade against each other and against "
-            "its other parameters, and their errors may be too small. Add a shell at another b, or hold "
-            f"parameters with {FIX}."
-        )
+    yield from protocol_cautions(fit, protocol, list(blind))
     if model.d_perp_floor and not model.floor:
         # A value that is fixed cannot narrow, and needs no word.
         floor = floor_of(model.compartments, model.d_perp_floor)
@@ -53,7 +43,7 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
     for limit in limits_at(model, fit.values):
         if limit.reached.mean() > 0.5 and not blind.keys() >= set(limit.names):
             explained.update(limit.names)
-            yield _on_limit(fit, limit, which)
+            yield describe_limit(fit, limit, which)
     for name, on_bound, undetermined in zip(model.names, fit.on_bound.T, fit.undetermined.T, strict=True):
         if name in explained:
             continue
@@ -79,6 +69,22 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
         )
 
 
+def protocol_cautions(fit: ModelFit, protocol: Protocol, blind: Sequence[str]) -> Iterator[str]:
+    """`blind` names the parameters that the protocol holds no information on."""
+    model = fit.model
+    if blind:
+        yield (
+            f"This protocol cannot determine {listed(blind)} of {model.name}{_what_is_missing(protocol)}. "
+            "Their values are arbitrary and their errors infinite: fix some parameters, or add measurements."
+        )
+    elif _needs_another_shell(fit, protocol):
+        yield (
+            f"One shell cannot determine {model.name}: its fractions trade against each other and against "
+            "its other parameters, and their errors may be too small. Add a shell at another b, or hold "
+            f"parameters with {FIX}."
+        )
+
+
 def in_voxels(voxels: ArrayLike) -> str:
     return "" if np.size(voxels) == 1 else f" in {np.count_nonzero(voxels):,} of {np.size(voxels):,} voxels"
 
@@ -100,7 +106,7 @@ def describe_second_minimum(fit: ModelFit, which: str = "") -> str:
     )
 
 
-def _on_limit(fit: ModelFit, limit: Limit, which: str) -> str:
+def describe_limit(fit: ModelFit, limit: Limit, which: str) -> str:
     model = fit.model
     value = np.median(sum(fit.values[limit.reached, model.names.index(name)] for name in limit.names))
     subject = f"{' + '.join(limit.names)} of {model.name} sits on"

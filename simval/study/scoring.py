@@ -102,8 +102,8 @@ class Score:
     def remark(self) -> str:
         """What a reader of the verdict must also know."""
         remarks = []
-        if self.is_overconfident:
-            remarks.append(f"its 95% intervals hold the truth in only {percent(self.coverage)} of fits")
+        if self.is_overconfident and self.verdict != "biased":
+            remarks.append(f"its 95% intervals hold the truth in {percent(self.coverage)} of fits")
         if self.is_moved_by_t2:
             remarks.append(f"T2 weighting accounts for {percent(self.t2_share)} of the bias")
         return "; ".join(remarks)

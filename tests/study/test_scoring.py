@@ -101,8 +101,8 @@ def test_recovered_does_not_stand_alone_beside_intervals_that_miss():
         score(SIZE, values, 1, interval=(values - half, values + half)) for half in (0.002, 0.05)
     )
     assert (missing.verdict, missing.coverage, holding.remark) == ("recovered", 0, "")
-    assert "hold the truth in only 0% of fits" in missing.remark
-    assert "for size hold the truth in as few as 0% of fits" in verdicts_in_words([missing, holding])
+    assert "hold the truth in 0% of fits" in missing.remark
+    assert "for size hold the truth in 0% of fits" in verdicts_in_words([missing, holding])
 
 
 def test_each_radius_truth_is_the_moment_it_names():

@@ -11,7 +11,7 @@ from simval.report.page.style import GREY, literal, panel_grid, series
 from simval.study.quantities import axis_label
 from simval.study.result import Row, grouped
 from simval.study.scoring import LEAST_SCALE, Score
-from simval.wording import listed, percent
+from simval.wording import counted, listed, percent
 
 _MOST_PANELS = 6
 _MOST_TABLE_ROWS = 1500
@@ -32,7 +32,7 @@ def add_recovery_section(page: Page, scores: Sequence[Score], drawn: Sequence[Sc
             caption += f" A model has a point for each {keys}, in the table's order."
         section.figure("recovery", _figure(shown), caption)
     bias, rmse, cases = judged[0].tolerance
-    widened = f", widened so that it holds in all {cases} cases at once," if cases > 1 else ""
+    widened = ", widened so that it holds in all the cases at once," if cases > 1 else ""
     section.text(
         f"A verdict sets a 95% interval{widened} against a tolerance: {percent(bias)} of the truth for the "
         f"bias and {percent(rmse)} for the RMSE. For a fraction below {LEAST_SCALE} and a truth of 0, those "
@@ -40,10 +40,17 @@ def add_recovery_section(page: Page, scores: Sequence[Score], drawn: Sequence[Sc
         "tolerance, and recovered if both lie within. Otherwise it is undecided: use more repeats or "
         "walkers. Coverage is how often a fit's own 95% interval held the truth."
     )
-    _add_table(section, scores)
-    if meanings := {(scored.parameter, scored.held_to) for scored in judged if scored.held_to}:
-        section.table(["parameter", "held to"], sorted(meanings), "The truth that each parameter is held to.")
+    _add_table(section, [scored for scored in scores if scored.verdict or scored.is_of_tissue])
+    meanings = grouped((s for s in judged if s.held_to), lambda scored: (scored.parameter, scored.held_to))
+    rows = [[*meaning, _models_of(members)] for meaning, members in sorted(meanings.items())]
+    if rows:
+        section.table(["parameter", "held to", "in"], rows, "The truth that each parameter is held to.")
     return section
+
+
+def _models_of(scores: Sequence[Score]) -> str:
+    names = list(dict.fromkeys(scored.case.model for scored in scores))
+    return listed(names if len(names) <= 3 else [*names[:2], counted(len(names) - 2, "other")])
 
 
 def verdict_text(scored: Score) -> str:
@@ -61,7 +68,7 @@ def _add_table(section: Section, scores: Sequence[Score]) -> None:
     keys = varying([scored.case._asdict() for scored in scores])
     weighted = ["weighted_truth"] if any(math.isfinite(scored.weighted_truth) for scored in scores) else []
     columns = [*keys, "model", "parameter", "unit", "truth", *weighted, "mean", "bias"]
-    caption = "Every fitted parameter, and each derived value that has a truth. ± is the bias's interval."
+    caption = "Every fitted parameter, and each derived value that has a truth. ± is the bias's 95% interval."
     if weighted:
         caption += " The weighted truth counts each pool by the signal that its T2 leaves at the echo time."
     if len(scores) > _MOST_TABLE_ROWS:

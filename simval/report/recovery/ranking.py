@@ -12,7 +12,7 @@ from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels
 from simval.report.recovery.parameters import varying
 from simval.selection.criteria import criterion_name
 from simval.study.recovery.run import RecoveryResult
-from simval.study.recovery.summary import ScoredCondition, confusion_matrix
+from simval.study.recovery.summary import ScoredCondition, confusion_matrix, scored_targets
 from simval.wording import listed, percent
 
 _MODELS_IN_THE_BARS = 12
@@ -83,9 +83,10 @@ def add_accuracy_section(page: Page, result: RecoveryResult, examples: Sequence[
     judged = [(each, accurate) for each in result.conditions if (accurate := each.ranking.most_accurate)]
     if not judged:
         return
+    targets = listed(scored_targets(result.conditions))
     section = page.section("Is the best-ranked model the most accurate?")
     section.text(
-        f"A model's error here is RMSE / truth, as a root mean square over {listed(result.spec.targets)}; a "
+        f"A model's error here is RMSE / truth, as a root mean square over {targets}; a "
         "model that lacks one of them has none. ρ is Spearman's correlation over models between a criterion "
         "and that error: 1 if the criterion orders the models by their accuracy, and 0 if it says nothing "
         "about it."

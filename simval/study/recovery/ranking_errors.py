@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binomtest
 
 from simval.arrays import Bools, Floats, Ints
 from simval.selection.criteria import ranks
 from simval.study.recovery.conditions import NOMINAL_SIGMA, Condition
-from simval.study.significance import StandardError, joint_error
+from simval.study.significance import FALSE_VERDICT_RATE, StandardError, errors_to_decide, joint_error
 
 
 class Average(NamedTuple):
@@ -50,21 +52,30 @@ def average(values: Floats | Ints) -> Average:
     return Average(float(means[0]), of_noise, StandardError(of_walk, len(means) - 2))
 
 
+def average_count(counts: Ints) -> Average:
+    """Of whole numbers [draw, repeat]. A few repeats that all agree do not show that the next one would."""
+    found, least = average(counts), _binomial_error(0, counts.shape[1])
+    return found if found.of_noise.size > least else found._replace(of_noise=StandardError(least))
+
+
 def rate(hits: Bools) -> Average:
-    """Of hits[draw, repeat], with Agresti and Coull's error, which is not 0 when all went one way."""
-    count = hits.shape[1] + 4
-    adjusted = (hits[0].sum() + 2) / count
-    of_noise = StandardError(math.sqrt(adjusted * (1 - adjusted) / count))
+    """Of hits[draw, repeat]."""
+    of_noise = StandardError(_binomial_error(int(hits[0].sum()), hits.shape[1]))
     return average(hits.astype(float))._replace(of_noise=of_noise)
 
 
 def lead(first: Bools, second: Bools) -> Average:
-    """How much more often the first model wins than the second, from wins[draw, repeat]."""
-    differences = first.astype(float) - second
-    # One win more for each keeps the error above 0 where one of them always wins.
-    padded = np.append(differences[0], [-1, 1])
-    of_noise = StandardError(float(padded.std()) / math.sqrt(len(padded)))
-    return average(differences)._replace(of_noise=of_noise)
+    """How much more often the first model wins than the second, from wins[draw, repeat], as a sign test."""
+    wins, either = int(first[0].sum()), max(int((first | second)[0].sum()), 1)
+    of_noise = StandardError(2 * either / first.shape[1] * _binomial_error(wins, either))
+    return average(first.astype(float) - second)._replace(of_noise=of_noise)
+
+
+@cache
+def _binomial_error(hits: int, count: int) -> float:
+    """The error whose normal 95% interval covers Clopper and Pearson's exact one, however few the trials."""
+    low, high = binomtest(hits, count).proportion_ci(1 - FALSE_VERDICT_RATE)
+    return float(max(hits / count - low, high - hits / count)) / errors_to_decide(1)
 
 
 def over_conditions(averages: Sequence[Average]) -> Average:

@@ -1,7 +1,7 @@
 """Scores a condition's ranking: who wins, and whether the criteria favour the accurate models."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
@@ -15,7 +15,14 @@ from simval.models.model import Model
 from simval.selection.analysis import Analysis
 from simval.study.recovery.conditions import Condition
 from simval.study.recovery.matching import matching_model
-from simval.study.recovery.ranking_errors import Average, average, rate, redrawn_places, redrawn_scores
+from simval.study.recovery.ranking_errors import (
+    Average,
+    average,
+    average_count,
+    rate,
+    redrawn_places,
+    redrawn_scores,
+)
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.result import Measure, Row
 from simval.study.scoring import Score
@@ -32,6 +39,7 @@ class RankedModel:
     """One model over a condition's repeats. `behind_best` is its mean score less each repeat's best.
 
     `error` is the root mean square, over the study's targets, of RMSE / truth, and `error_se` its error.
+    A model that `lacks` any of those targets, or a truth for it, has none.
     """
 
     model: str
@@ -42,19 +50,22 @@ class RankedModel:
     chi2_per_row: float
     error: float
     error_se: float
+    lacks: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
     """The models, best first by mean score, and the name of the one that matches the tissue, if any.
 
-    `correlations` gives Spearman's ρ between each criterion and the models' errors.
+    `correlations` gives Spearman's ρ between each criterion and the models' errors. `targets` are those of
+    the study's that have a truth here, other than 0, in any model.
     """
 
     rows: list[RankedModel]
     matching: str | None
     most_accurate: RankedModel | None
     correlations: dict[str, float]
+    targets: list[str]
 
     def win_rate(self, model: str | None) -> float:
         return next((row.win_rate for row in self.rows if row.model == model), 0.0)
@@ -65,7 +76,9 @@ def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoveryS
     behind = np.nan_to_num(
         _behind_best(condition.gather(attrgetter("scores.score"))), nan=np.inf, posinf=np.inf
     )
-    errors, errors_se = np.transpose([_target_error(condition, model, scores, spec) for model in models])
+    shares = [_target_shares(condition, model, scores, spec) for model in models]
+    targets = [target for target in spec.targets if any(target in each for each in shares)]
+    errors, errors_se = np.transpose([_target_error(each, targets) for each in shares])
     rows = [
         RankedModel(
             model.name,
@@ -77,13 +90,14 @@ def score_ranking(condition: Condition, scores: Sequence[Score], spec: RecoveryS
             chi2_per_row=float(condition.gather(partial(_chi2_per_row, index)).mean()),
             error=float(errors[index]),
             error_se=float(errors_se[index]),
+            lacks=[target for target in targets if target not in shares[index]],
         )
         for index, model in enumerate(models)
     ]
     rows.sort(key=lambda row: (row.behind_best, row.n_params))
     accurate = min((row for row in rows if math.isfinite(row.error)), key=lambda row: row.error, default=None)
     correlations = {name: _correlation(values, errors) for name, values in _criteria(condition).items()}
-    return Ranking(rows, matching_model(condition.tissue_signals, models), accurate, correlations)
+    return Ranking(rows, matching_model(condition.tissue_signals, models), accurate, correlations, targets)
 
 
 def _behind_best(scores: Floats) -> Floats:
@@ -100,27 +114,29 @@ def target_in(model: Model, target: str) -> str:
     return target if target in model.quantities else next(held_to_it, target)
 
 
-def _target_error(
+def _target_shares(
     condition: Condition, model: Model, scores: Sequence[Score], spec: RecoverySpec
-) -> tuple[float, float]:
-    truth = condition.tissue_signals.truth_for(model, condition.experiment.scan, spec.radius_truth)
+) -> dict[str, tuple[float, float]]:
+    """RMSE / truth, and its standard error, for each target that the model has and that has a truth."""
+    truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, spec.radius_truth)
+    truth = {name: true.value for name, true in truths.items() if true.value}
     rmse = {s.parameter: (s.rmse, s.rmse_se) for s in scores if s.case.model == model.name}
-    rmse |= {
-        name: (abs(value - truth[name].value), 0) for name, value in model.fixed.items() if name in truth
+    rmse |= {name: (abs(value - truth[name]), 0) for name, value in model.fixed.items() if name in truth}
+    names = {target: target_in(model, target) for target in spec.targets}
+    return {
+        target: (rmse[name][0] / truth[name], rmse[name][1] / truth[name])
+        for target, name in names.items()
+        if name in rmse and name in truth
     }
-    names = [target_in(model, target) for target in spec.targets]
-    # Only a target that the tissue lacks may be passed over.
-    if any(
-        name in model.quantities and not model.quantities[name].truth and name not in truth for name in names
-    ):
+
+
+def _target_error(shares: Mapping[str, tuple[float, float]], targets: Sequence[str]) -> tuple[float, float]:
+    if not targets or len(shares) < len(targets):
         return math.nan, math.nan
-    names = [name for name in names if name in truth and truth[name].value]
-    if not names:
-        return math.nan, math.nan
-    shares, errors = np.transpose([np.divide(rmse.get(n, (math.nan,) * 2), truth[n].value) for n in names])
-    error = float(np.sqrt(np.mean(shares**2)))
+    sizes, errors = np.transpose(list(shares.values()))
+    error = float(np.sqrt(np.mean(sizes**2)))
     # The targets' errors come from the same fits, so they are added as if they moved together.
-    return error, float(np.mean(shares * errors)) / (error or 1)
+    return error, float(np.mean(sizes * errors)) / (error or 1)
 
 
 def _criteria(condition: Condition) -> dict[str, Floats]:
@@ -154,7 +170,7 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
         of_model = {**labels, "model": model.name}
         yield _measure("win_rate", of_model, rate(won[..., index]), checked=True)
         yield _measure("last_rate", of_model, rate(places[..., index] == places.max(axis=-1)))
-        yield _measure("rank", of_model, average(places[..., index]))
+        yield _measure("rank", of_model, average_count(places[..., index]))
         if model.name == ranking.matching:
             yield _measure("matching_win_rate", labels, rate(won[..., index]))
         if condition.detail and condition.detail.minima:
@@ -168,7 +184,7 @@ def ranking_measures(condition: Condition, ranking: Ranking) -> Iterator[Measure
             yield _measure(
                 "family_win_rate", {**labels, "family": family}, rate(won[..., members].any(axis=-1))
             )
-    yield _measure("rivals", labels, average((_behind_best(scores) < DECISIVE_LEAD).sum(axis=-1) - 1))
+    yield _measure("rivals", labels, average_count((_behind_best(scores) < DECISIVE_LEAD).sum(axis=-1) - 1))
     yield _measure(
         "rank_spread", labels, average(np.abs(places - places.mean(axis=1, keepdims=True)).mean(axis=-1))
     )

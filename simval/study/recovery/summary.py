@@ -74,6 +74,15 @@ class Sweep:
 
         return [self.winner, *takewhile(is_level, self.by_wins[1:])]
 
+    def exceptions(self, cases: int) -> dict[str, list[ScoredCondition]]:
+        """The conditions in which a model clearly beats the sweep's winner, by that model."""
+        alone = [Sweep(condition.title, [condition]) for condition in self.conditions]
+        lost = (each for each in alone if self.winner not in each.leaders(cases * len(alone)))
+        return {
+            model: [each.example for each in won]
+            for model, won in grouped(lost, lambda each: each.winner).items()
+        }
+
 
 def sweeps_of(conditions: Sequence[ScoredCondition]) -> list[Sweep]:
     by_entries = grouped(conditions, lambda c: (c.experiment.tissue.entry_name, c.experiment.scan.entry_name))
@@ -82,6 +91,10 @@ def sweeps_of(conditions: Sequence[ScoredCondition]) -> list[Sweep]:
 
 def all_scores(conditions: Iterable[ScoredCondition]) -> list[Score]:
     return [scored for condition in conditions for scored in condition.scores]
+
+
+def scored_targets(conditions: Iterable[ScoredCondition]) -> list[str]:
+    return list(dict.fromkeys(target for condition in conditions for target in condition.ranking.targets))
 
 
 def users_models(conditions: Iterable[ScoredCondition]) -> list[Model]:

@@ -65,9 +65,7 @@ def _finding(name: str, scores: Sequence[Score]) -> str:
     counts = listed(f"{word} in {verdicts.count(word)}" for word in sorted(set(verdicts), reverse=True))
     missing = [scored.coverage for scored in known if scored.is_overconfident]
     doubt = (
-        f" Its 95% intervals hold the truth in as few as {percent(min(missing))} of voxels."
-        if missing
-        else ""
+        f" Its 95% intervals hold the truth in {percent(min(missing))} of voxels at worst." if missing else ""
     )
     return (
         f"{name} is {counts} of {counted(len(scores), 'substrate')}. It is furthest off in "

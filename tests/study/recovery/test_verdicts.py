@@ -217,3 +217,72 @@ def test_a_first_release_baseline_is_checked_with_the_defaults_that_it_had(cli, 
         key in said
         for key in ("analysis.noise = 'offset-gaussian'", "d_perp_floor", "packings", "count = 100")
     )
+
+
+def zeppelin_study(parameters, **study):
+    control = {
+        "name": "z",
+        "model": "ZeppelinStick",
+        "parameters": {"f_intra": 0.6, "d_par": 2, "d_perp": 0.7} | parameters,
+    }
+    return {"substrates": control, "protocols": "noddi", "models": "ZeppelinStick", "snr": 100} | study
+
+
+def test_models_are_compared_on_the_same_targets():
+    result = simval.run_study(zeppelin_study({}, models="ZeppelinStick,DT", targets=["fa", "d_par"]))
+    ranking = result.conditions[0].ranking
+    assert {row.model: row.lacks for row in ranking.rows} == {"ZeppelinStick": [], "DT": ["fa"]}
+    assert ranking.most_accurate.model == "ZeppelinStick"
+    assert not any("accurate" in text for text in result.findings)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "analysis", "said"),
+    [
+        ({}, {}, ""),
+        ({"d_perp": 0.1}, {}, "analysis.d_perp_floor"),
+        ({}, {"bounds": {"f_intra": [0, 0.5]}}, "f_intra ≤ 0.5 is a limit"),
+        ({}, {"fix": {"d_par": 1.2}}, "holds d_par at 1.2, and the truth is 2"),
+    ],
+)
+def test_a_bias_that_a_limit_makes_is_said_to_be_that(parameters, analysis, said):
+    warnings = simval.run_study(zeppelin_study(parameters, analysis=analysis)).warnings
+    assert any(said in warning for warning in warnings) if said else not warnings
+
+
+def test_findings_name_their_protocol_and_a_warning_the_one_that_cannot_serve():
+    result = simval.run_study(
+        zeppelin_study({}, protocols={"base": "hcp", "sweep": {"keep.b": ["<=1000", "<=3000"]}}, snr=30)
+    )
+    assert [text.split(",")[0] for text in result.findings if "SNR 30" in text] == [
+        "In z on hcp (b <=1000)",
+        "In z on hcp (b <=3000)",
+    ]
+    assert result.warnings[0].startswith("In z on hcp (b <=1000), SNR 30: One shell cannot determine")
+
+
+def test_a_few_repeats_name_no_winner_however_they_fall():
+    claim = {
+        "source": "",
+        "says": "",
+        "measure": {"quantity": "win_rate", "model": "ZeppelinStick"},
+        "above": 0.5,
+    }
+    for repeats, outcome in ((2, "is undecided"), (5, "is undecided"), (6, "holds")):
+        result = simval.run_study(
+            zeppelin_study({}, models="ZeppelinStick,DT", repeats=repeats, claims=[claim])
+        )
+        assert measure(result, "win_rate", model="ZeppelinStick").value == 1
+        assert result.verdicts[0].outcome == outcome
+        assert ("is undecided" in result.findings[1]) == (outcome == "is undecided")
+
+
+def test_a_winner_that_changes_along_a_sweep_is_named_and_judged():
+    study = zeppelin_study({"f_intra": 0.5}, models="ZeppelinStick,ZeppelinStickDot", snr=50)
+    study["substrates"] |= {"model": "ZeppelinStickDot", "sweep": {"f_iso": [0, 0.001, 0.002, 0.2]}}
+    findings = simval.run_study(study).findings
+    assert (
+        "But in z (f_iso 0.2) on noddi, SNR 50, ZeppelinStickDot wins 100% of repeats and ZeppelinStick 0%."
+        in findings
+    )
+    assert any(text.startswith("In z (f_iso 0.2) on noddi, SNR 50, ZeppelinStickDot") for text in findings)

@@ -9,6 +9,7 @@ from simval.arrays import median
 from simval.study.recovery.ranking_scores import RankedModel
 from simval.study.recovery.summary import (
     ScoredCondition,
+    scored_targets,
 )
 from simval.study.significance import StandardError
 from simval.wording import counted, listed, percent
@@ -48,7 +49,7 @@ def contests_of(conditions: Sequence[ScoredCondition]) -> Iterator[Contest]:
             yield Contest(condition.title, first, min(rivals, key=lambda row: row.error), outdone, ahead)
 
 
-def accuracy_finding(conditions: Sequence[ScoredCondition], targets: Sequence[str]) -> Iterator[str]:
+def accuracy_finding(conditions: Sequence[ScoredCondition]) -> Iterator[str]:
     contests = list(contests_of(conditions))
     if not contests:
         return
@@ -59,7 +60,8 @@ def accuracy_finding(conditions: Sequence[ScoredCondition], targets: Sequence[st
         "less accurate than another": len(outdone),
     }
     outcomes = listed(f"{words} in {count}" for words, count in counts.items() if count)
-    text = f"In {listed(targets)}, the best-ranked model is {outcomes} of {counted(len(contests), 'case')}."
+    targets = listed(scored_targets(conditions))
+    text = f"In {targets}, the best-ranked model is {outcomes} of {counted(len(contests), 'case')}."
     if outdone:
         names = [name for name, _ in Counter(each.rival.model for each in outdone).most_common(_MOST_NAMED)]
         error = median([each.best_ranked.error for each in outdone])

@@ -37,22 +37,50 @@ def findings(
     yield from _trends(trends, units)
     sweeps = sweeps_of(conditions)
     contested = [sweep for sweep in sweeps if len(sweep.by_wins) > 1]
+    only = () if len(conditions) <= _MOST_DESCRIBED else (*targets, "direction", "t2")
     for sweep in sweeps[:_MOST_DESCRIBED]:
         winner = _winner(sweep, len(contested)) if sweep in contested else ""
-        if len(conditions) <= _MOST_DESCRIBED:
-            described = [_parameters([condition], sweep.winner) for condition in sweep.conditions]
-            yield from filter(None, [winner, *described])
-        elif recovery := _parameters(sweep.conditions, sweep.winner, [*targets, "direction", "t2"]):
-            yield f"{winner} {recovery}" if winner else f"In {sweep.title}: {recovery}"
-        elif winner:
-            yield winner
+        yield from _described(winner, sweep.title, sweep.winner, sweep.conditions, only)
+        for model, won in sweep.exceptions(len(contested)).items() if winner else ():
+            yield from _described(_exception(sweep, model, won), sweep.title, model, won, only)
     if rest := [sweep for sweep in sweeps[_MOST_DESCRIBED:] if sweep in contested]:
-        others = (f"{' or '.join(s.leaders(len(contested))[:_MOST_NAMED])} for {s.title}" for s in rest)
-        yield f"Elsewhere the best-ranked model is {'; '.join(others)}."
+        yield f"Elsewhere the best-ranked model is {'; '.join(_in_brief(s, len(contested)) for s in rest)}."
     yield from _t2_weighting(all_scores(conditions))
-    yield from accuracy_finding(conditions, targets)
-    yield from (users_model_finding(model, conditions, targets) for model in users_models(conditions))
+    yield from accuracy_finding(conditions)
+    yield from (users_model_finding(model, conditions) for model in users_models(conditions))
     yield from _monte_carlo(all_scores(conditions))
+
+
+def _described(
+    opening: str, title: str, model: str, conditions: Sequence[ScoredCondition], only: Sequence[str]
+) -> Iterator[str]:
+    """The opening, and the model's verdicts: for each condition, or on `only` these targets over them all."""
+    if not only:
+        yield from filter(None, [opening])
+        yield from (f"In {c.title}, {words}" for c in conditions if (words := _parameters([c], model)))
+    elif words := _parameters(conditions, model, only):
+        yield f"{opening} {words}" if opening else f"In {title}: {words}"
+    elif opening:
+        yield opening
+
+
+def _exception(sweep: Sweep, model: str, won: Sequence[ScoredCondition]) -> str:
+    where = (
+        won[0].title
+        if len(won) == 1
+        else f"{len(won)} of those {len(sweep.conditions)} cases, such as {won[0].title}"
+    )
+    wins, others = (percent(win_rate(won, name)) for name in (model, sweep.winner))
+    return f"But in {where}, {model} wins {wins} of repeats and {sweep.winner} {others}."
+
+
+def _in_brief(sweep: Sweep, cases: int) -> str:
+    others = listed(
+        f"{model} in {counted(len(won), 'case')}" for model, won in sweep.exceptions(cases).items()
+    )
+    return f"{' or '.join(sweep.leaders(cases)[:_MOST_NAMED])} for {sweep.title}" + (
+        f" (but {others})" if others else ""
+    )
 
 
 def _trends(trends: Sequence[Trend], units: Units) -> Iterator[str]:
@@ -107,9 +135,7 @@ def _parameters(conditions: Sequence[ScoredCondition], model: str, only: Sequenc
         scored for scored in all_scores(conditions) if scored.case.model == model and scored.is_of_tissue
     ]
     words = verdicts_in_words([scored for scored in scores if scored.parameter in wanted or not only])
-    first = conditions[0]
-    when = f"At SNR {first.snr:g} in {first.experiment.tissue.name}, " if len(conditions) == 1 else ""
-    return f"{when}{model} {words}." if words else ""
+    return f"{model} {words}." if words else ""
 
 
 def _t2_weighting(scores: Sequence[Score]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from simval.study.recovery.summary import (
     ScoredCondition,
     all_scores,
     best_first,
+    scored_targets,
     win_rate,
 )
 from simval.study.result import grouped
@@ -18,7 +19,7 @@ from simval.study.scoring import Score
 from simval.wording import listed, number, percent
 
 
-def users_model_finding(model: Model, conditions: Sequence[ScoredCondition], targets: Sequence[str]) -> str:
+def users_model_finding(model: Model, conditions: Sequence[ScoredCondition]) -> str:
     fitted_in = [each for each in conditions if model.name in (row.model for row in each.ranking.rows)]
     scores = [s for s in all_scores(fitted_in) if s.case.model == model.name and s.is_of_tissue]
     sentences = [f"Your model {model.name} {verdicts_in_words(scores) or 'has no parameter with a truth'}."]
@@ -28,7 +29,7 @@ def users_model_finding(model: Model, conditions: Sequence[ScoredCondition], tar
     unjudged = grouped((s for s in scores if s.parameter not in judged), lambda scored: scored.parameter)
     if values := listed(f"{name} is {_means(cases)}" for name, cases in unjudged.items()):
         sentences.append(f"With no truth, {values}.")
-    return " ".join([*sentences, *_against_the_others(model.name, fitted_in, listed(targets))])
+    return " ".join([*sentences, *_against_the_others(model.name, fitted_in)])
 
 
 def _means(scores: Sequence[Score]) -> str:
@@ -39,7 +40,7 @@ def _means(scores: Sequence[Score]) -> str:
     return with_unit(f"{low} to {high}", scores[0].unit)
 
 
-def _against_the_others(name: str, conditions: Sequence[ScoredCondition], targets: str) -> Iterator[str]:
+def _against_the_others(name: str, conditions: Sequence[ScoredCondition]) -> Iterator[str]:
     ranked, wins = best_first(conditions), percent(win_rate(conditions, name))
     if len(ranked) == 1:
         return
@@ -48,9 +49,18 @@ def _against_the_others(name: str, conditions: Sequence[ScoredCondition], target
     by_model = grouped(rows, lambda row: row.model)
     errors = {model: median([row.error for row in members]) for model, members in by_model.items()}
     error = errors.pop(name, None)
+    lacks = (
+        target
+        for each in conditions
+        for row in each.ranking.rows
+        if row.model == name
+        for target in row.lacks
+    )
     if error is None:
-        yield f"It lacks a truth for the targets ({targets}), so its accuracy is not compared."
+        missing = listed(dict.fromkeys(lacks)) or "the targets"
+        yield f"It has no value that is held to {missing}, so its accuracy is not compared."
     elif errors:
+        targets = listed(scored_targets(conditions))
         rival = min(errors, key=errors.__getitem__)
         yield (
             f"Its error in {targets} is {percent(error)} of the truth, against {percent(errors[rival])} for "

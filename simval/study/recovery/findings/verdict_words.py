@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from simval.study.quantities import with_unit
 from simval.study.result import grouped
-from simval.study.scoring import Score
+from simval.study.scoring import DIRECTION, Score
 from simval.wording import listed, number, percent
 
 # From the best verdict to the worst.
@@ -36,8 +36,9 @@ def verdicts_in_words(scores: Sequence[Score]) -> str:
     }
     if missing := [s for s in scores if s.parameter in by_verdict["recovered"] and s.is_overconfident]:
         names, least = listed(dict.fromkeys(s.parameter for s in missing)), min(s.coverage for s in missing)
+        at_worst = " at worst" if len(missing) > 1 else ""
         clauses["recovered"] += (
-            f", though its 95% intervals for {names} hold the truth in as few as {percent(least)} of fits"
+            f", though its 95% intervals for {names} hold the truth in {percent(least)} of fits{at_worst}"
         )
     return "; it ".join(clauses.values())
 
@@ -47,7 +48,12 @@ def _grounds(scores: Sequence[Score], verdict: str) -> str:
     some = f" in {len(cases)} of {len(scores)} cases" if len(cases) < len(scores) else ""
     if verdict == "biased":
         return f" ({_span(cases, 'bias')}{some}{_cause(cases)})"
-    return "" if verdict == "recovered" else f" (RMSE {_span(cases, 'rmse')}{some})"
+    if verdict == "recovered":
+        return ""
+    bias = ""
+    if all(abs(scored.bias) > scored.sd and scored.parameter != DIRECTION.name for scored in cases):
+        bias = f", mostly a bias of {_span(cases, 'bias')}"
+    return f" (RMSE {_span(cases, 'rmse')}{some}{bias})"
 
 
 def _cause(scores: Sequence[Score]) -> str:

@@ -1,13 +1,20 @@
 """What may spoil a recovery study's findings."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from simval.fitting.diagnostics.identifiability import unidentifiable
+from simval.fitting.diagnostics.limits import limits_at
+from simval.fitting.per_voxel import take
+from simval.selection.parameter_cautions import describe_limit, protocol_cautions
 from simval.study.ground_truth.tissue_signals import TissueSignals
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.recovery.summary import ScoredCondition, all_scores, users_models
-from simval.wording import listed
+from simval.study.result import grouped
+from simval.wording import counted, listed, number
 
 
 def warnings(
@@ -23,6 +30,46 @@ def warnings(
             "biases them, and a compartment that is not there can win by making up the difference."
         )
     yield from _on_missing_truths(conditions, spec)
+    cautions = [(each.title, caution) for each in conditions for caution in _on_leading_models(each, spec)]
+    for cases in grouped(cautions, lambda case: case[1].subject).values():
+        title, (_, text) = cases[0]
+        more = f" and {counted(len(cases) - 1, 'other case')}" if len(cases) > 1 else ""
+        yield f"In {title}{more}: {text}"
+
+
+class _Caution(NamedTuple):
+    """Cautions with one `subject` are given once."""
+
+    subject: tuple[str, str]
+    text: str
+
+
+def _on_leading_models(condition: ScoredCondition, spec: RecoverySpec) -> Iterator[_Caution]:
+    """What, other than its form, holds back the best-ranked model, the matching one, or a user's."""
+    clean, ranking = condition.noise_free, condition.ranking
+    for every_draw in clean.fits:
+        fit, model = take(every_draw, np.arange(1)), every_draw.model
+        if not (model.function or model.name in (ranking.rows[0].model, ranking.matching)):
+            continue
+        blind = unidentifiable(model, clean.protocol, np.isfinite(clean.signals[:1]))
+        for text in protocol_cautions(fit, clean.protocol, [name for name in blind if blind[name].all()]):
+            yield _Caution((model.name, text), text)
+        biased = {
+            s.parameter for s in condition.scores if s.case.model == model.name and s.verdict == "biased"
+        }
+        if not biased:
+            continue
+        for limit in limits_at(model, fit.values):
+            if limit.reached.all() and (limit.kind == "floor" or biased.intersection(limit.names)):
+                yield _Caution((model.name, limit.text), f"Without noise, {describe_limit(fit, limit, '')}")
+        truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, spec.radius_truth)
+        for name, value in model.fixed.items():
+            if name in truths and not math.isclose(
+                value, truths[name].value, rel_tol=spec.bias_tolerance, abs_tol=1e-9
+            ):
+                truth = number(truths[name].value)
+                text = f"{model.name} holds {name} at {number(value)}, and the truth is {truth}."
+                yield _Caution((model.name, name), f"{text} That may be why it is biased.")
 
 
 def _on_missing_truths(conditions: Sequence[ScoredCondition], spec: RecoverySpec) -> Iterator[str]:
