@@ -2,16 +2,20 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from simval.acquisition.frames import Frame, to_voxel_axes
 from simval.acquisition.protocol import Protocol
 from simval.acquisition.spec import ProtocolSpec
 from simval.arrays import Floats, frozen
-from simval.errors import InputError
+from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.protocols.companions import beside, companions, is_image_name, stem_of
 from simval.io.protocols.fsl import FSL_FORMAT, fsl_pair, is_fsl_name, names_vectors, read_fsl
@@ -53,6 +57,7 @@ class _Found:
     bval: Path | None = None
     bvec: Path | None = None
     is_pair: bool = False
+    passed_over: tuple[Path, ...] = ()
 
     def pair(self) -> tuple[Path | None, Path | None]:
         return (self.bval, self.bvec) if self.is_pair else fsl_pair(self.path)
@@ -100,6 +105,7 @@ def open_protocol(
             loaded = LoadedProtocol(spec.build(found.path.stem), "shells in TOML", files=(found.path,))
     else:
         loaded = _read(found)
+        _warn_of_rivals(found, loaded.protocol)
     return replace(loaded, protocol=with_timings(loaded.protocol, big_delta, small_delta, te, relative_to))
 
 
@@ -206,17 +212,30 @@ def _inherited_with(path: Path, image: Path) -> _Found | None:
 
 def _find_for_image(image: Path) -> _Found:
     stem = stem_of(image)
+    scheme, table = beside(image, f"{stem}.scheme", f"{stem}.prtcl"), beside(image, f"{stem}.b")
+    bval, bvec = (beside(image, f"{stem}.bval", f"{stem}.bvals"), None) if scheme else fsl_pair(image)
+    is_its_own = bval is not None and stem_of(bval).lower() == stem.lower()
+    named_alike = tuple(file for file in (scheme, bval if is_its_own else None, table) if file)
     # A scheme comes before bval and bvec because it also has the timings.
-    if scheme := beside(image, f"{stem}.scheme", f"{stem}.prtcl"):
-        return _Found(scheme, image)
-    bval, bvec = fsl_pair(image)
-    table = beside(image, f"{stem}.b")
-    if table and not (bval and stem_of(bval).lower() == stem.lower()):
-        return _Found(table, image)
+    if first := scheme or (None if is_its_own else table):
+        return _Found(first, image, passed_over=named_alike[1:])
     if bval is None:
         raise InputError(
             "no protocol was given, and none lies beside this image",
             f"Name a protocol, or put {stem}.bval and {stem}.bvec next to it",
             image,
         )
-    return _Found(bval, image, bval, bvec, is_pair=True)
+    return _Found(bval, image, bval, bvec, is_pair=True, passed_over=named_alike[1:])
+
+
+def _warn_of_rivals(found: _Found, protocol: Protocol) -> None:
+    """Several gradient files of a scan's name ought to agree. Frames differ, so only b is compared."""
+    for file in found.passed_over:
+        with suppress(InputError):
+            with warnings.catch_warnings(action="ignore"):
+                b = _read(_Found(file, found.scan)).protocol.b
+            if len(b) != len(protocol) or not np.allclose(b, protocol.b, rtol=0.05, atol=50):
+                warn(
+                    f"{found.path} was used, but {file.name} beside it has other b-values. "
+                    "If that is the right one, name it as the protocol"
+                )

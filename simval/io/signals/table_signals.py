@@ -176,6 +176,8 @@ def _in_table(table: Table) -> tuple[Table, list[int]]:
             table, names=tuple(f"column {name}" if recognise(name) else name for name in table.names)
         )
     others = {place for place, _ in protocol_columns(table).values()}
+    if protocol_columns(table).keys() == {"G"} and (name := table.names[min(others)]).strip() in ("g", "G"):
+        warn(f"{table.path}: '{name}' was taken for the gradient strength. If it is a region, rename it")
     others |= {i for i, name in enumerate(table.names) if _NOT_A_SIGNAL.fullmatch(name.strip())}
     if width > 1:
         worded = {

@@ -1,6 +1,10 @@
+import warnings
+
+import nibabel
 import numpy as np
 import pytest
 
+import simval
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError, SimvalWarning
 from simval.io.signals.dataset import load_dataset
@@ -106,3 +110,16 @@ def test_data_needs_a_protocol_and_a_mask_needs_an_image():
 def test_public_data(public_data, files, shape, first):
     signals = load_dataset(*(public_data / "data" / file for file in files)).signals
     assert (signals.shape, signals[0, 0]) == (shape, first)
+
+
+@pytest.mark.parametrize("rival", ["dwi.b", "dwi.scheme"])
+def test_gradient_files_beside_a_scan_that_disagree_get_a_warning(tmp_path, rival):
+    scan = tmp_path / "dwi.nii"
+    nibabel.save(nibabel.Nifti1Image(SIGNALS.reshape(2, 1, 1, 6), np.eye(4)), scan)
+    with warnings.catch_warnings(action="ignore"):
+        for name in ("dwi.bval", rival):
+            simval.convert_protocol(PROTOCOL, tmp_path / name)
+    load_dataset(scan)
+    np.savetxt(tmp_path / "dwi.bval", [PROTOCOL.b / 2])
+    with pytest.warns(SimvalWarning, match="beside it has other b-values"):
+        load_dataset(scan)

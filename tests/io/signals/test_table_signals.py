@@ -153,3 +153,9 @@ def test_volume_numbers_out_of_order_are_named(table):
     rows[9], rows[10] = rows[10], rows[9]
     with pytest.warns(SimvalWarning, match="'volume' is out of order, first on line 11"):
         load_dataset(table(heading, *rows), PROTOCOL)
+
+
+def test_a_region_that_is_taken_for_the_gradient_strength_is_said_to_be(table):
+    with pytest.warns(SimvalWarning, match="'g' was taken for the gradient strength"):
+        dataset = load_dataset(table(["g", "s"], *SIGNALS.T), Protocol.from_b(VECTORS, PROTOCOL.b))
+    np.testing.assert_array_equal(dataset.signals, SIGNALS[1:])
