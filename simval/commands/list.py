@@ -33,7 +33,13 @@ def _describe(kind: str, every_model: bool) -> dict[str, str]:
     if kind == "sets":
         return {name: f"{len(model_set(name))} models" for name in set_names()}
     if kind == "compartments":
-        return {name: f"{part.pool}: {part.description}" for name, part in COMPARTMENTS.items()}
+        fitted = {
+            name: ", ".join(p.name for p in part.fitted) or "no parameters"
+            for name, part in COMPARTMENTS.items()
+        }
+        return {
+            name: f"{part.pool}: {part.description} ({fitted[name]})" for name, part in COMPARTMENTS.items()
+        }
     if kind == "truths":
         return dict(TRUTHS)
     if kind == "models":

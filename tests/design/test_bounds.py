@@ -113,7 +113,8 @@ def test_fits_scatter_as_the_bound_says_at_snr_100(model, protocol, values):
 
 
 def test_counts_the_fits_that_trade_the_cylinder_for_the_zeppelin():
-    values = {"f_intra": 0.7, "d_par": 0.6, "d_perp": 0.25, "radius": 3}
+    """The floor on d_perp prevents the trade, so this tissue lies under it, which lifts it."""
+    values = {"f_intra": 0.7, "d_par": 0.6, "d_perp": 0.08, "radius": 3}
     design = design_protocol("ZeppelinCylinder", values, snr=100, compare="activeax", repeats=800, threads=1)
     (row,) = (row for row in design.tables["bounds"] if row["parameter"] == "radius")
     assert row["far"] > 0.02
