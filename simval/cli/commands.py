@@ -14,7 +14,7 @@ from typer import Exit, Typer
 import simval
 from simval.cli import arguments as arg
 from simval.cli.flags import with_flags
-from simval.errors import InputError
+from simval.errors import InputError, warn
 from simval.settings.analysis import FIT
 from simval.settings.design import DESIGN, SNR, TISSUES
 from simval.settings.models import MODELS, PLUGIN, PREDICT
@@ -37,7 +37,8 @@ def run(study: arg.Study, out: arg.OutStudy = None, **flags: Any) -> None:
     from simval.study.kinds import load_study
 
     folder = out or Path("out", re.sub(r"[^\w-]+", "-", load_study(study).spec.name))
-    simval.run_study(study, folder, **flags)
+    for warning in simval.run_study(study, folder, **flags).warnings:
+        warn(warning)
     print((folder / "report.html").resolve())
 
 

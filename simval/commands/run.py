@@ -51,8 +51,8 @@ def run_study(
 
         refuse_untested(result.verdicts, loaded.file)
         page = study_page(result, run_command(study, large, seed))
-        spec, findings = result.spec, result.findings
-        record = {"seed": spec.seed, "study": spec, "findings": findings, "claims": result.verdicts}
+        record = {"seed": result.spec.seed, "study": result.spec, "findings": result.findings}
+        record |= {"warnings": result.warnings, "claims": result.verdicts}
         measures = [m.selector | {"value": m.value, "error": m.error} for m in result.measures]
         with destination.staged() as stage:
             for name, rows in result.tables.items():

@@ -286,3 +286,12 @@ def test_a_winner_that_changes_along_a_sweep_is_named_and_judged():
         in findings
     )
     assert any(text.startswith("In z (f_iso 0.2) on noddi, SNR 50, ZeppelinStickDot") for text in findings)
+
+
+def test_a_studys_warnings_reach_the_terminal_and_the_record(cli, tmp_path):
+    study = tmp_path / "s.toml"
+    head = 'protocols = ["noddi"]\nmodels = ["Ball"]\nrepeats = 2\nanalysis.noise = "gaussian"\n'
+    study.write_text(head + 'substrates = [{ model = "Ball", parameters.d_par = 1 }]')
+    done = cli("run", study, "--out", tmp_path / "out")
+    (recorded,) = json.loads((tmp_path / "out" / "results.json").read_text())["warnings"]
+    assert f"warning: {recorded}" in done.err
