@@ -31,7 +31,7 @@ def peer_python(name: str, *requirements: str) -> Path:
     return python
 
 
-def run_peer(python: Path, script: Path, request: Any, timeout: float = 600) -> Any:
+def run_peer(python: Path, script: Path, request: Any, timeout: float = 600, **variables: str) -> Any:
     """Run `script` on one thread. It reads `request` as JSON on stdin, and prints JSON as its last line."""
     finished = subprocess.run(
         # -P keeps the script's folder off the path, where our file names could shadow the peer's.
@@ -39,7 +39,7 @@ def run_peer(python: Path, script: Path, request: Any, timeout: float = 600) -> 
         input=json.dumps(request),
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | _ONE_THREAD,
+        env=os.environ | _ONE_THREAD | variables,
         timeout=timeout,
         check=True,
     )
