@@ -17,10 +17,20 @@ angle = partial(Parameter, lower=0.0, upper=math.pi, unit="rad", start=0, scale=
 azimuth = partial(angle, lower=-math.pi)
 _t2 = partial(Parameter, lower=1, upper=5000, unit="ms", scale=10, power=-1, kind="relaxation")
 
-S0 = Parameter("s0", 0, math.inf, start=1, scale=1e-30, power=1, kind="signal")
+S0 = Parameter("s0", 0, math.inf, start=1, scale=1e-30, power=1, kind="signal", label="S0")
 _FLOORS = Starts((0.02,), (0.01, 0.1))
 NOISE_FLOOR = Parameter(
-    "noise_floor", 0, 1, "", 0.02, 1e-6, power=2, kind="noise", starts=_FLOORS, neutral=0.0
+    "noise_floor",
+    0,
+    1,
+    "",
+    0.02,
+    1e-6,
+    power=2,
+    kind="noise",
+    starts=_FLOORS,
+    neutral=0.0,
+    label="noise floor",
 )
 
 _AXON_SHARES = Starts((0.5, 0.25, 0.75), (0.02, 0.98), value_of("tissue_share"))

@@ -23,7 +23,9 @@ def _white_matter(name: str, outside: Compartment, axons: Compartment, with_dot:
 
 def _bizeppelin() -> Model:
     starts = Starts((0.2,), (0.0, 0.8), value_of("d_perp"))
-    d_perp_intra = common.radial_diffusivity("d_perp_intra", start=0.1, starts=starts, neutral=0.0)
+    d_perp_intra = common.radial_diffusivity(
+        "d_perp_intra", start=0.1, starts=starts, neutral=0.0, label="intra-axonal radial diffusivity"
+    )
     axons = replace(zeppelin.COMPARTMENT, pool="intra", parameters=(common.D_PAR, d_perp_intra), derived=())
     return combine(
         "Bizeppelin", [zeppelin.COMPARTMENT, replace(axons, orderings=(("d_perp_intra", "d_perp"),))]
@@ -34,18 +36,24 @@ def _dual_tensor() -> Model:
     axial = Starts((1.0, 0.7, 1.3), (0.3, 2.0), value_of("d_par"))
     radial = Starts((0.3, 0.5), (0.01, 0.98), value_of("d_par_second"))
     second = zeppelin.COMPARTMENT.using(
-        d_par=common.axial_diffusivity("d_par_second", starts=axial),
-        d_perp=common.radial_diffusivity("d_perp_second", starts=radial),
+        d_par=common.axial_diffusivity(
+            "d_par_second", starts=axial, label="second tensor's axial diffusivity"
+        ),
+        d_perp=common.radial_diffusivity(
+            "d_perp_second", starts=radial, label="second tensor's radial diffusivity"
+        ),
     )
-    second = replace(second, axis=common.SECOND_AXIS, fraction=common.fraction("f_second", start=0.4))
+    share = common.fraction("f_second", start=0.4, label="second tensor's fraction")
+    second = replace(second, axis=common.SECOND_AXIS, fraction=share)
     return combine("DualTensor", [zeppelin.COMPARTMENT, second])
 
 
 def _charmed() -> list[Model]:
-    theta = common.angle("theta_extra", extra_starts=3, neutral=value_of("theta"))
-    hindered = replace(
-        COMPARTMENTS["Tensor"], axis=(theta, common.azimuth("phi_extra", neutral=value_of("phi")))
+    theta = common.angle(
+        "theta_extra", extra_starts=3, neutral=value_of("theta"), label="extra-axonal polar angle"
     )
+    phi = common.azimuth("phi_extra", neutral=value_of("phi"), label="extra-axonal azimuth")
+    hindered = replace(COMPARTMENTS["Tensor"], axis=(theta, phi))
     one = neuman_cylinders.COMPARTMENT
     two = replace(one, name="TwoNeumanCylinders", nests=(one.name,), populations=2)
     return [

@@ -52,7 +52,7 @@ class Parameter:
     value, by default the middle of the range. `scale` is a change that counts as large, by default half the
     range. A `periodic` parameter is an angle that may leave its range, which is then one period. `power`
     marks a size that spans decades: the fitter steps along (value + scale)^power, or its logarithm for 0.
-    `fixed` holds the parameter at a value.
+    `fixed` holds the parameter at a value. `label` is what reports call it, by default its truth's name.
 
     The rest serve built-in compartments. `extra_starts` are added to a fit for the minima that the parameter
     brings, and at its `neutral` value a model imitates one that lacks it. `usual` is the parameter
@@ -77,6 +77,7 @@ class Parameter:
     extra_starts: int = field(default=0, repr=False)
     neutral: float | Rule | None = field(default=None, compare=False, repr=False)
     usual: "Parameter | None" = field(default=None, compare=False, repr=False)
+    label: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.lower < self.upper:
@@ -133,3 +134,4 @@ class Derived:
     needs: str = ""
     restates: str = ""
     upper: float = math.inf
+    label: str = field(default="", compare=False)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 from simval.models.parameter import Derived, Kind, Parameter
+from simval.models.truths import label_of
 from simval.settings.study import BIAS_TOLERANCE, RMSE_TOLERANCE
 from simval.study.significance import StandardError, joint_error
 from simval.wording import percent
@@ -17,7 +18,7 @@ from simval.wording import percent
 LEAST_SCALE = 0.4
 _LOW_COVERAGE = 0.8
 # The angle from the true axis to a fitted one, which is scored in place of the angles of that axis.
-DIRECTION = Parameter("direction", 0, math.pi / 2, "rad")
+DIRECTION = Parameter("direction", 0, math.pi / 2, "rad", label="fibre direction")
 
 
 class Case(NamedTuple):
@@ -51,7 +52,8 @@ class Score:
     `mc_error` the standard error that walkers and packing leave in a fitted value. `mean_se` and `rmse_se`
     count that and the noise, on `freedom` degrees of freedom; like `sd_se` they assume no normal law, for
     fits have heavy tails. `held_to` says which truth this is, and `weighted_truth` is that truth with each
-    pool weighted by its T2 decay. A `derived` value is computed from the fitted parameters.
+    pool weighted by its T2 decay. A `derived` value is computed from the fitted parameters. `label` is the
+    parameter's plain name, and `truth_name` the truth that it declares.
     """
 
     case: Case
@@ -77,6 +79,8 @@ class Score:
     rmse_se: float
     freedom: float
     tolerance: Tolerance
+    label: str = ""
+    truth_name: str = ""
 
     @property
     def verdict(self) -> str:
@@ -164,12 +168,13 @@ def score(
     tolerance: Tolerance = Tolerance(),  # noqa: B008
     interval: tuple[ArrayLike, ArrayLike] = (math.nan, math.nan),
     noise_free: ArrayLike = (math.nan,),
+    label: str = "",
 ) -> Score:
     """Score the estimates `values`, of which failed fits (NaN) are left out.
 
     `interval` holds the ends of each estimate's 95% interval. `noise_free` is the estimate from the
     noise-free signal, then those from that signal with each draw of its Monte Carlo error. With a truth of
-    NaN, only the mean, median and sd are known.
+    NaN, only the mean, median and sd are known. `label` is the quantity's plain name in its model.
 
     >>> found = score(Parameter("d", 0, 4), [1.0, 3.0], 1.0, interval=([0, 2], [2, 4]))
     >>> found.row("bias", "coverage", "verdict")
@@ -211,6 +216,8 @@ def score(
         rmse_se=math.hypot(_error_of_squares(errors) / 2, bias * mc_error) / (rmse or 1),
         freedom=freedom,
         tolerance=tolerance,
+        label=label or label_of(quantity),
+        truth_name=quantity.truth,
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import jinja2
 import numpy as np
@@ -17,7 +17,14 @@ from simval import __version__
 from simval.report.page.style import house_style
 from simval.wording import number, percent
 
+# A longer table shows its first rows, until the reader asks for all of them or prints the page.
 _LONGEST_OPEN_TABLE = 20
+_FIRST_ROWS = 12
+
+Tone = Literal["good", "unknown", "weak", "bad"]
+# From the best to the worst. The signs tell them apart without colour.
+_SIGNS: dict[Tone, str] = {"good": "✓", "unknown": "?", "weak": "±", "bad": "✗"}
+_TONES: dict[str, Tone] = {"recovered": "good", "imprecise": "weak", "biased": "bad"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,17 @@ class TableEntry:
 
     text: str
     value: float | None = None
+    tone: Tone | None = None
+    detail: str = ""
+
+
+def verdict(word: str, detail: str = "", tone: Tone | None = None) -> TableEntry:
+    """A coloured table entry with a sign, the verdict, and a line of `detail` below it.
+
+    The verdicts of a `Score` have their own tones; give one for any other word.
+    """
+    tone = tone or _TONES.get(word, "unknown")
+    return TableEntry(f"{_SIGNS[tone]} {word}", list(_SIGNS).index(tone), tone, detail)
 
 
 def share(fraction: float, signed: bool = False) -> TableEntry:
@@ -45,10 +63,20 @@ def _entry(content: Any) -> TableEntry:
 
 @dataclass
 class Section:
-    """All text is shown as it is given: none of it is taken for markup."""
+    """All text is shown as it is given: none of it is taken for markup.
+
+    A `folded` section shows only its title until it is clicked or printed.
+    """
 
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    folded: bool = False
+
+    def fold(self, title: str) -> "Section":
+        """A folded part of this section, for detail."""
+        part = Section(title, folded=True)
+        self._add("fold", section=part)
+        return part
 
     def heading(self, text: str) -> None:
         self._add("heading", text=text)
@@ -63,15 +91,30 @@ class Section:
         self._add("bullets", lines=list(items))
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
-        """A sortable table of numbers, text or `TableEntry`s. A long one scrolls on screen."""
+        """A sortable table of numbers, text or `TableEntry`s."""
         entries = [[_entry(content) for content in row] for row in rows]
         numeric = [any(row[i].value is not None for row in entries) for i in range(len(columns))]
-        heads, long = list(zip(columns, numeric, strict=True)), len(entries) > _LONGEST_OPEN_TABLE
-        self._add("table", columns=heads, rows=entries, caption=caption, long=long)
+        first = _FIRST_ROWS if len(entries) > _LONGEST_OPEN_TABLE else 0
+        heads = list(zip(columns, numeric, strict=True))
+        self._add("table", columns=heads, rows=entries, caption=caption, first_rows=first, grid=False)
+
+    def grid(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
+        """A table of `verdict`s, to be taken in at a glance. Each row begins with its name."""
+        self.table(columns, rows, caption)
+        self.blocks[-1]["grid"] = True
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, which is also saved as figures/NAME.pdf and .svg. Rasterise its dense artists."""
         self._add("figure", name=name, figure=figure, caption=caption)
+
+    def figures(self) -> list[dict[str, Any]]:
+        found = []
+        for block in self.blocks:
+            if block["kind"] == "fold":
+                found += block["section"].figures()
+            elif block["kind"] == "figure":
+                found.append(block)
+        return found
 
     def _add(self, kind: str, **content: Any) -> None:
         self.blocks.append({"kind": kind, **content})
@@ -79,19 +122,22 @@ class Section:
 
 @dataclass
 class Page:
+    """The `opening` stands above the findings, with no title."""
+
     title: str
     subtitle: str = ""
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     key_figure: str = ""
+    opening: Section = field(default_factory=lambda: Section(""))
 
-    def section(self, title: str) -> Section:
-        self.sections.append(Section(title))
+    def section(self, title: str, folded: bool = False) -> Section:
+        self.sections.append(Section(title, folded=folded))
         return self.sections[-1]
 
     def figures(self) -> list[dict[str, Any]]:
-        return [block for section in self.sections for block in section.blocks if block["kind"] == "figure"]
+        return [block for section in (self.opening, *self.sections) for block in section.figures()]
 
     def write(self, folder: Path) -> None:
         """Write report.html, and each figure under figures/."""

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simval.models.truths import RADIUS_TRUTHS
 from simval.report.page.document import Page, Section, share
 from simval.report.page.style import COLOURS, literal, panels
 from simval.report.recovery.parameters import parameters_to_draw
-from simval.study.ground_truth.true_values import RADIUS_TRUTHS
 from simval.study.recovery.summary import CAUSES, ScoredCondition, error_budget
 from simval.study.scoring import Score
 from simval.wording import listed

@@ -10,6 +10,7 @@ from simval.arrays import Floats
 from simval.models.common_parameters import MAIN_AXIS, S0
 from simval.models.compartment import Compartment
 from simval.models.model import Model
+from simval.models.truths import RADIUS_TRUTHS
 from simval.study.ground_truth.hindered import Hindered
 from simval.study.ground_truth.pools import (
     Pool,
@@ -20,7 +21,6 @@ from simval.study.ground_truth.pools import (
     weighted_shares,
 )
 from simval.study.ground_truth.true_values import (
-    RADIUS_TRUTHS,
     TRUTHS,
     TrueValue,
     check_truths,

@@ -1,4 +1,4 @@
-"""The truths that a parameter can be held to, and their values in a tissue. docs/truth.md describes them."""
+"""The values in a tissue of the truths that a parameter can be held to. docs/truth.md describes them."""
 
 import math
 from collections import Counter
@@ -9,10 +9,10 @@ from typing import NamedTuple
 from simval.arrays import Floats
 from simval.errors import InputError, suggest
 from simval.geometry.truth import AxonTruth, Truth
-from simval.models.common_parameters import MAIN_AXIS, SECOND_AXIS
 from simval.models.compartments.intra.watson import KAPPA
 from simval.models.model import Model
 from simval.models.registry import builtin_quantities
+from simval.models.truths import PROPERTIES, RADIUS_TRUTHS
 from simval.study.ground_truth.hindered import Hindered, is_parallel
 from simval.study.ground_truth.pools import (
     declared_truths,
@@ -23,55 +23,7 @@ from simval.study.ground_truth.pools import (
     weighted_shares,
 )
 
-RADIUS_TRUTHS = {
-    "mean": "the mean radius, by number",
-    "volume_weighted": "the volume-weighted radius, ⟨r³⟩/⟨r²⟩",
-    "effective": "the effective radius, (⟨r⁶⟩/⟨r²⟩)^¼",
-}
-_GAMMA_LAW = "that of the gamma law with the radii's mean and variance"
-_TENSOR = "a tensor fitted to the extra-axonal walkers alone"
-TRUTHS = {
-    "f_intra": "the axons' share of the voxel",
-    "f_intra2": "the second largest bundle's share of the voxel",
-    "f_extra": "the extra-axonal share of the voxel",
-    "f_cells": "the cells' share of the voxel",
-    "f_dot": "the cells' share of the voxel",
-    "f_astro": "the share of bundles that point evenly in all directions",
-    "f_free_water": "the share of free water",
-    "f_iso": "the share of cells and free water",
-    "ndi": "the axons' share of the tissue, less the parts that the model sets apart",
-    "d_par": "the diffusivity inside axons",
-    "d_extra": "the free diffusivity outside axons",
-    "d_cells": "the diffusivity inside cells",
-    "d_free_water": "the diffusivity of free water",
-    "d_perp": "a zeppelin fitted to the extra-axonal walkers alone",
-    "d_perp_local": "the extra-axonal diffusivity across axons, before averaging over their orientations",
-    "d_extra_par": f"the largest eigenvalue of {_TENSOR}",
-    "d_perp_major": f"the middle eigenvalue of {_TENSOR}",
-    "d_perp_minor": f"the least eigenvalue of {_TENSOR}",
-    "md_extra": f"the mean diffusivity of {_TENSOR}",
-    "fa_extra": f"the fractional anisotropy of {_TENSOR}",
-    "radius": "the axons' radius of the kind that radius_truth chooses",
-    "diameter_index": "twice that radius",
-    **{f"radius_{kind}": text for kind, text in RADIUS_TRUTHS.items()},
-    "diameter_volume_weighted": f"twice {RADIUS_TRUTHS['volume_weighted']}",
-    "gamma_shape": _GAMMA_LAW,
-    "gamma_scale": _GAMMA_LAW,
-    "sphere_radius": "the cells' effective radius, (⟨r⁷⟩/⟨r³⟩)^¼",
-    "kappa": "the Watson κ of the axons' tangents",
-    "odi": "the dispersion index of the axons' tangents",
-    "kappa_bingham": "the Bingham κ of the axons' tangents",
-    "beta": "the Bingham β of the axons' tangents",
-    "odi_bingham": "the dispersion index of the Bingham κ of the axons' tangents",
-    "t2": "the T2 of the mean relaxation rate in and between axons",
-    "t2_intra": "the T2 inside axons",
-    "t2_extra": "the T2 between axons",
-    "t2_astro": "the T2 of bundles that point evenly in all directions",
-    "t2_iso": "the T2 inside cells",
-    "t2_free_water": "the T2 of free water",
-    **{angle.truth: "an angle of the axons' axis, scored as a direction" for angle in MAIN_AXIS},
-    **{angle.truth: "the same for a second bundle" for angle in SECOND_AXIS},
-}
+TRUTHS = {name: declared.meaning for name, declared in PROPERTIES.items()}
 
 
 class TrueValue(NamedTuple):

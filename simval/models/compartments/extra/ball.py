@@ -19,5 +19,9 @@ def ball(work: Work, call: Call) -> None:
 
 
 COMPARTMENT = Compartment(
-    "Ball", "extra", (D_PAR,), ball, separate_diffusivity=replace(D_EXTRA, truth="md_extra")
+    "Ball",
+    "extra",
+    (replace(D_PAR, label="diffusivity"),),
+    ball,
+    separate_diffusivity=replace(D_EXTRA, truth="md_extra"),
 )

@@ -42,7 +42,11 @@ COMPARTMENT = Compartment(
     (D_PAR, D_PERP, D_PERP2),
     tensor,
     axis=MAIN_AXIS,
-    turn=Turn(angle("alpha"), ellipticity=("d_perp", "d_perp2"), elongation=("d_par", "d_perp")),
+    turn=Turn(
+        angle("alpha", label="tensor's rotation"),
+        ellipticity=("d_perp", "d_perp2"),
+        elongation=("d_par", "d_perp"),
+    ),
     orderings=(("d_perp", "d_par"), ("d_perp2", "d_perp")),
     hindered=("d_par", "d_perp", "d_perp2"),
     nests=("Ball", "Tortuous", "Zeppelin"),

@@ -30,7 +30,7 @@ COMPARTMENT = Compartment(
     (D_PAR, KAPPA, BETA),
     bingham,
     axis=MAIN_AXIS,
-    turn=Turn(angle("psi"), ellipticity=("beta", ""), elongation=("kappa", "beta")),
+    turn=Turn(angle("psi", label="fanning angle"), ellipticity=("beta", ""), elongation=("kappa", "beta")),
     orderings=(("beta", "kappa"),),
     nests=("Watson",),
     derived=(watson.NDI, replace(watson.ODI, truth="odi_bingham")),
