@@ -22,3 +22,8 @@ def angle_between(first: Floats, second: Floats) -> Floats:
     """The angle between axes, from 0 to π/2."""
     sine = np.linalg.norm(np.cross(first, second), axis=-1)
     return np.arctan2(sine, np.abs((first * second).sum(axis=-1)))
+
+
+def kappa_of_odi(odi: float) -> float:
+    """Watson's concentration κ of axes whose orientation dispersion index is (2/π) arctan(1/κ)."""
+    return float(np.tan(np.pi / 2 * (1 - odi)))

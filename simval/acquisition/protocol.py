@@ -1,5 +1,7 @@
 """A list of pulsed-gradient spin-echo measurements."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -10,6 +12,7 @@ from simval import limits
 from simval.acquisition.shells import Shell, group_by_timing, number_shells, reference_rows, rows_of_groups
 from simval.arrays import Bools, Floats, Ints, frozen
 from simval.errors import InputError
+from simval.runtime.display import Plotted
 from simval.settings import protocol as settings
 
 # The gyromagnetic ratio, 2.675153e8 rad/s/T, in rad per (ms · mT/m · µm).
@@ -38,7 +41,7 @@ def gradient_strength(b: ArrayLike, big_delta: ArrayLike, small_delta: ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
-class Protocol:
+class Protocol(Plotted):
     """One row per measurement. G is in mT/m, times in ms, b in s/mm²; what is not known is NaN.
 
     Directions are unit vectors, or zero in a b = 0 row that has none. Where b is exactly 0, so is G,
@@ -66,7 +69,7 @@ class Protocol:
         small_delta: ArrayLike,
         TE: ArrayLike = np.nan,
         name: str = "protocol",
-    ) -> "Protocol":
+    ) -> Protocol:
         """From gradient strengths in mT/m and timings in ms; a single number serves every row."""
         vectors, G, big, small, TE = _as_rows(directions, G, big_delta, small_delta, TE)
         possible = (G >= 0) & (G <= _STRONGEST_GRADIENT)
@@ -85,7 +88,7 @@ class Protocol:
         small_delta: ArrayLike = np.nan,
         TE: ArrayLike = np.nan,
         name: str = "protocol",
-    ) -> "Protocol":
+    ) -> Protocol:
         """From b-values in s/mm². Without Δ and δ in ms, it serves only models that need b alone."""
         vectors, b, big, small, TE = _as_rows(directions, b, big_delta, small_delta, TE)
         _refuse(~((b >= 0) & (b <= _HIGHEST_B)), "b is {:g} s/mm², which is not a b-value", b)
@@ -96,7 +99,7 @@ class Protocol:
     def __len__(self) -> int:
         return len(self.b)
 
-    def select(self, rows: ArrayLike) -> "Protocol":
+    def select(self, rows: ArrayLike) -> Protocol:
         """The protocol of these rows (indices or a mask). Its b = 0 rows are those that were so before."""
         columns = (field.name for field in fields(self) if field.name != "name")
         part = Protocol(**{c: frozen(getattr(self, c)[np.asarray(rows)]) for c in columns}, name=self.name)

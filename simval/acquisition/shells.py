@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simval.arrays import Bools, Floats, Ints
+from simval.runtime.display import Brief
 
 _HIGHEST_REFERENCE_B = 100.0
 _REFERENCE_SPAN = 20.0
@@ -13,7 +14,7 @@ _TIMING_DECIMALS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Shell:
+class Shell(Brief):
     """The rows that share their timings and, nearly, their b. `b` and `G` are means over the rows."""
 
     rows: Ints

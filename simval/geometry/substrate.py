@@ -10,6 +10,7 @@ from simval.geometry.objects.cells import Cells
 from simval.geometry.objects.shares import Shares
 from simval.geometry.spec.substrate import SubstrateSpec
 from simval.geometry.truth import Truth
+from simval.runtime.display import Plotted
 
 Layout = Literal["free", "isolated", "parallel", "volume"]
 
@@ -24,7 +25,7 @@ class Medium:
 
 
 @dataclass(frozen=True, eq=False)
-class Substrate:
+class Substrate(Plotted):
     """Axons and cells in their own frame, in µm, with what fills them and what is true of them.
 
     `layout` says how the objects stand to each other:

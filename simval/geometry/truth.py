@@ -12,12 +12,13 @@ from simval.geometry.objects.axons import Axons
 from simval.geometry.objects.cells import Cells
 from simval.geometry.objects.shares import Shares
 from simval.geometry.spec.substrate import SubstrateSpec
+from simval.runtime.display import Brief, Shown
 
 Vector = tuple[float, float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
-class AxonTruth:
+class AxonTruth(Brief):
     """The truth of a set of axons, in µm, ms and radians; None where there are no axons.
 
     Directions are in the frame of the gradients. `scatter` is the mean of ttᵀ over local tangents t, weighted
@@ -51,7 +52,7 @@ class AxonTruth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CellTruth:
+class CellTruth(Brief):
     """The truth of a set of cells, in µm and ms; None where there are none.
 
     `sphere_radius_effective` is (⟨r⁷⟩/⟨r³⟩)^¼. D and 1/T2 are means weighted by volume.
@@ -67,7 +68,7 @@ class CellTruth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Truth(CellTruth, AxonTruth):
+class Truth(Shown, CellTruth, AxonTruth):
     """The truth of a substrate: that of all its objects, of each bundle and population, and of the rest.
 
     The f's are shares of the whole voxel, with `f_iso` = `f_cells` + `f_free_water`. `packing_fraction` is

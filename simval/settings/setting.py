@@ -1,7 +1,6 @@
 """A setting, declared once. The Python argument, the flag and the study key all come from it."""
 
 import inspect
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -92,6 +91,7 @@ def takes(
 
     A keyword that is given as None is left at the function's default.
     """
+    from simval.settings.help_text import document  # It imports this module.
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         signature = inspect.signature(function)
@@ -109,9 +109,7 @@ def takes(
                     call.arguments[setting.name] = setting.check(given)
             return function(*call.args, **call.kwargs)
 
-        entries = (f"{setting.name}: {setting.describe()}" for setting in settings)
-        listed = (textwrap.fill(entry, 100, subsequent_indent="    ") for entry in entries)
-        checked.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Settings", "--------", *listed])
+        document(checked, settings)
         return checked
 
     return decorate

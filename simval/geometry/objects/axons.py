@@ -14,12 +14,13 @@ from simval.geometry.radii import ISOLATED_COUNT, default_count, draw_radii
 from simval.geometry.spec.populations import AxonSpec
 from simval.geometry.spec.radii import RadiusSpec
 from simval.geometry.undulation import refuse_thick_axons, wave_offsets
+from simval.runtime.display import Brief
 
 _NODES_PER_WAVE = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Axons:
+class Axons(Brief):
     """Endless tubes: each is all the points within its radius of a centre line that repeats.
 
     Axon i has the nodes `nodes[starts[i]:starts[i + 1]]`, which are not wrapped into the box. Its last node

@@ -9,10 +9,11 @@ from simval.arrays import Floats, Ints, frozen
 from simval.geometry.radii import ISOLATED_COUNT, default_count, draw_radii
 from simval.geometry.spec.populations import CellSpec
 from simval.geometry.spec.radii import RadiusSpec
+from simval.runtime.display import Brief
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Cells(Brief):
     """Spheres. In a periodic box their centres lie inside it. `populations` gives each one's table."""
 
     centres: Floats

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from simval.arrays import Floats
+from simval.runtime.display import Brief
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class Shares(Brief):
     """The share of the voxel's water in each axon, each cell, the space between them and the free pool.
 
     Together they sum to 1.

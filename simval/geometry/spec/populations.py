@@ -1,22 +1,46 @@
 """The tables of a substrate file: a bundle of axons, cells, and the water around them."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from simval import limits
+from simval.axes import kappa_of_odi
 from simval.geometry.spec import quantities
 from simval.geometry.spec.quantities import AnyCase, Distance, Number, TableSpec, Whole
 from simval.geometry.spec.radii import Radius, RadiusSpec
+from simval.settings.quoting import quoted
 
 
 class DispersionSpec(TableSpec):
-    """The Bingham distribution p(u) ∝ exp(κ(u·n)² + β(u·e(psi))²); Watson's has β = 0."""
+    """The Bingham distribution p(u) ∝ exp(κ(u·n)² + β(u·e(psi))²); Watson's has β = 0.
+
+    Watson's may be given by its `odi` instead, which is kept as the κ that it stands for.
+    """
 
     kappa: Annotated[Number, Field(ge=0, le=1e12)]
+    odi: None = Field(None, exclude=True)
     beta: Annotated[Number, Field(ge=0)] = 0.0
     psi: Annotated[Number, Field(ge=-2 * math.pi, le=2 * math.pi)] = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_odi(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or (odi := given.get("odi")) is None:
+            return given
+        if given.get("kappa") is not None:
+            raise ValueError("'odi' and 'kappa' say the same thing. Give one of them")
+        if given.get("beta"):
+            raise ValueError("'odi' describes a Watson distribution. With 'beta', give 'kappa'")
+        if isinstance(odi, bool) or not isinstance(odi, Real) or not 1e-12 < float(odi) <= 1:
+            raise ValueError(
+                f"odi is {quoted(odi)}, but must be above 0 and at most 1. For parallel axons, leave "
+                "the dispersion out"
+            )
+        return {**given, "odi": None, "kappa": kappa_of_odi(float(odi))}
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:

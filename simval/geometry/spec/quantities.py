@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
+from simval.runtime.display import Brief
+
 RADIUS_RANGE = (0.005, 500.0)
 
 
@@ -39,7 +41,7 @@ T2 = Annotated[Number, _quantity(0.5, 1e12, "ms")]
 AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
-class TableSpec(BaseModel):
+class TableSpec(Brief, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def _given(self, *keys: str) -> list[str]:
