@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simval.commands.run import run_command
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.output.destination import marked_files
@@ -86,7 +85,7 @@ def check_study(
                 from simval.report.study_pages import write_summary
 
                 refuse_untested(result.verdicts, loaded.file)
-                write_summary(result, run_command(study, large, seed), stage / summary.name)
+                write_summary(result, stage / summary.name)
     if junit and for_junit:
         cases = {each.name: None if each.passed else str(each) for each in comparisons}
         with for_junit.staged() as stage:

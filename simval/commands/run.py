@@ -1,8 +1,5 @@
 """Runs a study and writes its report."""
 
-import os
-import shlex
-from pathlib import Path
 from typing import Any
 
 from simval.io.atomic import PathLike
@@ -50,7 +47,7 @@ def run_study(
         from simval.report.study_pages import study_page
 
         refuse_untested(result.verdicts, loaded.file)
-        page = study_page(result, run_command(study, large, seed))
+        page = study_page(result)
         record = {"seed": result.spec.seed, "study": result.spec, "findings": result.findings}
         record |= {"warnings": result.warnings, "claims": result.verdicts}
         measures = [m.selector | {"value": m.value, "error": m.error} for m in result.measures]
@@ -60,10 +57,3 @@ def run_study(
             write_json(stage / "results.json", record | result.record | {"measures": measures})
             page.write(stage)
     return result
-
-
-def run_command(study: StudySource, large: bool, seed: int | None) -> str:
-    """The command line that repeats a run. It names no folder, for a report travels."""
-    name = Path(study).name if isinstance(study, str | os.PathLike) else "study.toml"
-    options = [*(["--large"] if large else []), *([] if seed is None else ["--seed", str(seed)])]
-    return shlex.join(["simval", "run", name, *options, "--out", "out"])

@@ -5,7 +5,12 @@ import runpy
 from pathlib import Path
 
 from simval.errors import InputError
+from simval.models.model import Model
+from simval.models.registry import registered_models, users_model
 from simval.models.user_function import blame
+
+# Each model that a plugin registered, by name, and that plugin's file.
+_loaded: dict[str, tuple[Model, Path]] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
@@ -13,7 +18,17 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     file = Path(path)
     if file.suffix != ".py" or not file.is_file():
         raise InputError("there is no such Python file", "Give the path of a .py file", file)
+    before = registered_models()
     try:
         runpy.run_path(str(file), run_name="simval_plugin")
     except Exception as error:
         raise blame(error, "the plugin", str(file)) from error
+    for model in registered_models():
+        if not any(model is earlier for earlier in before):
+            _loaded[model.name] = model, file.resolve()
+
+
+def plugin_file(name: str) -> Path | None:
+    """The plugin that registered the model which now has this name, if one did."""
+    model, file = _loaded.get(name, (None, None))
+    return file if model is users_model(name) else None

@@ -93,6 +93,15 @@ def get_model(name: str | Model, tissue: str = TISSUE.default) -> Model:
     return model.fix({D_PAR.name: TISSUE_DIFFUSIVITY[tissue]}) if model.name in HOLD_DIFFUSIVITY else model
 
 
+def users_model(name: str) -> Model | None:
+    """The registered model that goes by this name, if there is one."""
+    return _registered.get(_key(name))
+
+
+def registered_models() -> list[Model]:
+    return list(_registered.values())
+
+
 def model_taking(name: str | Model, values: Mapping[str, float], tissue: str = TISSUE.default) -> Model:
     """The model with T2 if these values have one, and with its fixed parameters at those that they give."""
     model = get_model(name, tissue)

@@ -1,19 +1,18 @@
 """The report and the short summary of a study of any kind."""
 
-import json
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from simval import __version__
-from simval.io.results.records import plain
 from simval.report.approximations.page import approximations_page
 from simval.report.comparison.page import comparison_page
 from simval.report.page.document import Page, Section
 from simval.report.page.style import house_style
 from simval.report.recovery.page import recovery_page
 from simval.report.regression.page import regression_page
+from simval.report.reproduce import add_reproduction, run_command
 from simval.study.checks.claims import Verdict
 from simval.study.quantities import Units, measure_unit, quantity_name
 from simval.study.result import StudyResult
@@ -30,7 +29,7 @@ PAGES: dict[str, Callable[[Any], Page]] = {
 _CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
 
 
-def study_page(result: StudyResult, command: str) -> Page:
+def study_page(result: StudyResult) -> Page:
     spec, verdicts = result.spec, result.verdicts
     page = PAGES[spec.kind](result)
     page.title, page.subtitle = spec.title or spec.name, spec.description
@@ -47,16 +46,7 @@ def study_page(result: StudyResult, command: str) -> Page:
         page.sections.insert(0, claims)
     if result.is_walked:
         page.section("What the errors leave out").text(STEP_BIAS)
-    section = page.section("How to reproduce this")
-    section.text(
-        f"Run this with simval {__version__}. The seed, {spec.seed}, gives the same numbers on any thread "
-        "count."
-    )
-    section.code(command)
-    section.text("results.json holds every measure and the whole resolved input. The study's settings are:")
-    settings = plain(spec.model_dump(exclude_unset=True, exclude={"claims", "plots", "title", "description"}))
-    lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
-    section.code("\n".join(lines))
+    add_reproduction(page.section("How to reproduce this", folded=True), result)
     return page
 
 
@@ -78,9 +68,9 @@ def _claim_row(verdict: Verdict, units: Units) -> list[str]:
     return [claim.source, claim.says, ours, verdict.outcome]
 
 
-def write_summary(result: StudyResult, command: str, stem: Path) -> None:
+def write_summary(result: StudyResult, stem: Path) -> None:
     """Write the findings to STEM.md, and the key figure to STEM.png."""
-    page = study_page(result, command)
+    page = study_page(result)
     findings = "\n".join(f"- {_text(finding)}" for finding in page.findings)
     lines = [f"# {_text(page.title)}", _text(page.subtitle), findings]
     if claims := [_claim_row(verdict, result.units) for verdict in result.verdicts]:
@@ -91,7 +81,7 @@ def write_summary(result: StudyResult, command: str, stem: Path) -> None:
         with house_style():
             key["figure"].savefig(f"{stem}.png", dpi=100, metadata={"Software": None})
         lines += [f"![The key figure](<{stem.name}.png>)", _text(key["caption"])]
-    lines.append(f"Written by simval {__version__}. For the full report: `{command}`")
+    lines.append(f"Written by simval {__version__}. For the full report: `{run_command(result)}`")
     Path(f"{stem}.md").write_text("\n\n".join(filter(None, lines)) + "\n", encoding="utf-8")
 
 

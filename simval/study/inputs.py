@@ -1,4 +1,4 @@
-"""The files that a study reads, which no output may replace."""
+"""The files that a study reads, which no output may replace, and the users' models that it needs."""
 
 import os
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import Any
 from simval.errors import InputError
 from simval.io.protocols.load import protocol_files
 from simval.io.substrates.load import substrate_files
+from simval.models.registry import users_model
 from simval.study.spec import StudySpec
 
 
@@ -22,6 +23,12 @@ def named_files(spec: StudySpec, folder: Path) -> list[Path]:
                 with suppress(InputError):
                     files += files_of(name, folder)
     return files
+
+
+def users_models_in(spec: StudySpec) -> list[str]:
+    """The users' own models that the study names, to fit them or to make a signal."""
+    words = (word for text in _texts(spec.model_dump()) for word in text.split(","))
+    return list(dict.fromkeys(model.name for word in words if (model := users_model(word))))
 
 
 def _texts(data: Any) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The kinds of study, and reading a study file of any kind."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from simval.errors import InputError, suggest
 from simval.io.atomic import PathLike
 from simval.io.text.toml_file import read_toml_data, validate
 from simval.parallel import Workers
-from simval.places import locate
+from simval.places import builtin_files, locate
 from simval.settings.setting import Setting, spelt
 from simval.settings.study import LARGE
 from simval.study.approximations.run import ApproximationsSpec, run_approximations
@@ -19,7 +19,7 @@ from simval.study.inputs import named_files
 from simval.study.recovery.run import run_recovery
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.regression.run import RegressionSpec, run_regression
-from simval.study.result import StudyResult
+from simval.study.result import Origin, StudyResult
 from simval.study.spec import StudySpec
 from simval.study.sweep import merged
 
@@ -52,6 +52,7 @@ class Study:
 
     spec: StudySpec
     file: Path | None
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def folder(self) -> Path:
@@ -67,18 +68,22 @@ class Study:
         except InputError as error:
             raise error.within(self.file) from None
         verdicts = judge_claims(self.spec.claims, result.measures)
-        return replace(result, verdicts=verdicts, findings=[*tally(verdicts), *result.findings])
+        return replace(
+            result, verdicts=verdicts, origin=self.origin, findings=[*tally(verdicts), *result.findings]
+        )
 
 
 @spelt(as_key)
 def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
     """The study of a built-in name, a file or a dictionary. `large` applies its [large] table."""
     if isinstance(source, Mapping):
-        file, data = None, dict(source)
+        file, data, origin = None, dict(source), Origin()
     else:
         file = locate("study", source)
         name = file.resolve().parent.name if file.name == "study.toml" else file.stem
         data = {"name": name, **read_toml_data(file)}
+        is_builtin = builtin_files("study").get(str(source).lower()) == file
+        origin = Origin(name if is_builtin else file.resolve(), large, seed)
     larger = data.pop("large", None)
     kind = str(data.get("kind", "recovery"))
     if kind not in KINDS:
@@ -90,4 +95,4 @@ def load_study(source: StudySource, large: bool = False, seed: int | None = None
         data = merged(data, larger)
     if seed is not None:
         data["seed"] = seed
-    return Study(validate(data, KINDS[kind].spec, file), file)
+    return Study(validate(data, KINDS[kind].spec, file), file, origin)

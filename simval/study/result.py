@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from simval.study.spec import StudySpec
 
@@ -15,6 +16,14 @@ Item = TypeVar("Item")
 Key = TypeVar("Key")
 
 FIND_LABELS = "Run the study without it, and take its labels from the measures in results.json"
+
+
+class Origin(NamedTuple):
+    """How a study was asked for. Its `source` is its file, a built-in name, or "" for a dictionary."""
+
+    source: Path | str = ""
+    large: bool = False
+    seed: int | None = None
 
 
 @dataclass(frozen=True)
@@ -75,8 +84,8 @@ class StudyResult:
 
     `findings` say in sentences what the study found, and `warnings` what may spoil that. `units` holds the
     declared unit of each parameter that the measures name. Each kind of study gives these three, and says
-    whether any signal `is_walked`. `Study.run` adds the `verdicts` on the study's claims, and a first
-    finding that counts them.
+    whether any signal `is_walked`. `Study.run` adds the `verdicts` on the study's claims, a first
+    finding that counts them, and the `origin`.
     """
 
     spec: StudySpec
@@ -88,6 +97,7 @@ class StudyResult:
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     is_walked: bool = field(default=False, kw_only=True)
     verdicts: "list[Verdict]" = field(default_factory=list, kw_only=True)
+    origin: Origin = field(default=Origin(), kw_only=True)
 
     def gates(self) -> list[Comparison]:
         """The comparisons that must hold whatever the baseline says."""
