@@ -252,5 +252,6 @@ def _recorded(value: Any) -> Any:
 
 def _model_record(model: Model) -> dict[str, Any]:
     bounds = {parameter.name: (parameter.lower, parameter.upper) for parameter in model.parameters}
+    bounds |= {"ndi": model.ndi_range} if model.ndi_range else {}
     floor = model.floor.ratio if model.floor else 0.0
     return {"name": model.name, "bounds": bounds, "fixed": dict(model.fixed), "d_perp_floor": floor}

@@ -14,6 +14,7 @@ from simval.design.tissues import free_axes, main_angles, tissue_grid, turned
 from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.models.registry import get_model
+from simval.models.structure.indices import OTHER_FORM, is_held
 
 _DERIVATIVE_STEP = 1e-6
 _NUISANCE_KINDS = ("signal", "noise", "angle")
@@ -136,15 +137,15 @@ def build_problem(spec: ProblemSpec) -> DesignProblem:
     """Check a problem and lay out its tissues."""
     state = "fixed" if spec.fixed_tissue else "in-vivo"
     model = get_model(spec.model, state)
-    if both := sorted(spec.fix.keys() & spec.values.keys()):
+    if both := [name for name in spec.values if spec.fix.keys() & {name, OTHER_FORM.get(name)}]:
         raise InputError(f"{both[0]} is both set and fixed", "Fix it if it is known; set it if it is fitted")
-    held = {name: value for name, value in spec.values.items() if name in model.fixed}
+    held = {name: value for name, value in spec.values.items() if is_held(model, name)}
     model = model.fix(spec.fix | {name: _one_value(model, name, value) for name, value in held.items()})
     tissues = tissue_grid(model, {k: v for k, v in spec.values.items() if k not in held and k != "s0"})
 
     rival = get_model(spec.against, state) if spec.against else None
     if rival:
-        rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.declared_names})
+        rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.settable})
     any_direction = bool(free_axes(model)) and spec.values.keys().isdisjoint(main_angles(model))
     targets, t2 = _targets(model, spec.targets), spec.t2 or math.inf
     return DesignProblem(model, tissues, any_direction, targets, rival, spec.snr, spec.snr_te, t2, spec.noise)

@@ -44,14 +44,18 @@ class SizeLimit(NamedTuple):
 
 
 class Share(NamedTuple):
-    """A compartment's share of the voxel: the fraction `whole`, or else 1, less some others."""
+    """A compartment's share of the voxel: the fraction `whole`, or else 1, less some others.
+
+    Where NDI is held, axons and the water around them each have a set part, `times`, of that.
+    """
 
     whole: Parameter | None = None
     less: tuple[Parameter, ...] = ()
+    times: float = 1.0
 
     def value(self, values: Mapping[str, Any]) -> Any:
         whole = values[self.whole.name] if self.whole else 1
-        return np.maximum(whole - sum(values[fraction.name] for fraction in self.less), 0)
+        return self.times * np.maximum(whole - sum(values[fraction.name] for fraction in self.less), 0)
 
 
 @dataclass(frozen=True)

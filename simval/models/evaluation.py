@@ -70,8 +70,8 @@ def _flattened(model: Description) -> tuple[Any, Floats, list[Parameter]]:
         others = (*(part.axis or (None, None)), part.turn.angle if part.turn else None, part.t2)
         places = [*map(place, part.parameters), *[ABSENT] * (MOST_PARAMETERS - count)]
         records[index] = (part.kernel.address, count, *map(place, others), places)
-        shares[index, place(part.share.whole)] = 1
-        shares[index, list(map(place, part.share.less))] = -1
+        shares[index, place(part.share.whole)] = part.share.times
+        shares[index, list(map(place, part.share.less))] = -part.share.times
         if part.is_axons:
             shares[-1] += shares[index]
     return records, shares, ordered

@@ -14,6 +14,7 @@ from simval.models.model import Model
 from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS
 from simval.models.parameter import Derived, Kind, Parameter
 from simval.models.sets import all_combinations, compartments_in, model_set, set_names
+from simval.models.structure.indices import is_held
 from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
 from simval.settings.models import PLUGIN, TISSUE, TISSUE_DIFFUSIVITY
 
@@ -108,7 +109,7 @@ def model_taking(name: str | Model, values: Mapping[str, float], tissue: str = T
     times = {t2.name for t2 in (T2, *T2_OF_POOL.values())}
     if model.compartments and values.keys() & times - set(model.declared_names):
         model = model.with_t2(separate=any(T2_OF_POOL[pool].name in values for pool in ("intra", "extra")))
-    return model.fix({key: value for key, value in values.items() if key in model.fixed})
+    return model.fix({key: value for key, value in values.items() if is_held(model, key)})
 
 
 def get_models(names: str | Model | Iterable[str | Model], tissue: str = TISSUE.default) -> list[Model]:

@@ -23,7 +23,7 @@ def configure_models(models: Sequence[Model], settings: AnalysisSettings) -> lis
         raise InputError(f"{name} is named {count} times", "Name each model once", place=str(MODELS))
     if settings.fits_t2:
         models = [_with_t2(model, settings) for model in models]
-    declared = dict.fromkeys(name for model in models for name in model.declared_names)
+    declared = dict.fromkeys(name for model in models for name in model.settable)
     for setting, given in ((FIX, settings.fix), (BOUNDS, settings.bounds)):
         for name in given:
             if name not in declared:
@@ -47,8 +47,8 @@ def _with_t2(model: Model, settings: AnalysisSettings) -> Model:
 
 
 def _constrained(model: Model, settings: AnalysisSettings) -> Model:
-    bounds = {name: pair for name, pair in settings.bounds.items() if name in model.declared_names}
-    fix = {name: value for name, value in settings.fix.items() if name in model.declared_names}
+    bounds = {name: pair for name, pair in settings.bounds.items() if name in model.settable}
+    fix = {name: value for name, value in settings.fix.items() if name in model.settable}
     model = model.bound(**bounds) if bounds else model
     model = model.fix(**fix) if fix else model
     if not model.n_params:

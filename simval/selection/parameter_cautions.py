@@ -11,7 +11,7 @@ from simval.fitting.diagnostics.identifiability import unidentifiable
 from simval.fitting.diagnostics.limits import Limit, limits_at
 from simval.fitting.least_squares.tensor import measures_tensor
 from simval.fitting.result import ModelFit
-from simval.models.constraints import floor_of
+from simval.models.structure.constraints import floor_of
 from simval.settings.analysis import BOUNDS, D_PERP_FLOOR, FIX
 from simval.wording import listed, number
 

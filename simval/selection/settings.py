@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from simval.models.structure.indices import OTHER_FORM
 from simval.selection.splits import Folds
 from simval.settings import analysis
 from simval.settings.running import SEED
@@ -43,7 +44,7 @@ class AnalysisSettings(BaseModel):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, (lower, upper) in self.bounds.items():
-            if name in self.fix:
+            if name in self.fix or OTHER_FORM.get(name) in self.fix:
                 raise ValueError(f"{name} is both fixed and bounded")
             if lower >= upper:
                 raise ValueError(f"the lower bound of {name}, {lower:g}, is not below the upper, {upper:g}")

@@ -8,11 +8,9 @@ from typing import Any
 
 from simval import limits
 from simval.errors import InputError
+from simval.models.structure.indices import OTHER_FORM
 
 Settings = dict[str, Any]
-
-# Two ways to say one thing. Whichever a change gives takes the place of the other in the base.
-_OTHER_FORM = {"odi": "kappa", "kappa": "odi", "ndi": "f_intra", "f_intra": "ndi"}
 
 
 def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Settings, Settings]]:
@@ -28,7 +26,7 @@ def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Sett
     limits.refuse_above(math.prod(map(len, axes.values())), limits.SWEEP_POINTS, "points in a sweep")
     for key in axes:
         table, dot, last = key.rpartition(".")
-        if (other := _OTHER_FORM.get(last)) and table + dot + other in axes:
+        if (other := OTHER_FORM.get(last)) and table + dot + other in axes:
             raise InputError(f"'{last}' and '{other}' say the same thing", "Vary one", place=f"sweep.{key}")
     endings = [key.rpartition(".")[2] for key in axes]
     names = [end if endings.count(end) == 1 else key for key, end in zip(axes, endings, strict=True)]
@@ -42,8 +40,11 @@ def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Sett
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
-    """The base with these changes; tables are merged key by key, and anything else is replaced."""
-    replaced = {_OTHER_FORM.get(str(key).lower()) for key in changes}
+    """The base with these changes; tables are merged key by key, and anything else is replaced.
+
+    A change of `odi` or `ndi` takes the place of `kappa` or `f_intra`, and the other way round.
+    """
+    replaced = {OTHER_FORM.get(str(key).lower()) for key in changes}
     result = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
@@ -79,7 +80,7 @@ def _assign(settings: Settings, key: str, value: Any) -> None:
     for part in path:
         node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
     if isinstance(node, dict):
-        node.pop(_OTHER_FORM.get(last.lower()), None)
+        node.pop(OTHER_FORM.get(last.lower()), None)
     node[last if isinstance(node, dict) else _index(node, last, key)] = value
 
 

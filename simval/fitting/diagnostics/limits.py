@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simval.arrays import Bools, Floats
+from simval.models.common_parameters import F_INTRA
 from simval.models.model import Model
 
 _NEAR = 1e-6
@@ -39,6 +40,11 @@ def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
         lesser = tuple(name for name in ordering.lesser if name in model.names)
         if names := lesser or tuple({ordering.greater} & set(model.names)):
             yield Limit("ordering", str(ordering), names, voxels)
+    if model.ndi_range:
+        ends = zip("≥≤", model.ndi_range, reached[len(model.orderings) :], strict=False)
+        yield from (
+            Limit("bound", f"ndi {sign} {end:g}", (F_INTRA.name,), voxels) for sign, end, voxels in ends
+        )
     if model.floor and model.floor.radial[-1] in model.names:
         yield Limit("floor", str(model.floor), model.floor.radial[-1:], reached[-1])
     if size := model.size_limit:
@@ -61,6 +67,8 @@ def within_limits(
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The ends of intervals, by name, cut back to what the model allows."""
     ranges = model.ranges | {derived.name: (0, derived.upper) for derived in model.derived_quantities}
+    if model.ndi_range:
+        ranges["ndi"] = model.ndi_range
     if model.log_linear:
         ranges |= {p.name: (0, np.inf) for p in model.parameters if not p.periodic}
     low = {name: np.maximum(end, ranges[name][0]) for name, end in low.items()}

@@ -12,8 +12,8 @@ from simval.axes import angles_of, unit_vector
 from simval.fitting.least_squares.tensor import Tensors, measures_tensor
 from simval.models.common_parameters import D_PAR, S0
 from simval.models.model import Model
-from simval.models.orientation import turn_towards
 from simval.models.parameter import Parameter, Starts
+from simval.models.structure.orientation import turn_towards
 
 _PLANNED = 8
 

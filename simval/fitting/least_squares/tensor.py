@@ -9,7 +9,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.axes import angles_of
 from simval.jit import vector_kernel
-from simval.models.orientation import turn_towards
+from simval.models.structure.orientation import turn_towards
 
 _ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])

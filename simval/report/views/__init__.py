@@ -9,6 +9,7 @@ from simval.report.views.view import View
 VIEWS = {
     "Protocol": "protocol.ProtocolView",
     "Substrate": "substrate.SubstrateView",
+    "Model": "model.ModelView",
     "Truth": "substrate.TruthView",
 }
 

@@ -38,7 +38,7 @@ def problem_keys(
     given = get_model(model, tissue)
     named = get_model(given.name, tissue)
     held = {name: value for name, value in given.fixed.items() if named.fixed.get(name) != value}
-    if given.declared_names != named.declared_names or (named.fix(held) if held else named) != given:
+    if not held.keys() <= set(named.settable) or (named.fix(held) if held else named) != given:
         raise InputError(f"this {given.name} has its own bounds or T2", f"Give the model's name, and {T2}")
     plain = {name: v if isinstance(v, str) else np.asarray(v).tolist() for name, v in values.items()}
     keys = {"model": given.name, "values": plain, "fix": held | dict(fix), "fixed_tissue": tissue == "fixed"}

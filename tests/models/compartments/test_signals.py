@@ -15,8 +15,8 @@ from simval.acquisition.protocol import Protocol
 from simval.axes import angles_of
 from simval.io.protocols.load import load_protocol
 from simval.models.kernels import restriction
-from simval.models.orientation import turn_towards
 from simval.models.registry import get_model, get_models
+from simval.models.structure.orientation import turn_towards
 
 PROTOCOL = Protocol.from_pgse(
     uniform_directions(21),

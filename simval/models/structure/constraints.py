@@ -43,13 +43,13 @@ def orderings_of(compartments: Iterable[Compartment]) -> tuple[Ordering, ...]:
     """Those that keep every share positive, and the compartments'. Each follows those on its greater side."""
     found = []
     for part in compartments:
-        whole, less = part.share
+        whole, less, _ = part.share
         if len(less) > 1 or (whole and less):
             found.append(Ordering(tuple(fraction.name for fraction in less), whole.name if whole else ""))
         found += [
             Ordering((part.name_of(lesser),), part.name_of(greater)) for lesser, greater in part.orderings
         ]
-    return tuple(found)
+    return tuple(dict.fromkeys(found))
 
 
 def move_inside(
