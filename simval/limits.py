@@ -19,6 +19,10 @@ RESAMPLED_VALUES = 40_000_000
 STUDY_FITS = 20_000_000
 SWEEP_POINTS = 10_000
 PHANTOM_VALUES = 250_000_000
+VARIED_KEYS = 32
+GEOMETRIES = 1_024
+TISSUES = 100_000
+SAMPLE_VALUES = 40_000_000
 
 
 def refuse_above(count: float, limit: int, what: str, remedy: str = "Ask for fewer") -> None:

@@ -7,8 +7,13 @@ from typing import Literal
 from simval.errors import InputError, suggest
 
 PACKAGE = Path(__file__).parent
-Kind = Literal["substrate", "protocol", "study"]
-_FOLDERS = {"substrate": "substrates", "protocol": "protocols", "study": "reports"}
+Kind = Literal["substrate", "population", "protocol", "study"]
+_FOLDERS = {
+    "substrate": "substrates",
+    "population": "substrates/populations",
+    "protocol": "protocols",
+    "study": "reports",
+}
 
 
 def builtin_files(kind: Kind) -> dict[str, Path]:

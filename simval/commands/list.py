@@ -8,15 +8,20 @@ from simval.models.registry import get_model, model_set, set_names
 from simval.places import Kind, builtin_files
 from simval.study.ground_truth.true_values import TRUTHS
 
-_FILE_KINDS: dict[str, Kind] = {"studies": "study", "substrates": "substrate", "protocols": "protocol"}
+_FILE_KINDS: dict[str, Kind] = {
+    "studies": "study",
+    "substrates": "substrate",
+    "populations": "population",
+    "protocols": "protocol",
+}
 _KINDS = (*_FILE_KINDS, "models", "sets", "compartments", "truths")
 
 
 def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
     """The built-in names, as {kind: {name: one-line description}}.
 
-    The kinds are "studies", "substrates", "protocols", "models", "sets" of models, the "compartments" that
-    models are made of, and the "truths" that a `Parameter` can be held to.
+    The kinds are "studies", "substrates", "populations" of them, "protocols", "models", "sets" of models, the
+    "compartments" that models are made of, and the "truths" that a `Parameter` can be held to.
     With no `kind`, "models" holds only those with a name of their own; asked for alone, it holds all.
 
     >>> "hcp" in list_builtins("protocols")["protocols"]

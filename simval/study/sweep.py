@@ -34,7 +34,7 @@ def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Sett
     for values in itertools.product(*axes.values()):
         settings = copy.deepcopy(dict(base))
         for key, value in zip(axes, values, strict=True):
-            _assign(settings, key, copy.deepcopy(value))
+            assign(settings, key, copy.deepcopy(value), "sweep")
         grid.append((dict(zip(names, values, strict=True)), settings))
     return grid
 
@@ -74,18 +74,19 @@ def _flattened(sweep: Mapping[str, Any], prefix: str = "") -> dict[str, Sequence
     return axes
 
 
-def _assign(settings: Settings, key: str, value: Any) -> None:
+def assign(settings: Settings, key: str, value: Any, table: str) -> None:
+    """Set a dotted key, which the user wrote in this `table`."""
+    place = f"{table}.{key}"
     *path, last = key.split(".")
     node: Any = settings
     for part in path:
-        node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
+        node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, place)]
     if isinstance(node, dict):
         node.pop(OTHER_FORM.get(last.lower()), None)
-    node[last if isinstance(node, dict) else _index(node, last, key)] = value
+    node[last if isinstance(node, dict) else _index(node, last, place)] = value
 
 
-def _index(node: Any, part: str, key: str) -> int:
-    place = f"sweep.{key}"
+def _index(node: Any, part: str, place: str) -> int:
     if not isinstance(node, list):
         raise InputError(f"{node!r} is a single value, so it has no '{part}'", "Shorten the key", place=place)
     if not part.isdecimal() or not 1 <= int(part) <= len(node):

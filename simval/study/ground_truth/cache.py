@@ -12,7 +12,7 @@ import numpy as np
 from simval.io.results.records import plain
 from simval.places import PACKAGE
 from simval.runtime import cache_entries
-from simval.runtime.cache_folder import cache_folder
+from simval.runtime.cache_folder import cache_folder, folders_to_read
 from simval.runtime.stamps import file_digest, machines_in_use, source_digest
 
 # A record in JSON's types, and arrays by name.
@@ -39,6 +39,11 @@ def fetch(key: str) -> Cached | None:
         return None
     arrays = dict(np.load(io.BytesIO(payload), allow_pickle=False))
     return json.loads(str(arrays.pop("record"))), arrays
+
+
+def has(key: str) -> bool:
+    """Whether there is an entry under this key. It is not read, so it may yet prove damaged."""
+    return any((folder / _entry(key)).is_file() for folder in folders_to_read(cache_folder("walks")))
 
 
 def store(key: str, record: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:

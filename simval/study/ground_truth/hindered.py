@@ -49,13 +49,17 @@ def is_parallel(truth: Truth) -> bool:
 
 def measure_hindered(substrate: Substrate, protocol: Protocol, signal: Floats) -> Hindered:
     """From the `signal` of the walkers between axons and cells. Permeable walls leave no such water."""
-    truth = substrate.truth
-    assert truth.d_extra is not None
-    if not (truth.axon_count or truth.cell_count):
-        return Hindered((truth.d_extra,) * 3, truth.d_extra)
     if any(population.permeability for population in substrate.spec.populations):
         return Hindered()
     unrelaxed = signal * np.exp(np.nan_to_num(protocol.TE) / substrate.extra_medium.t2)
+    return hindered_in(substrate.truth, protocol, unrelaxed)
+
+
+def hindered_in(truth: Truth, protocol: Protocol, unrelaxed: Floats) -> Hindered:
+    """The same for impermeable walls, from the signal with no T2 decay."""
+    assert truth.d_extra is not None
+    if not (truth.axon_count or truth.cell_count):
+        return Hindered((truth.d_extra,) * 3, truth.d_extra)
     directions = protocol.directions[protocol.b > 0]
 
     def fitted(name: str, **fixed: float) -> dict[str, float]:

@@ -12,6 +12,7 @@ from simval.geometry.truth import AxonTruth, Truth
 from simval.models.model import Model
 
 PoolKind = Literal["intra", "astro", "extra", "cells", "free_water"]
+_T2Group = tuple[float | None, set[PoolKind]]
 _KINDS_OF_T2: dict[str, tuple[PoolKind, ...]] = {
     "t2": ("intra", "extra"),
     "t2_intra": ("intra",),
@@ -105,7 +106,11 @@ def weighted_shares(pools: Sequence[Pool], model: Model, TE: Floats) -> dict[str
     A T2 that it fits undoes the joint decay of the pools that it stands for, and one that it holds undoes
     that much decay. With no T2 it sees every pool's decay.
     """
-    groups = _t2_groups(model)
+    return shares(as_seen(pools, TE, _t2_groups(model)), declared_truths(model))
+
+
+def as_seen(pools: Sequence[Pool], TE: Floats, groups: Sequence[_T2Group] = ()) -> list[Pool]:
+    """The pools with their shares of the signal, after the decay that these T2s leave."""
     times, rows = np.unique(np.nan_to_num(TE), return_counts=True)
     volumes, rates = np.array([[pool.share, 1 / pool.t2] for pool in pools]).T
     log_decay = -np.outer(times, rates)
@@ -116,11 +121,10 @@ def weighted_shares(pools: Sequence[Pool], model: Model, TE: Floats) -> dict[str
             undone = -times / held if held else logsumexp(log_decay[:, among], 1, weights)
             log_seen[:, among] = log_decay[:, among] - undone[:, None]
     seen = np.average(softmax(log_seen + np.log(np.maximum(volumes, 1e-300)), 1), 0, rows)
-    weighted = [pool._replace(share=float(share)) for pool, share in zip(pools, seen, strict=True)]
-    return shares(weighted, declared_truths(model))
+    return [pool._replace(share=float(share)) for pool, share in zip(pools, seen, strict=True)]
 
 
-def _t2_groups(model: Model) -> list[tuple[float | None, set[PoolKind]]]:
+def _t2_groups(model: Model) -> list[_T2Group]:
     """For each T2 of the model, the value that it is held at, if any, and the water that it applies to."""
     kinds: dict[str, set[PoolKind]] = {}
     for p in (*model.declared, *(part.t2 for part in model.compartments)):

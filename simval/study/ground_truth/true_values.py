@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from simval.models.registry import builtin_quantities
 from simval.models.truths import PROPERTIES, RADIUS_TRUTHS
 from simval.study.ground_truth.hindered import Hindered, is_parallel
 from simval.study.ground_truth.pools import (
+    Pool,
+    as_seen,
     declared_truths,
     has_axis,
     pools_of,
@@ -55,11 +57,7 @@ def true_values(
     """
     declared = declared_truths(model)
     pools = pools_of(truth, declared)
-    known = _measured(_axons_as_divided(truth, declared), radius) | shares(pools, declared)
-    known |= relaxation_times(pools)
-    meanings = TRUTHS | {"radius": RADIUS_TRUTHS[radius], "diameter_index": f"twice {RADIUS_TRUTHS[radius]}"}
-    if not truth.axon_count:
-        meanings["d_par"] = "the free diffusivity"
+    known, meanings = _known(truth, pools, declared, radius)
     if model and len(truth.cell_populations) > 1 and _claims(model)["f_cells"] > 1:
         # The Dot beside the Sphere may stand for any of the populations.
         del known["sphere_radius"]
@@ -71,6 +69,31 @@ def true_values(
         del known["d_par"]
     weighted = weighted_shares(pools, model, TE) if model and TE is not None else {}
     return held_to(model, known, meanings, weighted)
+
+
+def named_truths(
+    names: Collection[str], truth: Truth, radius: str, hindered: Hindered, TE: Floats
+) -> dict[str, TrueValue]:
+    """These truths, for a tool that is otherwise unknown. One that gives a T2 is taken to undo its decay."""
+    for name in names:
+        if name not in TRUTHS:
+            raise InputError(f"'{name}' is not a truth", suggest(name, TRUTHS))
+    pools = pools_of(truth, names)
+    known, meanings = _known(truth, pools, set(names), radius)
+    known |= hindered.truths(known["d_extra"])
+    weighted = {} if relaxation_times(pools).keys() & names else shares(as_seen(pools, TE), names)
+    return _found({name: name for name in names}, known, meanings, weighted)
+
+
+def _known(
+    truth: Truth, pools: list[Pool], declared: set[str], radius: str
+) -> tuple[dict[str, float], dict[str, str]]:
+    """The value and the meaning of each truth that needs no walk."""
+    known = _measured(_axons_as_divided(truth, declared), radius) | shares(pools, declared)
+    meanings = TRUTHS | {"radius": RADIUS_TRUTHS[radius], "diameter_index": f"twice {RADIUS_TRUTHS[radius]}"}
+    if not truth.axon_count:
+        meanings["d_par"] = "the free diffusivity"
+    return known | relaxation_times(pools), meanings
 
 
 def is_apparent(model: Model, kinds: set[str]) -> bool:
@@ -95,6 +118,15 @@ def held_to(
         check_truths(model)
         wanted |= {name: quantity.truth for name, quantity in model.quantities.items()}
         wanted |= dict.fromkeys(_undefined(model, known) + _too_parallel(model, known), "")
+    return _found(wanted, known, meanings, weighted)
+
+
+def _found(
+    wanted: Mapping[str, str],
+    known: Mapping[str, float],
+    meanings: Mapping[str, str],
+    weighted: Mapping[str, float],
+) -> dict[str, TrueValue]:
     found = {}
     for name, truth in wanted.items():
         if math.isfinite(value := known.get(truth, math.nan)):

@@ -1,0 +1,1 @@
+"""Populations of tissues: their files, their walks, and samples of their signals and truths."""
