@@ -26,6 +26,13 @@ class Workers:
     threads: int | None = None
     client: Any = None
 
+    @property
+    def count(self) -> int:
+        """How many blocks run at once."""
+        if self.client is not None:
+            return max(Cluster.of(self.client).threads, 1)
+        return min(self.threads or _usable_cores(), _usable_cores())
+
     def map(
         self,
         function: Callable[[Block], Result],

@@ -7,6 +7,16 @@ from typer import Argument, Option
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
 Substrate = Annotated[str, Argument(metavar="SUBSTRATE", help="A built-in name or a TOML file.")]
+# A list, since only a list may be left out before an argument that is needed.
+SubstrateOrNone = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="[SUBSTRATE]",
+        default_factory=list,
+        show_default=False,
+        help="A built-in name or a TOML file, unless there is a --population.",
+    ),
+]
 Protocol = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name or a gradient file.")]
 Model = Annotated[str, Argument(metavar="MODEL", help="A model's name, such as ZeppelinStick or NODDI.")]
 Walk = Annotated[Path, Argument(metavar="WALK.h5", help="A walk kept by simulate --save-walk.")]

@@ -150,11 +150,14 @@ def _print_row(*fields: str) -> None:
 
 @app.command()
 @with_flags(*PHANTOM)
-def phantom(substrate: arg.Substrate, protocol: arg.Protocol, out: arg.OutFolder, **flags: Any) -> None:
+def phantom(substrate: arg.SubstrateOrNone, protocol: arg.Protocol, out: arg.OutFolder, **flags: Any) -> None:
     """Write a NIfTI volume of walked signals with its truth maps, to test any tool."""
     vary = {key: _values_in(text) for key, text in flags.pop("vary", {}).items()}
-    simval.make_phantom(substrate, protocol, out, vary=vary, **flags)
-    print(STEP_BIAS, out / "report.html", sep="\n")
+    first, *more = substrate or [None]
+    if more:
+        raise InputError(f"'{more[0]}' is one argument too many", "Give a substrate and a protocol")
+    made = simval.make_phantom(first, protocol, out, vary=vary, **flags)
+    print(*made.findings, out / "report.html", sep="\n")
 
 
 def _values_in(text: str) -> list[Any]:

@@ -16,12 +16,18 @@ from simval.io.protocols.timings import Times
 from simval.io.signals.phantom_file import write_phantom
 from simval.io.substrates.load import SubstrateSource, load_substrate_spec, substrate_files
 from simval.parallel import open_workers
+from simval.runtime.progress import progress
 from simval.settings.output import FORCE
-from simval.settings.phantom import ORIENTATIONS, PHANTOM, REPEATS, SNR, VARY
+from simval.settings.phantom import OF_POPULATION, ORIENTATIONS, PHANTOM, REPEATS, SNR, TRAINING, VARY
+from simval.settings.population import TISSUES
 from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE
 from simval.settings.running import SCHEDULER, SEED, THREADS
-from simval.settings.setting import takes
+from simval.settings.setting import Setting, takes
 from simval.settings.walk import STEPS, WALKERS
+from simval.study.population.cost import estimate_cost
+from simval.study.population.load import PopulationSource, load_population
+from simval.study.population.phantom import PopulationPhantom, write_population_phantom
+from simval.study.population.simulate import sample_population
 from simval.study.sweep import expand
 from simval.study.validation.phantom import PhantomSettings, WalkedPhantom, build_phantom
 from simval.walk.settings import WalkSettings
@@ -29,8 +35,8 @@ from simval.walk.settings import WalkSettings
 
 @takes(PHANTOM)
 def make_phantom(
-    substrate: SubstrateSource,
-    protocol: ProtocolSource,
+    substrate: SubstrateSource | None = None,
+    protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
     vary: Mapping[str, Sequence[Any]] | None = VARY.default,
@@ -39,6 +45,9 @@ def make_phantom(
     orientations: int = ORIENTATIONS.default,
     walkers: int = WALKERS.default,
     steps: int | None = STEPS.default,
+    population: PopulationSource | None = OF_POPULATION.default,
+    tissues: int = TISSUES.default,
+    training: bool = TRAINING.default,
     seed: int = SEED.default,
     threads: int | None = THREADS.default,
     scheduler: Any = SCHEDULER.default,
@@ -46,7 +55,7 @@ def make_phantom(
     small_delta: Times = SMALL_DELTA.default,
     te: Times = TE.default,
     force: bool = FORCE.default,
-) -> WalkedPhantom:
+) -> WalkedPhantom | PopulationPhantom:
     """A volume of walked signals over a grid of substrates, with Rician noise of σ = 1/`snr`.
 
     `vary` gives values for dotted keys of the substrate: the first key runs along i and the others
@@ -54,10 +63,51 @@ def make_phantom(
     substrate's own. The result has `signals` and `noise_free` as [voxels, measurements], the `protocol`,
     the truth in `layout`, and `findings`. With `out`, write the images, truth/ and report.html there.
 
+    With a `population` in place of the substrate, each voxel is one of the `tissues` that `validate` draws
+    with this `seed`, and the result has the truth in `truth`. A `training` set has other geometries.
+
     >>> phantom = make_phantom({}, "noddi", vary={"diffusivity": [1.0, 2.0]}, repeats=3, walkers=1000)
     >>> phantom.signals.shape
     (6, 81)
     """
+    if protocol is None:
+        raise InputError("a phantom needs a protocol", "Give it by name, as protocol='hcp'")
+    if population is not None:
+        if substrate is not None:
+            raise InputError(
+                "a population takes the place of the substrate", "Give one of them", place=str(OF_POPULATION)
+            )
+        of_a_grid = {
+            VARY: vary or None,
+            REPEATS: repeats,
+            ORIENTATIONS: orientations,
+            WALKERS: walkers,
+            STEPS: steps,
+        }
+        _refuse_given(
+            of_a_grid,
+            f"it does not go with {OF_POPULATION}, whose file says what varies and how it is walked",
+        )
+        described, rows = load_population(population), load_protocol(protocol, big_delta, small_delta, te)
+        inputs = [*described.files, *protocol_files(protocol)]
+        destination = None if out is None else output_folder(out, "phantom", contents.PHANTOM, inputs, force)
+        with open_workers(threads, scheduler) as workers:
+            cost = estimate_cost(described, [rows], tissues, workers, training)
+            with progress("Phantom", note=str(cost), at_once=cost.walks > 0):
+                (sample,) = sample_population(described, [rows], tissues, seed, workers, training)
+        drawn = PopulationPhantom(sample, snr)
+        if destination:
+            from simval.report.validation.population_phantom import population_phantom_page
+
+            with destination.staged() as stage:
+                write_population_phantom(stage, drawn)
+                population_phantom_page(drawn).write(stage)
+        return drawn
+    if substrate is None:
+        raise InputError(
+            "a phantom needs a substrate and a protocol", f"Give both, or {OF_POPULATION} and a protocol"
+        )
+    _refuse_given({TISSUES: tissues, TRAINING: training}, f"it needs {OF_POPULATION}")
     if orientations > repeats:
         cause = f"{repeats} repeats cannot hold {orientations} orientations"
         raise InputError(cause, "Give a repeat for each", place=str(ORIENTATIONS))
@@ -84,3 +134,9 @@ def make_phantom(
             write_phantom(stage, phantom)
             phantom_page(phantom).write(stage)
     return phantom
+
+
+def _refuse_given(values: Mapping[Setting, Any], cause: str) -> None:
+    for setting, value in values.items():
+        if value != setting.default:
+            raise InputError(cause, "Leave it out", place=str(setting))

@@ -51,18 +51,18 @@ class Stage:
         """How far it is, and what is left at the recent rate: the first steps may have had to compile."""
         elapsed = now - self.started
         if not self.total:
-            return self.note or f"{_duration(elapsed)} so far"
+            return self.note or f"{duration(elapsed)} so far"
         (since, done_then), _, (until, done) = self._marks
         if done == done_then:
-            return f"0% after {_duration(elapsed)}"
+            return f"0% after {duration(elapsed)}"
         # A step that is overdue shows that the rate has fallen.
         step = max((until - since) / (done - done_then), (elapsed - since) / (done - done_then + 1))
         steps_left = max(self.total - done, 0)
         left = steps_left * step - min(elapsed - until, step / 2)
-        return f"{int(100 * min(done / self.total, 1))}%, about {_duration(left)} left"
+        return f"{int(100 * min(done / self.total, 1))}%, about {duration(left)} left"
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

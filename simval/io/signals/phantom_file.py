@@ -1,6 +1,7 @@
 """A phantom's folder, and the maps that another tool made from it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from simval.io.signals.nifti import VoxelGrid, read_map, write_maps
 from simval.io.text.decoding import errors_in, read_text
 
 # With a negative determinant FSL's frame is the voxel axes, so tools that ignore its rule are right too.
-_AFFINE = np.diag([-2.0, 2.0, 2.0, 1.0])
+AFFINE = np.diag([-2.0, 2.0, 2.0, 1.0])
 
 
 class PhantomTissue(BaseModel):
@@ -42,7 +43,7 @@ class PhantomLayout(BaseModel):
 
     @property
     def grid(self) -> VoxelGrid:
-        return VoxelGrid(np.ones(self.shape, dtype=bool), _AFFINE)
+        return VoxelGrid(np.ones(self.shape, dtype=bool), AFFINE)
 
     @property
     def tissue_of_voxel(self) -> Ints:
@@ -75,17 +76,28 @@ class Phantom:
 
 def write_phantom(folder: Path, phantom: Phantom) -> None:
     layout, grid = phantom.layout, phantom.layout.grid
-    everywhere = np.ones(len(phantom.signals), dtype=int)
-    write_maps(folder, grid, {"dwi": phantom.signals, "noise_free": phantom.noise_free, "mask": everywhere})
-    write_protocol(folder / "dwi.bval", phantom.protocol, grid.affine)
-    write_protocol(folder / "dwi.scheme", phantom.protocol)
+    write_scan(folder, grid, phantom.protocol, {"dwi": phantom.signals, "noise_free": phantom.noise_free})
     (folder / "truth").mkdir()
     write_maps(folder / "truth", grid, {**layout.truth_maps(), "substrate": layout.tissue_of_voxel + 1})
     write_json(folder / "phantom.json", {"layout": layout, **phantom.record})
 
 
+def write_scan(folder: Path, grid: VoxelGrid, protocol: Protocol, images: Mapping[str, Floats]) -> None:
+    """The images with their mask and protocol. They are 0 outside the mask, since few tools take NaN."""
+    whole = VoxelGrid(np.ones_like(grid.mask), grid.affine)
+    for name, values in {**images, "mask": np.ones(len(grid.indices), dtype=int)}.items():
+        volume = np.nan_to_num(grid.volume(values), copy=False)
+        write_maps(folder, whole, {name: volume.reshape(-1, *values.shape[1:])})
+    write_protocol(folder / "dwi.bval", protocol, grid.affine)
+    write_protocol(folder / "dwi.scheme", protocol)
+
+
+def record_path(folder: Path) -> Path:
+    return folder if folder.suffix == ".json" else folder / "phantom.json"
+
+
 def read_layout(folder: Path) -> PhantomLayout:
-    path = folder if folder.suffix == ".json" else folder / "phantom.json"
+    path = record_path(folder)
     text = read_text(path)
     with errors_in(path):
         try:

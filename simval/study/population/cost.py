@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from simval.acquisition.protocol import Protocol
 from simval.parallel import SERIAL, Workers
+from simval.runtime.progress import duration
 from simval.study.ground_truth import cache
 from simval.study.population.description import Population
 from simval.study.population.draws import draw_geometries
@@ -12,6 +13,7 @@ from simval.study.population.kept_walk import walk_key
 from simval.study.population.reach import reach_for, walk_request
 from simval.study.population.simulate import tissues_per_geometry
 from simval.study.population.timings import complete_protocol
+from simval.wording import counted
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Cost:
     @property
     def seconds(self) -> float:
         return self.walking + self.replaying
+
+    def __str__(self) -> str:
+        walks = f", most of it for {counted(self.walks, 'walk')} that later runs take from the cache"
+        return f"about {duration(self.seconds)}{walks * (self.walking > self.replaying)}"
 
 
 def estimate_cost(

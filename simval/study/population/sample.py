@@ -12,6 +12,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.geometry.truth import Truth
 from simval.models.model import Model
+from simval.runtime.display import Brief
 from simval.study.ground_truth.hindered import Hindered
 from simval.study.ground_truth.pools import has_axis, pools_of
 from simval.study.ground_truth.true_values import TrueValue, named_truths, true_values
@@ -32,7 +33,7 @@ class TrueValues(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(Brief):
     """`signals` [tissue, row] have no noise, and are 1 at b = 0 and TE = 0. `stderr` is the walk's error.
 
     Tissues with one number in `geometry` share a packing and its walk, so they are not independent. They

@@ -61,6 +61,7 @@ def sample_population(
             if (reach := reach_for(population, protocol)) not in walks:
                 walks[reach] = kept_walk(substrate, *walk_request(population, geometry, reach), workers)
             scanned.append(_scan(substrate, walks[reach], its_tissues, built, protocol, workers))
+    # Signals are rounded to the precision of an image, so that a phantom gives back the very same sample.
     return [
         Sample(
             population=population.name,
@@ -73,8 +74,10 @@ def sample_population(
             any_direction=population.any_direction,
             protocol=protocol,
             assumed=assumed,
-            signals=np.concatenate([part.rescaled.signals for part in scanned]),
-            stderr=np.concatenate([part.rescaled.stderr for part in scanned]),
+            signals=np.concatenate([part.rescaled.signals for part in scanned], dtype=np.float32).astype(
+                float
+            ),
+            stderr=np.concatenate([part.rescaled.stderr for part in scanned], dtype=np.float32).astype(float),
             geometry=np.repeat(np.arange(len(counts)), counts),
             asked={key: np.array([tissue.values[key] for tissue in drawn]) for key in population.ranges},
             built=[truth for part in scanned for truth in part.built],
