@@ -15,6 +15,8 @@ from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.dataset import load_dataset
 from simval.io.substrates.load import load_substrate_spec
+from simval.study.population.draws import draw_geometries
+from simval.study.population.load import load_population
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::simval.errors.SimvalWarning")
 
@@ -41,6 +43,8 @@ TEXTS = {
     "held.csv": 'bval,TE (ms),gx,"a, b"\n5,80,0,2\n1000,90,0.6,1\nMean,,,1.5\n',
     "times.txt": "TE (ms)\n80\n90.5\n",
     "cylinders.txt": "0.001\n5 5 0 2\n14 12 0 3\n",
+    "population.toml": 'base = "gamma"\nwalk.geometries = 4\n[vary]\n"axons.fraction" = [0.3, 0.7]\n'
+    'axons.radius.scale = {low = 0.5, high = 1, log = true}\ndirection = "any"',
     "tissue.toml": '[axons]\nfraction = 0.5\nradius = { file = "radii.csv", column = "radius" }',
 }
 ARRAY_FILES = ("a.mat", "packed.mat", "a.npz")
@@ -49,6 +53,8 @@ ARRAY_FILES = ("a.mat", "packed.mat", "a.npz")
 def read(path):
     if path.name in ("radii.csv", "tissue.toml"):
         return load_substrate_spec(path.with_name("tissue.toml"))
+    if path.name == "population.toml":
+        return draw_geometries(load_population(path))
     if path.name == "times.txt":
         return load_protocol(path.with_name("a.b"), te=path).shells
     if path.name == "cylinders.txt":

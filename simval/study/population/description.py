@@ -1,7 +1,6 @@
 """A population: a substrate with ranges for some of its keys, and which of those need a walk."""
 
 import copy
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -95,4 +94,4 @@ class Population:
 
 def describe(values: Mapping[str, float]) -> str:
     """Values as a message has them."""
-    return ", ".join(f"{key} = {value:.4g}" for key, value in values.items() if math.isfinite(value))
+    return ", ".join(f"{key} = {value:.4g}" for key, value in values.items())

@@ -23,7 +23,8 @@ from simval.study.sweep import assign, merged
 PopulationSource = PathLike | Mapping[str, Any] | Population
 
 _LONGEST_KEY = 6
-_NOT_CONTINUOUS = ("seed", "count", "column", "weight_column")
+_WHOLE_NUMBERS = ("seed", "count")
+_NOT_NUMBERS = ("accept_densest", "description", "packing", "distribution", "file", "column", "quantity")
 
 
 class _PopulationFile(BaseModel):
@@ -88,6 +89,11 @@ def _read(file: _PopulationFile, path: Path | None, folder: Path) -> Population:
         except InputError as error:
             raise error.within(place="base") from None
         files += substrate_files(file.base, folder)
+        if files[-1] == builtin_files("substrate")["white-matter"]:
+            warn(
+                'base = "white-matter" is the substrate of that name, with large axons and cells. '
+                'The population white-matter is built on base = "human-watson".'
+            )
     settings = merged(base, changes) | {"description": ""}
     for key, span in ranges.items():
         assign(settings, key, span.low, "vary")
@@ -130,7 +136,9 @@ def _ranges(vary: Mapping[str, Any]) -> tuple[dict[str, Range], bool]:
             any_direction = True
         elif key in ranges:
             raise InputError("this key is varied twice", "Give it one range", place=place)
-        elif key.rpartition(".")[2] in _NOT_CONTINUOUS:
+        elif key.rpartition(".")[2] in _NOT_NUMBERS:
+            raise InputError("this is not a number, so it cannot vary", "Set it above [vary]", place=place)
+        elif key.rpartition(".")[2] in _WHOLE_NUMBERS:
             remedy = "Set it above [vary]. Each geometry is packed with a seed of its own"
             raise InputError("a whole number cannot vary over a range", remedy, place=place)
         else:
@@ -188,9 +196,6 @@ def _at_corner(error: InputError, corner: Mapping[str, float]) -> InputError:
     """A substrate's error, in terms of the ranges that led to it."""
     place = error.place.replace("[", ".").replace("]", "")
     if place in corner:
-        cause = "this is not a number, so it cannot vary" if "cannot be used" in error.cause else ""
-        if cause and not any(word in error.remedy for word in ("greater", "less")):
-            return InputError(cause, "Vary a key that takes one number", place=f"vary.{place}")
         return InputError(error.cause, error.remedy, error.file, f"vary.{place}")
     related = {key: value for key, value in corner.items() if f".{place}." in f".{key}." or not place}
     if not related or error.file:

@@ -19,10 +19,10 @@ from simval.io.results.records import JSON_FORMAT_VERSION, write_csv, write_json
 from simval.io.signals.nifti import VoxelGrid, write_maps
 from simval.io.signals.phantom_file import AFFINE, read_estimates, record_path, write_scan
 from simval.io.text.decoding import errors_in, read_text
-from simval.study.ground_truth.true_values import TRUTHS
 from simval.runtime.display import Brief
 from simval.settings.phantom import TRAINING
 from simval.study.ground_truth.hindered import Hindered
+from simval.study.ground_truth.true_values import TRUTHS
 from simval.study.population.ranges import Range
 from simval.study.population.sample import Sample
 from simval.wording import counted, number

@@ -8,14 +8,15 @@ import numpy as np
 from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
+from simval.geometry.packing.errors import FractionNotReached
 from simval.geometry.substrate import Substrate
 from simval.geometry.truth import Truth
 from simval.parallel import SERIAL, Workers
 from simval.runtime.progress import tracked
 from simval.study.ground_truth.hindered import Hindered, hindered_in
 from simval.study.ground_truth.substrates import build_substrates
-from simval.study.population.description import Population
-from simval.study.population.draws import Tissue, draw_geometries, draw_tissues
+from simval.study.population.description import Population, describe
+from simval.study.population.draws import Geometry, Tissue, draw_geometries, draw_tissues
 from simval.study.population.kept_walk import KeptWalk, kept_walk
 from simval.study.population.reach import reach_for, walk_request
 from simval.study.population.rescaling import Rescaled, rescaled_signals, rescaled_truth
@@ -48,7 +49,7 @@ def sample_population(
     completed = [complete_protocol(population, protocol) for protocol in protocols]
     counts = tissues_per_geometry(population, protocols, tissues)
     geometries = draw_geometries(population, training)[: len(counts)]
-    substrates = build_substrates([geometry.spec for geometry in geometries], workers)
+    substrates = _packed(population, geometries, workers)
     drawn: list[Tissue] = []
     parts: list[list[_Scanned]] = [[] for _ in protocols]
     for geometry in tracked(geometries, "Geometries"):
@@ -95,6 +96,22 @@ def tissues_per_geometry(population: Population, protocols: Sequence[Protocol], 
     limits.refuse_above(tissues * sum(map(len, protocols)), limits.SAMPLE_VALUES, "signals of tissues")
     each, more = divmod(tissues, population.walk.geometries)
     return [each + (index < more) for index in range(min(tissues, population.walk.geometries))]
+
+
+def _packed(population: Population, geometries: list[Geometry], workers: Workers) -> list[Substrate]:
+    """All are packed before any is walked, and the densest first, so that one that jams costs little."""
+    order = sorted(geometries, key=lambda geometry: -geometry.spec.packed_fraction)
+    try:
+        built = build_substrates([geometry.spec for geometry in order], workers)
+    except FractionNotReached as error:
+        values = next((each.values for each in order if each.spec.packed_fraction == error.asked), {})
+        raise InputError(
+            f"with {describe(values)}, {error.cause}" if values else error.cause,
+            "Narrow the ranges, or set accept_densest = true at the top of the file",
+            place=f"population {population.name}",
+        ) from None
+    by_index = {geometry.index: substrate for geometry, substrate in zip(order, built, strict=True)}
+    return [by_index[geometry.index] for geometry in geometries]
 
 
 def _scan(

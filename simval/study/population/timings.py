@@ -7,6 +7,7 @@ import numpy as np
 from simval.acquisition.protocol import Protocol, b_value
 from simval.arrays import Bools, Floats
 from simval.study.population.description import Population
+from simval.wording import listed
 
 # The gradient (mT/m) of a clinical scanner, of a Connectom, and of one for small animals. The first that
 # reaches the highest b with pulses no longer than `_LONGEST_PULSE` is assumed.
@@ -21,10 +22,14 @@ def complete_protocol(population: Population, protocol: Protocol) -> tuple[Proto
     big, small, TE = protocol.big_delta, protocol.small_delta, protocol.TE
     assumed, lacking = [], []
     if not protocol.has_timings:
-        untimed = np.isnan(big + small)
-        big, small = _pulses(protocol, untimed)
+        unknown = {"Δ": np.isnan(big), "δ": np.isnan(small)}
+        big, small = _pulses(protocol, np.isnan(big + small))
         lacking.append("pulse timings")
-        assumed += [f"Δ = {_span(big[untimed])} ms", f"δ = {_span(small[untimed])} ms"]
+        assumed += [
+            f"{symbol} = {_span(times[rows])} ms"
+            for (symbol, rows), times in zip(unknown.items(), (big, small), strict=True)
+            if rows.any()
+        ]
     if population.relaxes and np.isnan(TE).any():
         least = math.ceil((big + small).max()) + _OUTSIDE_PULSES
         echo = least if np.isnan(TE).all() else max(np.nanmin(TE), (big + small)[np.isnan(TE)].max())
@@ -34,11 +39,11 @@ def complete_protocol(population: Population, protocol: Protocol) -> tuple[Proto
     if not assumed:
         return protocol, ""
     completed = Protocol.from_b(protocol.directions, protocol.b, big, small, TE, protocol.name)
-    values = " and ".join(filter(None, (", ".join(assumed[:-1]), assumed[-1])))
     gradient = "" if protocol.has_timings else f", which needs {completed.G.max():.0f} mT/m"
     return completed, (
-        f"The protocol '{protocol.name}' gives no {' or '.join(lacking)}, so the tissues were scanned with "
-        f"{values}{gradient}. Give the scan's own if you can: they bear on radii and on T2 weighting."
+        f"The protocol '{protocol.name}' gives no {listed(lacking, 'or')}, so the tissues were scanned with "
+        f"{listed(assumed)}{gradient}. "
+        "Give the scan's own if you can: they bear on radii and on T2 weighting."
     )
 
 
