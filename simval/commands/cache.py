@@ -7,6 +7,7 @@ from pathlib import Path
 from simval.errors import InputError
 from simval.runtime.cache_entries import Entry, entries, limit_in_bytes, remove
 from simval.runtime.cache_folder import PURPOSES, cache_folder, chosen_root
+from simval.runtime.display import Shown
 from simval.settings.environment import CACHE_GB
 from simval.wording import counted
 
@@ -14,7 +15,7 @@ _CONTENTS = {"kernels": "compiled kernels", "walks": "packings and walks"}
 
 
 @dataclass(frozen=True)
-class CacheUsage:
+class CacheUsage(Shown):
     """The number of `files` and their `bytes`, each by "kernels" and "walks". `limit` is in bytes too."""
 
     folder: Path

@@ -1,6 +1,6 @@
 """Checks a study against its baseline."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +12,17 @@ from simval.io.results.baseline_file import Baseline, read_baseline, write_basel
 from simval.io.results.junit import write_junit
 from simval.io.results.records import plain
 from simval.parallel import Workers, open_workers
+from simval.runtime.display import BriefList
 from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
 from simval.settings.setting import takes
 from simval.settings.study import BASELINE, CHECK, JUNIT, LARGE, UPDATE
-from simval.study.checks.baseline import compare, to_store
+from simval.study.checks.baseline import CheckResult, compare, to_store
 from simval.study.checks.claims import refuse_untested
 from simval.study.checks.first_release import OTHER_CHANGES, as_first_released
 from simval.study.kinds import Study, StudySource, load_study
 from simval.study.result import Comparison, StudyResult
 from simval.wording import listed
-
-
-@dataclass(frozen=True)
-class CheckResult:
-    """Every comparison that a check made, the baseline's file, and whether it was rewritten."""
-
-    comparisons: list[Comparison]
-    baseline: Path
-    updated: bool
-
-    @property
-    def drifted(self) -> list[Comparison]:
-        return [comparison for comparison in self.comparisons if not comparison.passed]
-
-    @property
-    def passed(self) -> bool:
-        return not self.drifted
 
 
 @takes(CHECK)
@@ -76,7 +60,7 @@ def check_study(
         else:
             result = loaded.run(workers)
             comparisons = compare(result.measures, stored.measures) if stored and not update else []
-    comparisons = [*result.gates(), *comparisons]
+    comparisons = BriefList([*result.gates(), *comparisons])
     outcome = CheckResult(comparisons, path, update and all(comparison.passed for comparison in comparisons))
     if for_baseline and outcome.updated:
         with for_baseline.staged() as stage:

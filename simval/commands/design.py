@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simval.acquisition.protocol import Protocol
 from simval.design.bounds import Bounds, bounds_of
 from simval.design.problem import build_problem
 from simval.design.shorten import kept_rows
@@ -28,7 +26,7 @@ from simval.parallel import open_workers
 from simval.settings import design as settings
 from simval.settings.output import FORCE
 from simval.settings.setting import Setting, takes
-from simval.study.comparison.result import ComparisonResult
+from simval.study.comparison.result import ComparisonResult, Design
 from simval.study.comparison.run import compare_protocols
 from simval.study.comparison.spec import ComparisonSpec, design_spec, problem_keys
 from simval.study.ground_truth.tissues import Scan
@@ -36,19 +34,6 @@ from simval.study.inputs import named_files
 from simval.study.spec import Entry
 
 _NAME = "designed"
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The designed `protocol`, or None where protocols were only compared, and the evidence on each.
-
-    `bounds` is keyed by protocol name, "designed" among them. `tables` holds the rows of each CSV file.
-    """
-
-    protocol: Protocol | None
-    bounds: dict[str, Bounds]
-    tables: Mapping[str, Any]
-    findings: list[str]
 
 
 @takes(settings.PROBLEM)
@@ -160,8 +145,7 @@ def design_protocol(
     if destination:
         with destination.staged() as stage:
             _write(result, stage)
-    protocol = result.scans[0].protocol if spec.designs else None
-    return Design(protocol, {t.scan.name: t.bounds for t in result.trials}, result.tables, result.findings)
+    return Design(result)
 
 
 def _given(group: Sequence[Setting], arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from simval.acquisition.row_choice import choose_rows
 from simval.arrays import Ints
@@ -22,9 +21,10 @@ from simval.io.output import contents
 from simval.io.output.destination import output_folder
 from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times
+from simval.io.results.fit_result import DatasetFit
 from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
 from simval.io.results.records import csv_entry, write_json
-from simval.io.signals.dataset import Dataset, load_dataset
+from simval.io.signals.dataset import Data, Dataset, MapSource, file_of, load_dataset
 from simval.io.signals.nifti import write_maps
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
@@ -42,8 +42,6 @@ from simval.settings.models import TISSUE
 from simval.settings.output import FORCE
 from simval.settings.setting import takes
 
-Data = PathLike | ArrayLike | Dataset
-
 _VOXELS_FOR_SIGMA = 5000
 
 
@@ -54,8 +52,8 @@ def fit(
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
-    sigma: float | ArrayLike | PathLike | None = None,
-    mask: PathLike | ArrayLike | None = None,
+    sigma: MapSource | None = None,
+    mask: MapSource | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,
     method: str = declared.METHOD.default,
@@ -91,15 +89,18 @@ def fit(
     threads: int | None = None,
     scheduler: Any = None,
     force: bool = FORCE.default,
-) -> FitResult:
-    """Fit a model to every voxel of `data`: an array [voxels, rows], a table or a NIfTI image.
+) -> DatasetFit:
+    """Fit a model to every voxel of `data`.
 
+    `data` is a file (a table or a NIfTI image), an array [..., rows], a nibabel image, a DataFrame, a
+    simulation or a phantom. `protocol` may be left out if the data carries it, or it lies beside the image.
     With `out`, write fits.csv, results.json, report.html and, for an image, a map of each parameter.
 
-    Returns a `FitResult`. Its `values` are arrays over the voxels by name: each estimate (in µm, ms, µm²/ms
-    or radians), its standard error as NAME_se, chi2 and n_rows. `status` says how each fit ended, `noise`
-    which σ was used, and `findings` and `warnings` what the report says. `analysis` holds each method's
-    whole result. `sigma` may be one number, one for each row or voxel, or a map on an image's grid.
+    Returns the fit. Its `values` are arrays over the voxels by name: each estimate (in µm, ms, µm²/ms
+    or radians), its standard error as NAME_se, chi2 and n_rows. Its `maps` are the same in the data's shape.
+    `status` says how each fit ended, `noise` which σ was used, and `findings` and `warnings` what the report
+    says. `analysis` holds each method's whole result. `sigma` may be one number, one for each row or voxel,
+    or a map on an image's grid.
 
     >>> from simval.commands.predict import predict
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
@@ -111,7 +112,7 @@ def fit(
     return fit_dataset([get_model(model, tissue)], given, ranked=False)
 
 
-def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -> FitResult:
+def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -> DatasetFit:
     """Fit these models and, if `ranked`, write their ranking. `given` is the arguments of `fit` or `rank`."""
     warnings: list[str] = []
 
@@ -127,8 +128,7 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
     protocol = dataset.protocol.select(rows)
     warnings += dataset.cautions
     check_analysis(models, protocol, settings)
-    if isinstance(given.sigma, Path):
-        dataset = replace(dataset, files=(*dataset.files, given.sigma))
+    dataset = replace(dataset, files=(*dataset.files, *file_of(given.sigma)))
     names = _names_written(configure_models(models, settings), dataset, ranked)
     destination = None if out is None else output_folder(out, "fit", names, dataset.files, given.force)
     with (
@@ -149,7 +149,9 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
         for message in cautions(fitted.analysis):
             caution(message)
         found = list(findings(fitted, noise.from_residuals))
-        result = FitResult(**vars(fitted), noise=noise, warnings=warnings, findings=found)
+        # The result must not keep a whole scan in memory.
+        described = replace(dataset, signals=np.empty((dataset.n_voxels, 0)))
+        result = DatasetFit(*vars(fitted).values(), noise, warnings, found, described, ranked)
         if stage is not None:
             choice = {each.name: _recorded(getattr(given, each.name)) for each in declared.DATA_CHOICE}
             _write_summary(stage, result, dataset, ranked, {"choice": choice, "volumes": rows})
@@ -180,7 +182,7 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
     with appending(stage) as append:
 
         def write(analysis: Analysis) -> None:
-            indices = dataset.grid.indices[analysis.voxels] if dataset.grid else None
+            indices = None if dataset.indices is None else dataset.indices[analysis.voxels]
             rows = fit_rows(analysis, indices)
             if dataset.labels:
                 rows = (row | {"label": csv_entry(dataset.labels[row["voxel"]])} for row in rows)

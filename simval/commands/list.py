@@ -6,6 +6,7 @@ from simval.models.compartment import COMPARTMENTS
 from simval.models.named import NAMED_MODELS
 from simval.models.registry import get_model, model_set, set_names
 from simval.places import Kind, builtin_files
+from simval.runtime.display import Shown
 from simval.study.ground_truth.true_values import TRUTHS
 
 _FILE_KINDS: dict[str, Kind] = {
@@ -17,7 +18,11 @@ _FILE_KINDS: dict[str, Kind] = {
 _KINDS = (*_FILE_KINDS, "models", "sets", "compartments", "truths")
 
 
-def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
+class Builtins(Shown, dict[str, dict[str, str]]):
+    """{kind: {name: description}}."""
+
+
+def list_builtins(kind: str | None = None) -> Builtins:
     """The built-in names, as {kind: {name: one-line description}}.
 
     The kinds are "studies", "substrates", "populations" of them, "protocols", "models", "sets" of models, the
@@ -28,10 +33,10 @@ def list_builtins(kind: str | None = None) -> dict[str, dict[str, str]]:
     True
     """
     if kind is None:
-        return {name: _describe(name, every_model=False) for name in _KINDS}
+        return Builtins({name: _describe(name, every_model=False) for name in _KINDS})
     if kind.lower() not in _KINDS:
         raise InputError(f"'{kind}' is not a kind of built-in", suggest(kind, _KINDS))
-    return {kind.lower(): _describe(kind.lower(), every_model=True)}
+    return Builtins({kind.lower(): _describe(kind.lower(), every_model=True)})
 
 
 def _describe(kind: str, every_model: bool) -> dict[str, str]:

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from nibabel.spatialimages import SpatialImage
+
 from simval.acquisition.protocol import Protocol
 from simval.errors import warn
 from simval.io.atomic import PathLike
@@ -10,6 +12,7 @@ from simval.io.output.destination import output_file
 from simval.io.protocols.load import ProtocolSource, is_image_name, open_protocol, protocol_files
 from simval.io.protocols.timings import Times
 from simval.io.protocols.write import frame_of_ending, write_protocol
+from simval.io.signals.dataset import file_of
 from simval.io.signals.nifti import open_image
 from simval.settings.output import FORCE
 from simval.settings.protocol import CONVERT, IMAGE
@@ -21,7 +24,7 @@ def convert_protocol(
     protocol: ProtocolSource,
     out: PathLike | None = None,
     *,
-    image: PathLike | None = None,
+    image: PathLike | SpatialImage | None = None,
     big_delta: Times = None,
     small_delta: Times = None,
     te: Times = None,
@@ -38,7 +41,8 @@ def convert_protocol(
     loaded = open_protocol(protocol, big_delta, small_delta, te)
     if image is None and isinstance(protocol, str | os.PathLike) and is_image_name(protocol):
         image = protocol
-    affine = None if image is None else open_image(Path(image)).affine
+    scan = Path(image) if isinstance(image, str | os.PathLike) else image
+    affine = None if scan is None else open_image(scan).affine
     result = loaded.protocol if affine is None else loaded.along_voxel_axes(affine)
     if out is not None:
         target = Path(out)
@@ -49,6 +53,6 @@ def convert_protocol(
                 f"{files[0].name}. Give {IMAGE} to turn them"
             )
         # There is no long work to spare, and a file that already holds these very bytes is in nobody's way.
-        with output_file(target, [], [*files, image], force).staged() as stage:
+        with output_file(target, [], [*files, *file_of(scan)], force).staged() as stage:
             write_protocol(stage / target.name, result, affine)
     return result

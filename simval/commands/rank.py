@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from simval.commands.fit import Data, FitResult, fit_dataset
+from simval.commands.fit import fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times
+from simval.io.results.fit_result import DatasetFit
+from simval.io.signals.dataset import Data, MapSource
 from simval.models.model import Model
 from simval.models.registry import get_models
 from simval.settings import analysis as declared
@@ -27,8 +27,8 @@ def rank(
     out: PathLike | None = None,
     *,
     models: str | Sequence[str | Model],
-    sigma: float | ArrayLike | PathLike | None = None,
-    mask: PathLike | ArrayLike | None = None,
+    sigma: MapSource | None = None,
+    mask: MapSource | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,
     method: str = declared.METHOD.default,
@@ -64,13 +64,13 @@ def rank(
     threads: int | None = None,
     scheduler: Any = None,
     force: bool = FORCE.default,
-) -> FitResult:
+) -> DatasetFit:
     """Fit several models to every voxel of `data` and rank them, by BIC unless `criterion` says otherwise.
 
     `models` is a set's name, names with commas between them, or a list. With `out`, write ranking.csv and
     average.csv besides all that `fit` writes.
 
-    Returns a `FitResult`, as `fit` does, for each voxel's best model. `winner` is that model's index in
+    Returns what `fit` does, for each voxel's best model. `winner` is that model's index in
     `analysis.names`, or −1, and `analysis.scores` holds every model's criteria, weight and rank.
 
     >>> from simval.commands.predict import predict

@@ -156,7 +156,7 @@ def average_region(
         raise InputError(f"no voxel of '{dataset.name}' has {rule}", "Loosen the rule")
     note = f"The signal is the mean of the {chosen_voxels:,} of {dataset.n_voxels:,} voxels with {rule}."
     mean = total / np.where(counts > 0, counts, np.nan)
-    return replace(dataset, signals=mean[None], grid=None, labels=(), notes=(*dataset.notes, note))
+    return replace(dataset, signals=mean[None], grid=None, mask=None, labels=(), notes=(*dataset.notes, note))
 
 
 def _checked_axis(direction: Sequence[float] | None, max_angle: float | None) -> Floats | None:

@@ -8,6 +8,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.design.problem import DesignProblem, is_angle
 from simval.models.model import Model
+from simval.runtime.display import Plotted
 
 DIRECTIONS = 20
 
@@ -29,13 +30,13 @@ class BlindSpot:
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class Bounds(Plotted):
     """What a protocol can measure in each of the `tissues` (values by name), in the parameters' own units.
 
     `sd[name]` is the least standard deviation of an unbiased estimate in each tissue, as the root mean square
     over fibre directions, and `worst[name]` that of the worst direction; both are infinite for a parameter
     that is not determined. `information` is [tissue, direction, parameter, parameter], in the order of
-    `names`.
+    `names`, of which some are `angles`.
     """
 
     names: tuple[str, ...]
@@ -44,6 +45,7 @@ class Bounds:
     sd: dict[str, Floats]
     worst: dict[str, Floats]
     blind_spots: list[BlindSpot]
+    angles: tuple[str, ...] = ()
 
     def undetermined(self, names: tuple[str, ...]) -> list[str]:
         """Those of `names` whose bound is infinite in any tissue."""
@@ -63,6 +65,7 @@ def bounds_of(problem: DesignProblem, protocol: Protocol) -> Bounds:
         {name: np.sqrt(by_direction.mean(axis=1)) for name, by_direction in variances.items()},
         {name: np.sqrt(by_direction.max(axis=1)) for name, by_direction in variances.items()},
         [spot for tissue, matrix in enumerate(relative) for spot in _blind_spots(model, tissue, matrix[0])],
+        tuple(name for name in model.names if is_angle(model, name)),
     )
 
 

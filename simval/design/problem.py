@@ -15,13 +15,14 @@ from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.models.structure.indices import OTHER_FORM, is_held
+from simval.runtime.display import Brief
 
 _DERIVATIVE_STEP = 1e-6
 _NUISANCE_KINDS = ("signal", "noise", "angle")
 
 
 @dataclass(frozen=True, eq=False)
-class DesignProblem:
+class DesignProblem(Brief):
     """`tissues` is [tissues, parameters], and `any_direction` says that their fibres may point anywhere.
 
     With a `rival`, the objective is to tell the model from it. `t2` is infinite where none is given.

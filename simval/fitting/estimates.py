@@ -13,6 +13,7 @@ from simval.fitting.diagnostics.uncertainty import Covariance, covariance_of, re
 from simval.fitting.objective import Objective, usable_weights
 from simval.fitting.result import ModelFit
 from simval.models.model import Model
+from simval.runtime.display import Brief
 
 _NORMAL_95 = 1.959963984540054
 # An error this many times a derived value, or its unit, comes from the want of any information.
@@ -20,7 +21,7 @@ _USELESS = 10.0
 
 
 @dataclass(frozen=True)
-class Estimates:
+class Estimates(Brief):
     """Arrays [voxels] by name: the free parameters, then the fixed ones, then the derived values.
 
     A fixed parameter has an error of 0, and one that the data says nothing about an infinite error.

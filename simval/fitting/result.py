@@ -8,6 +8,7 @@ import numpy as np
 
 from simval.arrays import Bools, Floats, Ints
 from simval.models.model import Model
+from simval.runtime.display import Brief
 
 
 class Status(IntEnum):
@@ -25,7 +26,7 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class SecondMinimum:
+class SecondMinimum(Brief):
     """For each voxel, a distant minimum that fits about as well as the fit; NaN where none was met.
 
     `gap` is how much worse it fits, in −2 ln L, and `differs` marks the parameters that are far off.
@@ -48,7 +49,7 @@ class SecondMinimum:
 
 
 @dataclass(frozen=True, eq=False)
-class ModelFit:
+class ModelFit(Brief):
     """Arrays are [voxel] or [voxel, parameter], with parameters in the order of `model.names`.
 
     Standard errors come from the Fisher information, and are infinite where the data hold none. `n_rows`

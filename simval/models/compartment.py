@@ -11,6 +11,7 @@ from simval.arrays import Floats
 from simval.models.common_parameters import radial_diffusivity
 from simval.models.kernels.interface import Kernel
 from simval.models.parameter import Derived, Parameter
+from simval.runtime.display import Brief
 
 Pool = Literal["extra", "intra", "iso"]
 
@@ -59,7 +60,7 @@ class Share(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Compartment:
+class Compartment(Brief):
     """One term of a model's signal. docs/architecture.md shows how to add one.
 
     - `pool` is the water that it stands for: "extra" between axons, "intra" inside them, or "iso".

@@ -19,7 +19,7 @@ from simval.models.structure import indices
 from simval.models.structure.constraints import floor_of
 from simval.models.structure.quantities import Values
 from simval.models.structure.symmetry import Symmetry
-from simval.runtime.display import Shown
+from simval.runtime.display import Shown, clipped
 
 _STEP = 1e-6
 
@@ -38,6 +38,11 @@ class Model(Symmetry, Shown):
     >>> get_model("BallStick").signal(along_z, {"f_intra": 0.6, "d_par": 2.0}).round(4)
     array([0.1353])
     """
+
+    def __repr__(self) -> str:
+        """One line, since models come in long lists."""
+        listed = [*self.names, *(f"{name}={value:g}" for name, value in self.fixed.items())]
+        return clipped(f"<Model {self.name}: {', '.join(listed)}>")
 
     def signal(self, protocol: Protocol, values: Values) -> Floats:
         """The signal [..., row]."""

@@ -33,7 +33,11 @@ def brief(value: Any) -> str:
         if shape and value.size > _MOST_ITEMS:
             return f"<array {'×'.join(map(str, shape))}>"
         value = value.tolist()
-    is_collection = isinstance(value, Sized) and not isinstance(value, str | Brief)
+    is_collection = (
+        isinstance(value, Sized)
+        and not isinstance(value, str)
+        and (isinstance(value, list | dict) or not isinstance(value, Brief))
+    )
     if not (is_collection and len(value) > _MOST_ITEMS) and len(text := repr(value)) <= _LONGEST_VALUE:
         return text
     if isinstance(value, Mapping):
@@ -49,7 +53,8 @@ class Brief:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # A dataclass would write a repr of its own over an inherited one.
-        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+        nearest = next(each for each in cls.__mro__ if issubclass(each, Brief) and "__repr__" in vars(each))
+        cls.__repr__ = nearest.__repr__  # type: ignore[method-assign, assignment]
 
     def __repr__(self) -> str:
         values: Any = self
@@ -98,3 +103,23 @@ class Reported(Plotted):
         `force`, only what simval wrote is replaced.
         """
         return _view(self).write_report(path, force)
+
+
+class Rows(Shown, list[dict[str, Any]]):
+    """The rows of a table, as a list of dictionaries."""
+
+
+class BriefList(list[Any]):
+    """A list that prints its length and its first items, if it is long."""
+
+    def __repr__(self) -> str:
+        if len(self) <= _MOST_ITEMS:
+            return clipped(super().__repr__())
+        return clipped(f"[{', '.join(map(brief, self[:3]))}, and {len(self) - 3:,} more]")
+
+
+class BriefDict(dict[str, Any]):
+    """A dictionary that sums up its large values."""
+
+    def __repr__(self) -> str:
+        return clipped(f"{{{', '.join(f'{key!r}: {brief(value)}' for key, value in self.items())}}}")

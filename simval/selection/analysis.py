@@ -24,6 +24,7 @@ from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
+from simval.runtime.display import Brief
 from simval.selection.averaging import average_over_models
 from simval.selection.candidates import configure_models
 from simval.selection.criteria import Scores, information_criteria, ranks, weights
@@ -35,7 +36,7 @@ _DEFAULTS = AnalysisSettings()
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Brief):
     """Lists have an entry for each model, and arrays run over the voxels numbered in `voxels`.
 
     `signals` and `sigma` [voxels, rows] are as they were fitted: normalised and cut, if that was asked.

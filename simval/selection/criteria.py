@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from simval.arrays import Floats, Ints
 from simval.fitting.result import ModelFit
+from simval.runtime.display import Brief
 
 _NAMES = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "cross-validation"}
 
@@ -68,7 +69,7 @@ def ranks(scores: Floats, n_params: ArrayLike) -> Ints:
 
 
 @dataclass(frozen=True)
-class Scores:
+class Scores(Brief):
     """Each is [voxels, models]. `score` is the chosen criterion; `rank` is 0 where there is no fit."""
 
     bic: Floats

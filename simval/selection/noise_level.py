@@ -13,6 +13,7 @@ from simval.errors import InputError
 from simval.fitting.relaxation.echo_times import choose_echo_times, known_echo_groups
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.selection.analysis import analyse
 from simval.selection.data_checks.gain import find_gain_change, gain_between_echo_times
 from simval.selection.data_checks.references import as_repeats
@@ -27,7 +28,7 @@ _HIGHEST_SNR = 1e6
 
 
 @dataclass(frozen=True)
-class NoiseLevel:
+class NoiseLevel(Brief):
     """σ in the data's own units, as one number, [rows] or [voxels, 1], and where it came from."""
 
     sigma: float | Floats

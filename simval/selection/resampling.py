@@ -14,6 +14,7 @@ from simval.fitting.fitter import Fitter, Voxel
 from simval.fitting.result import ModelFit
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.selection.criteria import information_criteria, ranks
 from simval.selection.splits import Folds, bootstrap_counts, fold_counts, jackknife_counts
 
@@ -25,7 +26,7 @@ _MOST_FOLDS_FITTED_AFRESH = 8
 
 
 @dataclass(frozen=True)
-class Resampling:
+class Resampling(Brief):
     """Errors are [voxels, models]: a row's mean squared residual, in units of σ².
 
     `seen_ranks` (by `criterion`) and `unseen_ranks` (by the error in rows left out) are
@@ -59,7 +60,7 @@ class Resampling:
 
 
 @dataclass(frozen=True)
-class CrossValidation:
+class CrossValidation(Brief):
     """`chi2` [voxels, folds, models] is the sum of squared residuals, in σ², in each fold's unseen rows."""
 
     chi2: Floats

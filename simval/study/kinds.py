@@ -16,6 +16,7 @@ from simval.study.approximations.run import ApproximationsSpec, run_approximatio
 from simval.study.checks.claims import judge_claims, tally
 from simval.study.comparison.run import ComparisonSpec, run_comparison
 from simval.study.inputs import named_files
+from simval.study.objects import with_plain_values
 from simval.study.recovery.run import run_recovery
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.regression.run import RegressionSpec, run_regression
@@ -77,7 +78,7 @@ class Study:
 def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
     """The study of a built-in name, a file or a dictionary. `large` applies its [large] table."""
     if isinstance(source, Mapping):
-        file, data, origin = None, dict(source), Origin()
+        file, data, origin = None, with_plain_values(source), Origin()
     else:
         file = locate("study", source)
         name = file.resolve().parent.name if file.name == "study.toml" else file.stem

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+from simval.runtime.display import BriefDict, BriefList, Reported, Rows
 from simval.study.spec import StudySpec
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class StudyResult:
+class StudyResult(Reported):
     """A study's measures, its tables by the name of their CSV file, and its resolved input and truth.
 
     `findings` say in sentences what the study found, and `warnings` what may spoil that. `units` holds the
@@ -98,6 +99,12 @@ class StudyResult:
     is_walked: bool = field(default=False, kw_only=True)
     verdicts: "list[Verdict]" = field(default_factory=list, kw_only=True)
     origin: Origin = field(default=Origin(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        tables = {name: Rows(rows) if isinstance(rows, list) else rows for name, rows in self.tables.items()}
+        vars(self).update(
+            measures=BriefList(self.measures), tables=BriefDict(tables), record=BriefDict(self.record)
+        )
 
     def gates(self) -> list[Comparison]:
         """The comparisons that must hold whatever the baseline says."""

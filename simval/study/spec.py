@@ -1,9 +1,14 @@
 """What a study file of any kind may say, and the parts that several kinds share."""
 
-from typing import Annotated, Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from simval.models.model import Model
+from simval.models.registry import get_model
+from simval.runtime.display import Brief
+from simval.settings.models import BOUNDS, FIX
 from simval.settings.running import SEED
 from simval.settings.study import PACKINGS
 from simval.settings.walk import START, STEPS, WALKERS
@@ -27,7 +32,7 @@ Names = Annotated[list[str], OneOrMany, Field(min_length=1)]
 Selector = Annotated[dict[str, Any], AfterValidator(_names_a_quantity)]
 
 
-class Table(BaseModel):
+class Table(Brief, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
 
 
@@ -50,6 +55,20 @@ class Claim(Table):
         if [self.above, self.below, self.rises_with, self.falls_with].count(None) != 3:
             raise ValueError("a claim takes exactly one of above, below, rises_with and falls_with")
         return self
+
+
+class Variant(Table):
+    """A known `model` with T2s, bounds or fixed values of its own."""
+
+    model: str
+    t2: Literal["shared", "separate"] | None = None
+    bounds: Annotated[dict[str, Any], BeforeValidator(BOUNDS.check)] = {}
+    fix: dict[str, float] = FIX.field()
+
+    def build(self, name: str, tissue: str) -> Model:
+        model = get_model(self.model, tissue)
+        model = model.with_t2(self.t2 == "separate") if self.t2 else model
+        return replace(model.bound(self.bounds).fix(self.fix), name=name)
 
 
 class StudySpec(Table):

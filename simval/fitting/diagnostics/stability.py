@@ -10,6 +10,7 @@ from simval.arrays import Floats
 from simval.fitting.fitter import Fitter, Voxel
 from simval.fitting.least_squares.starts import random_starts
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 
 # Minima closer than this in −2 ln L count as the same one.
 SAME_MINIMUM = 0.5
@@ -27,7 +28,7 @@ def runs_needed(success_rate: ArrayLike, confidence: float = 0.99) -> Floats:
 
 
 @dataclass(frozen=True)
-class Stability:
+class Stability(Brief):
     """`deviance` [voxels, models, runs] is −2 ln L at the end of each run, and `fitted` that of the fit."""
 
     deviance: Floats

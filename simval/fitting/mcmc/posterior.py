@@ -17,12 +17,13 @@ from simval.fitting.objective import Objective
 from simval.fitting.per_voxel import join
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 
 _DRAWS_KEPT = 100
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Posterior(Brief):
     """Means, standard deviations and central 95% intervals; R-hat and effective sample size by parameter.
 
     `draws` [voxels, chains, 100, parameters] is an evenly thinned part of the samples.
@@ -43,7 +44,7 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Evidence(Brief):
     """ln p(data | model) and its Monte Carlo standard error, as [voxels, models]."""
 
     log_evidence: Floats

@@ -177,7 +177,8 @@ class Destination:
     def _stale(self, listed: list[Written], names: list[str]) -> list[Written]:
         """The earlier files that could be mistaken for this run's, and that it does not replace."""
         groups = {self.group, SCHEME} if self.group == "design" else {self.group}
-        if self.ledger_name == ledger.OF_FOLDER and "report.html" in self.names:
+        # A report that is written on its own replaces no tables.
+        if self.ledger_name == ledger.OF_FOLDER and "report.html" in self.names and self.group != REPORT:
             # Results that this run reads, such as the maps that it scores, are no earlier run of it.
             read = {entry.group for entry in listed if self._is_input(entry.name)}
             groups |= {REPORT, *(RESULTS - read)}

@@ -21,6 +21,7 @@ from simval.io.protocols.companions import beside, companions, is_image_name, st
 from simval.io.protocols.fsl import FSL_FORMAT, fsl_pair, is_fsl_name, names_vectors, read_fsl
 from simval.io.protocols.gradient_file import read_gradient_file
 from simval.io.protocols.gradient_units import MRTRIX_FORMAT, to_protocol
+from simval.io.protocols.objects import VECTORS_FORMAT, columns_in, protocol_in
 from simval.io.protocols.sidecar import with_sidecar_times
 from simval.io.protocols.timings import Times, with_timings
 from simval.io.tables.load import split_part
@@ -31,7 +32,8 @@ from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE, TIMINGS
 from simval.settings.setting import takes
 
 SpecSource = PathLike | Mapping[str, Any] | ProtocolSpec
-ProtocolSource = SpecSource | Protocol | tuple[PathLike, PathLike]
+# Any: the objects of other libraries, which are known by their attributes.
+ProtocolSource = SpecSource | Protocol | tuple[PathLike, PathLike] | Any
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ class LoadedProtocol:
     files: tuple[Path, ...] = ()
 
     def along_voxel_axes(self, affine: Floats) -> Protocol:
+        if self.format == VECTORS_FORMAT and np.linalg.det(affine[:3, :3]) > 0:
+            warn(
+                "the vectors were read as FSL's, which for this image reverses their first axis. If they lie "
+                "along its voxel axes already, give load_protocol(...) of them as the protocol"
+            )
         turned = self.protocol.directions @ to_voxel_axes(self.frame, affine)
         return replace(self.protocol, directions=frozen(turned + 0.0))
 
@@ -78,6 +85,9 @@ def load_protocol(
 ) -> Protocol:
     """The protocol of a built-in name, a gradient file, a (bval, bvec) pair, or a dictionary of shells.
 
+    Every function that takes a protocol also takes DIPY's gradient table, a pair of arrays (b-values,
+    vectors), a DataFrame with a signal table's columns, and a design or a simulation.
+
     Directions stay in the file's own axes. A relative path is looked for under `relative_to`.
 
     >>> len(load_protocol("hcp"))
@@ -95,8 +105,10 @@ def open_protocol(
     image: Path | None = None,
 ) -> LoadedProtocol:
     """`image` is the scan that the protocol belongs to, whose sidecars give what the files lack."""
-    if isinstance(source, Protocol):
-        loaded = LoadedProtocol(source)
+    if (held := protocol_in(source)) is not None:
+        loaded = LoadedProtocol(held)
+    elif columns := columns_in(source):
+        loaded = LoadedProtocol(to_protocol(columns, "protocol"), columns.format, columns.frame)
     elif isinstance(source, Mapping | ProtocolSpec):
         loaded = LoadedProtocol(load_protocol_spec(source).build())
     elif (found := _find(source, relative_to, image)).path.suffix.lower() == ".toml":
@@ -144,9 +156,10 @@ def lists_rows(source: PathLike, relative_to: Path = Path()) -> bool:
 
 def protocol_files(source: object, relative_to: Path = Path()) -> list[Path]:
     """Every file that this protocol may be read from."""
-    if not isinstance(source, str | os.PathLike | tuple | list):
+    names = source if isinstance(source, tuple | list) else [source]
+    if not any(isinstance(name, str | os.PathLike) for name in names):
         return []
-    found = _find(source, relative_to)
+    found = _find(source, relative_to)  # type: ignore[arg-type]
     files: list[Path | None] = [found.path]
     if found.is_pair or is_fsl_name(found.path):
         files += [*found.pair(), *found.sidecars()]
@@ -192,7 +205,9 @@ def _find_pair(names: Sequence[PathLike], relative_to: Path, image: Path | None)
         and len(names) == 2
         and all(isinstance(name, str | os.PathLike) for name in names)
     ):
-        raise InputError("this is not a protocol", "Give a name, a file, or a bval and a bvec file as a pair")
+        raise InputError(
+            "this is not a protocol", "Give a name, a file, a gradient table, or bval and bvec as a pair"
+        )
     first, second = (_locate(name, relative_to) for name in names)
     if is_image_name(first):
         return _Found(second, first, fsl_pair(first)[0] or fsl_pair(second)[0], second, is_pair=True)

@@ -44,10 +44,16 @@ def fit_rows(analysis: Analysis, places: Ints | None = None) -> Iterator[Row]:
             "undetermined": _flagged(fit.model.names, fit.undetermined),
         }
         columns |= _method_columns(analysis, index)
-        columns |= {} if places is None else dict(zip("ijk", places.T, strict=True))
+        columns |= {} if places is None else index_columns(places)
         blocks.append(columns | _second_minimum_columns(fit))
     for rows in _by_voxel(analysis, blocks):
         yield from rows
+
+
+def index_columns(places: Ints) -> Columns:
+    """The i, j and k of each voxel; an array may have fewer axes, or more."""
+    names = [*"ijk", *(f"axis_{axis}" for axis in range(3, places.shape[1]))]
+    return dict(zip(names, places.T, strict=False))
 
 
 def ranking_rows(analysis: Analysis) -> Iterator[Row]:

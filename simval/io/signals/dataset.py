@@ -3,27 +3,48 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from nibabel import Nifti1Image
+from nibabel.spatialimages import SpatialImage
 from numpy.typing import ArrayLike
 
 from simval import limits
 from simval.acquisition.protocol import Protocol
-from simval.arrays import Floats
+from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.protocols import load as protocols
 from simval.io.protocols.companions import is_image_name, stem_of
 from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times, timing_files, with_timings
+from simval.io.results.simulation import Simulation
 from simval.io.signals.image_part import check_part
-from simval.io.signals.nifti import VoxelGrid, count_volumes, open_image, read_grid, read_voxels
+from simval.io.signals.in_memory import frame_signals, with_own_protocol
+from simval.io.signals.nifti import (
+    ImageSource,
+    VoxelGrid,
+    count_volumes,
+    inside_of,
+    is_image,
+    mask_values,
+    name_of,
+    open_image,
+    read_grid,
+    read_map,
+    read_voxels,
+)
+from simval.io.signals.phantom_file import Phantom
 from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_raw
-from simval.io.signals.table_signals import read_signals
+from simval.io.signals.table_signals import TableSignals, read_signals
+from simval.io.tables.data_frame import is_frame
 from simval.io.tables.load import split_part
 from simval.io.tables.numpy_file import read_npy
 from simval.io.text.decoding import errors_in
+from simval.runtime.display import Brief
 
 Timings = tuple[Times, Times, Times]
 
@@ -36,10 +57,11 @@ _FRAME_NOTES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(Brief):
     """`signals` is [voxels, measurements], and may lie on disk. `grid` places an image's voxels.
 
     `labels` names the voxels of a table in long format. `cautions` were warned of as the files were read.
+    `mask` places the voxels of an array, and `sigma` is the noise that a simulation was given.
     """
 
     protocol: Protocol
@@ -50,10 +72,24 @@ class Dataset:
     notes: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    mask: Bools | None = None
+    sigma: float | None = None
 
     @property
     def n_voxels(self) -> int:
         return len(self.signals)
+
+    @property
+    def inside(self) -> Bools:
+        """Which voxels these are, in the shape of the data less its axis of measurements."""
+        if self.grid:
+            return self.grid.mask
+        return np.ones(self.n_voxels, dtype=bool) if self.mask is None else self.mask
+
+    @cached_property
+    def indices(self) -> Ints | None:
+        """Where each voxel is, unless its number says so."""
+        return np.argwhere(self.inside) if self.inside.ndim > 1 or not self.inside.all() else None
 
     def chunks(self, size: int = 4096) -> Iterator[Floats]:
         """The voxels in order, `size` at a time, as float64 with NaN for whatever is not finite."""
@@ -67,6 +103,10 @@ class Dataset:
         return _finite_or_nan(self.signals[filled[places]])
 
 
+MapSource = PathLike | SpatialImage | ArrayLike
+Data = MapSource | Simulation | Phantom | Dataset
+
+
 def _finite_or_nan(signals: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         values = np.array(signals, dtype=np.float64, order="C")
@@ -75,14 +115,17 @@ def _finite_or_nan(signals: Floats) -> Floats:
 
 
 def load_dataset(
-    data: PathLike | ArrayLike | Dataset,
+    data: Data,
     protocol: ProtocolSource | None = None,
-    mask: PathLike | ArrayLike | None = None,
+    mask: MapSource | None = None,
     big_delta: Times = None,
     small_delta: Times = None,
     te: Times = None,
 ) -> Dataset:
     """Signals from an array, a table (text, .xlsx, .mat or .npz), a .npy or .Bfloat file, or a NIfTI image.
+
+    A DataFrame is read as a table is, and a nibabel image as its file. A simulation and a phantom have their
+    own protocol.
 
     The protocol may be left out when a table carries it or gradient files lie beside an image. For
     an image its directions are turned onto the voxel axes. Timings are in ms.
@@ -92,10 +135,13 @@ def load_dataset(
     """
     timings = big_delta, small_delta, te
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
+    region = Path(mask).expanduser() if isinstance(mask, str | os.PathLike) else mask
     if path is not None and is_image_name(path):
-        dataset = _load_image(path, protocol, mask, timings)
-    elif mask is not None:
-        raise InputError("a mask needs a NIfTI image as the data", "Leave the mask out", path)
+        dataset = _load_image(path, protocol, region, timings)
+    elif is_image(data):
+        dataset = _load_image(data, protocol, region, timings)
+    elif mask is not None and (path or is_frame(data) or isinstance(data, Dataset | Simulation)):
+        raise InputError("a mask needs a NIfTI image or an array as the data", "Leave the mask out", path)
     elif isinstance(data, Dataset):
         if protocol is not None:
             raise InputError("this data set has its protocol already", "Leave the protocol out")
@@ -103,9 +149,8 @@ def load_dataset(
     elif path is not None:
         dataset = _load_file(path, protocol, timings)
     else:
-        rows = _required_protocol(protocol, timings, None)
-        signals = by_voxel(data, len(rows), voxels_first=True)  # type: ignore[arg-type]
-        dataset = Dataset(rows, signals, files=tuple(protocols.protocol_files(protocol)))
+        dataset = _load_object(data, protocol, timings)
+        dataset = dataset if region is None else _masked(dataset, region)
     with errors_in(path):
         limits.refuse_above(dataset.n_voxels, limits.VOXELS, "voxels", "Split the data")
     cautions = (*dataset.cautions, *_rises_with_b(dataset))
@@ -128,36 +173,82 @@ def _load_file(path: Path, source: ProtocolSource | None, timings: Timings) -> D
         values = read_npy(path) if ending == ".npy" else read_raw(path, len(protocol))
         with errors_in(path):
             signals = by_voxel(values, len(protocol), voxels_first=ending in RAW_TYPES)
-        return Dataset(protocol, signals, path.stem, files=files)
+        return Dataset(protocol, signals, path.stem, files=files, mask=_everywhere(values.shape))
     read = read_signals(path, None if source is None else _required_protocol(source, timings, path))
-    protocol = with_timings(read.protocol, *timings) if source is None else read.protocol
+    return _of_table(read, file.stem, files, timings if source is None else (None, None, None))
+
+
+def _of_table(read: TableSignals, name: str, files: tuple[Path, ...], timings: Timings) -> Dataset:
+    protocol = with_timings(read.protocol, *timings)
     listed = ", ".join(f"{voxel} is {label}" for voxel, label in enumerate(read.labels[:_LABELS_TO_LIST]))
     more = ", ..." if len(read.labels) > _LABELS_TO_LIST else ""
     notes = (f"Each label of the table was fitted as a voxel: {listed}{more}.",) if read.labels else ()
-    return Dataset(protocol, read.signals, file.stem, None, files, notes, read.labels, read.cautions)
+    return Dataset(protocol, read.signals, name, None, files, notes, read.labels, read.cautions)
+
+
+def _load_object(data: Any, source: ProtocolSource | None, timings: Timings) -> Dataset:
+    files = tuple(protocols.protocol_files(source))
+    if not (is_frame(data) or isinstance(data, Simulation | Phantom)):
+        protocol = _required_protocol(source, timings, None)
+        signals = by_voxel(data, len(protocol), voxels_first=True)
+        return Dataset(protocol, signals, files=files, mask=_everywhere(np.shape(data)))
+    named = None if source is None else _required_protocol(source, timings, None)
+    timings = timings if named is None else (None, None, None)
+    if isinstance(data, Simulation):
+        read = with_own_protocol(data.protocol, data.signal[None], named, "simulation")
+        dataset = _of_table(read, "the simulation", files, timings)
+        return replace(dataset, mask=_everywhere(data.signal.shape), sigma=data.sigma)
+    if isinstance(data, Phantom):
+        read = with_own_protocol(data.protocol, data.signals, named, "phantom")
+        return replace(_of_table(read, "the phantom", files, timings), grid=data.layout.grid)
+    return _of_table(frame_signals(data, named), "data", files, timings)
+
+
+def _everywhere(shape: tuple[int, ...]) -> Bools | None:
+    """The voxels of an array of this shape. Those of a matrix are a plain list, whichever way it lies."""
+    return None if len(shape) == 2 else np.ones(shape[:-1], dtype=bool)
+
+
+def _masked(dataset: Dataset, mask: ImageSource | ArrayLike) -> Dataset:
+    if dataset.grid:
+        grid = read_grid(Nifti1Image(dataset.grid.mask.view(np.uint8), dataset.grid.affine), mask)
+        return replace(dataset, signals=dataset.signals[grid.mask.ravel()], grid=grid)
+    file = name_of(mask) if isinstance(mask, Path | SpatialImage) else None
+    values = read_map(mask)[0] if isinstance(mask, Path | SpatialImage) else mask_values(mask)
+    if values.shape != dataset.inside.shape:
+        cause = f"the mask has the shape {values.shape}, and the data's voxels {dataset.inside.shape}"
+        raise InputError(cause, "Give one value for each voxel", file)
+    inside, files = inside_of(values, file), (*dataset.files, *file_of(mask))
+    return replace(dataset, signals=dataset.signals[inside.ravel()], mask=inside, files=files)
+
+
+def file_of(source: object) -> list[Path]:
+    """The file that an image is in or was loaded from, if any."""
+    name = source.get_filename() if is_image(source) else source
+    return [Path(name)] if isinstance(name, str | Path) else []
 
 
 def _load_image(
-    path: Path, source: ProtocolSource | None, mask: PathLike | ArrayLike | None, timings: Timings
+    scan: ImageSource, source: ProtocolSource | None, mask: ImageSource | ArrayLike | None, timings: Timings
 ) -> Dataset:
-    image = open_image(path)
-    cautions = tuple(check_part(path))
+    image, path, file = open_image(scan), name_of(scan), next(iter(file_of(scan)), None)
+    cautions = tuple(check_part(file)) if file else ()
     volumes = count_volumes(image, path)
-    source = path if source is None else source
-    loaded = protocols.open_protocol(source, *timings, image=path)
+    if source is None and file is None:
+        raise InputError("an image does not carry its protocol", "Give the protocol after the data")
+    loaded = protocols.open_protocol(file if source is None else source, *timings, image=file)
     if volumes != len(loaded.protocol):
         raise InputError(
             f"the image has {volumes} volumes, but the protocol has {len(loaded.protocol)} measurements",
             "Check that the two belong together",
             path,
         )
-    region = Path(mask).expanduser() if isinstance(mask, str | os.PathLike) else mask
-    grid = read_grid(image, region)
+    grid = read_grid(image, mask)
     gradient_files = loaded.files
     origin = f" of {gradient_files[0].name} ({loaded.format})" if gradient_files else ""
     note = "Directions are along the image's voxel axes i, j, k. "
     note += f"Those{origin} were {_FRAME_NOTES[loaded.frame]}."
-    files = (path, *gradient_files, *([region] if isinstance(region, Path) else []))
+    files = (*file_of(scan), *gradient_files, *file_of(mask))
     signals = read_voxels(image, path, grid)
     protocol = loaded.along_voxel_axes(image.affine)
     return Dataset(protocol, signals, stem_of(path), grid, files, (note,), cautions=cautions)

@@ -11,12 +11,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import nibabel
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
 from nibabel.filebasedimages import ImageFileError
-from nibabel.spatialimages import HeaderDataError
+from nibabel.spatialimages import HeaderDataError, SpatialImage
 from numpy.typing import ArrayLike, NDArray
 
 from simval import limits
@@ -24,6 +25,9 @@ from simval.arrays import Bools, Floats, Ints
 from simval.errors import InputError, warn
 from simval.io.text.decoding import errors_in, file_size
 from simval.parallel import SERIAL
+from simval.runtime.display import Brief
+
+ImageSource = Path | SpatialImage
 
 _MOST_BYTES_IN_MEMORY = 500_000_000
 _BEST_GZIP_RATIO = 1100
@@ -37,7 +41,7 @@ _GEOMETRY_FIELDS = (
 
 
 @dataclass(frozen=True, eq=False)
-class VoxelGrid:
+class VoxelGrid(Brief):
     """Where a data set's voxels lie: the True entries of `mask`, with the last index running fastest."""
 
     mask: Bools
@@ -76,44 +80,78 @@ def _reading(path: Path) -> Iterator[None]:
         log.disabled = was_disabled
 
 
-def open_image(path: Path) -> Any:
+def is_image(value: object) -> TypeGuard[SpatialImage]:
+    return isinstance(value, SpatialImage)
+
+
+def name_of(source: ImageSource) -> Path:
+    """The file that an image is in or came from, or else what messages call it."""
+    return source if isinstance(source, Path) else Path(source.get_filename() or "image")
+
+
+def open_image(source: ImageSource) -> Any:
     """An image whose header has been checked, with none of its data read yet."""
+    if not isinstance(source, Path):
+        return _from_memory(source)
+    path = source
     with _reading(path):
         size = file_size(path)
         image: Any = nibabel.load(path, mmap=False, keep_file_open=True)
-        if not isinstance(image, nibabel.Nifti1Pair):
-            raise InputError("this image is not NIfTI, so its orientation is unknown", "Convert it to NIfTI")
-        if image.get_data_dtype().kind not in "iuf":
-            raise InputError("its values are complex numbers or colours", "Give a magnitude image")
-        if not image.shape or min(image.shape) < 1:
-            raise InputError(f"its header gives the shape {image.shape}", "Convert it again")
-        limits.refuse_above(math.prod(image.shape[:3]), limits.VOXELS, "voxels", "Crop the image")
+        _check(image)
         promised = math.prod(image.shape) * image.get_data_dtype().itemsize
         room = {".nii": size, ".gz": size * _BEST_GZIP_RATIO}.get(path.suffix.lower(), promised)
         if promised > room:
             raise InputError(f"it is cut short: its header promises {promised:,} bytes", "Copy it again")
-        if not (np.isfinite(image.affine).all() and np.linalg.det(image.affine[:3, :3])):
-            raise InputError("its affine is singular or not finite", "Repair the header's sform")
         return image
 
 
-def read_map(path: Path) -> tuple[Floats, Floats]:
+def _from_memory(image: Any) -> Any:
+    """A copy that shares the data. It has the header that saving would give it."""
+    with _reading(name_of(image)):
+        _check(image)
+        data = image.dataobj
+        if type(data) is ArrayProxy and isinstance(data.file_like, str):
+            # Unless it stays open, a compressed file is unpacked from its start for every volume.
+            layout = data.shape, data.dtype, data.offset, data.slope, data.inter
+            data = ArrayProxy(data.file_like, layout, mmap=False, keep_file_open=True)
+        return type(image)(data, image.affine, image.header)
+
+
+def _check(image: Any) -> None:
+    if not isinstance(image, nibabel.Nifti1Pair):
+        raise InputError("this image is not NIfTI, so its orientation is unknown", "Convert it to NIfTI")
+    if image.dataobj.dtype.kind not in "biuf":
+        raise InputError("its values are complex numbers or colours", "Give a magnitude image")
+    if not image.shape or min(image.shape) < 1:
+        raise InputError(f"its header gives the shape {image.shape}", "Convert it again")
+    limits.refuse_above(math.prod(image.shape[:3]), limits.VOXELS, "voxels", "Crop the image")
+    if image.affine is None:
+        raise InputError("it has no affine, so its orientation is unknown", "Give it one, or give its array")
+    if not (np.isfinite(image.affine).all() and np.linalg.det(image.affine[:3, :3])):
+        raise InputError("its affine is singular or not finite", "Repair the header's sform")
+
+
+def read_map(source: ImageSource) -> tuple[Floats, Floats]:
     """The values, in three dimensions or more, and the affine of a small image."""
-    image = open_image(path)
-    with _reading(path):
+    image = open_image(source)
+    with _reading(name_of(source)):
         limits.refuse_above(math.prod(image.shape), limits.VOXELS, "values", "Give one map, not a whole scan")
         values = np.asarray(image.dataobj, dtype=float)
     in_space, beyond = (*values.shape, 1, 1)[:3], tuple(n for n in values.shape[3:] if n > 1)
     return values.reshape(in_space + beyond), image.affine
 
 
-def read_grid(image: Any, mask: Path | ArrayLike | None) -> VoxelGrid:
-    """The grid of an image, within a mask: a file or an array that is not zero where wanted."""
+def read_grid(image: Any, mask: ImageSource | ArrayLike | None) -> VoxelGrid:
+    """The grid of an image, within a mask: an image or an array that is not zero where wanted."""
     shape = image.shape[:3]
     if mask is None:
         return VoxelGrid(np.ones(shape, dtype=bool), image.affine, image.header)
-    file = mask if isinstance(mask, Path) else None
-    values, affine = read_map(file) if file else (np.atleast_3d(np.asarray(mask, dtype=float)), image.affine)
+    file, affine = None, image.affine
+    if isinstance(mask, Path | SpatialImage):
+        file, (values, affine) = name_of(mask), read_map(mask)
+    else:
+        values = mask_values(mask)
+        values = values.reshape(shape) if values.shape + (1,) * (3 - values.ndim) == shape else values
     if values.shape != shape:
         raise InputError(
             f"the mask has the shape {values.shape} and the image {shape}", "Resample the mask", file
@@ -127,10 +165,21 @@ def read_grid(image: Any, mask: Path | ArrayLike | None) -> VoxelGrid:
                 file,
             )
         warn(f"{file}: the mask's affine differs from the image's; voxels were matched by index")
-    inside = np.nan_to_num(values) != 0
+    return VoxelGrid(inside_of(values, file), image.affine, image.header)
+
+
+def mask_values(mask: ArrayLike) -> Floats:
+    try:
+        return np.ma.filled(np.ma.asarray(mask, dtype=float), 0)
+    except (TypeError, ValueError):
+        raise InputError("the mask is not an image or an array of numbers", "Give one of them") from None
+
+
+def inside_of(mask: Floats, file: Path | None = None) -> Bools:
+    inside = np.nan_to_num(mask) != 0
     if not inside.any():
         raise InputError("the mask is empty", "Give a mask that is not zero in the voxels to fit", file)
-    return VoxelGrid(inside, image.affine, image.header)
+    return inside
 
 
 def count_volumes(image: Any, path: Path) -> int:

@@ -8,7 +8,7 @@ from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.protocols.load import is_image_name
 from simval.io.signals.dataset import Dataset
-from simval.io.signals.nifti import read_map
+from simval.io.signals.nifti import ImageSource, is_image, name_of, read_map
 from simval.io.tables.load import read_table
 from simval.io.tables.numpy_file import read_npy
 from simval.selection.noise_level import NoiseLevel, could_be_noise
@@ -16,13 +16,13 @@ from simval.settings.analysis import MASK, SIGMA
 from simval.wording import listed
 
 
-def read_sigma(given: float | Floats | Path | None, dataset: Dataset) -> NoiseLevel | None:
+def read_sigma(given: float | Floats | ImageSource | None, dataset: Dataset) -> NoiseLevel | None:
     """σ as a number, as [rows] or as [voxels, 1], for the whole of this data set."""
     if given is None:
-        return None
-    file = given if isinstance(given, Path) else None
+        return NoiseLevel(dataset.sigma, "as it was added") if dataset.sigma else None
+    file = name_of(given) if isinstance(given, Path) or is_image(given) else None
     try:
-        sigma = _shaped(_read(file, dataset) if file else np.asarray(given), dataset, file is not None)
+        sigma = _shaped(_read(given, dataset), dataset, file is not None)
         if sigma.ndim == 2:
             sigma = _checked_by_voxel(sigma, dataset)
     except InputError as error:
@@ -31,19 +31,25 @@ def read_sigma(given: float | Floats | Path | None, dataset: Dataset) -> NoiseLe
     return NoiseLevel(sigma[()], f"{source} in {file.name}" if file else source)
 
 
-def _read(file: Path, dataset: Dataset) -> Floats:
-    if is_image_name(file):
-        if dataset.grid is None:
-            raise InputError("a map of σ needs a NIfTI image as the data", "Give one σ for each column")
-        values, affine = read_map(file)
-        if values.shape != dataset.grid.mask.shape:
-            raise InputError(
-                f"the map of σ has the shape {values.shape} and the scan {dataset.grid.mask.shape}",
-                "Give one volume on the scan's grid",
-            )
-        if not np.allclose(affine, dataset.grid.affine, atol=0.01, rtol=1e-3):
-            raise InputError("the map of σ and the scan have different affines", "Resample it to the scan")
-        return values
+def _read_map(source: ImageSource, dataset: Dataset) -> Floats:
+    if dataset.inside.ndim != 3:
+        raise InputError("a map of σ needs a NIfTI image as the data", "Give one σ for each column")
+    values, affine = read_map(source)
+    if values.shape != dataset.inside.shape:
+        raise InputError(
+            f"the map of σ has the shape {values.shape} and the scan {dataset.inside.shape}",
+            "Give one volume on the scan's grid",
+        )
+    if dataset.grid and not np.allclose(affine, dataset.grid.affine, atol=0.01, rtol=1e-3):
+        raise InputError("the map of σ and the scan have different affines", "Resample it to the scan")
+    return values
+
+
+def _read(file: float | Floats | ImageSource, dataset: Dataset) -> Floats:
+    if is_image(file) or (isinstance(file, Path) and is_image_name(file)):
+        return _read_map(file, dataset)
+    if not isinstance(file, Path):
+        return np.asarray(file)
     if file.suffix.lower() == ".npy":
         values = read_npy(file)
         if values.dtype.kind not in "iuf":
@@ -69,8 +75,11 @@ def _read(file: Path, dataset: Dataset) -> Floats:
 
 def _shaped(values: Floats, dataset: Dataset, from_file: bool) -> Floats:
     rows, voxels = len(dataset.protocol), dataset.n_voxels
-    if dataset.grid and values.shape == dataset.grid.mask.shape:
-        values = values[dataset.grid.mask][:, None]
+    inside = dataset.inside
+    # A masked list's σ is for every voxel of it, unless it could be for the rows.
+    is_map = inside.ndim > 1 or (not inside.all() and inside.size != rows)
+    if is_map and values.shape == inside.shape:
+        values = values[inside][:, None]
     elif values.shape == (voxels,) and voxels != rows:
         values = values[:, None]
     elif values.shape == (voxels,) and from_file:
@@ -95,7 +104,7 @@ def _checked_by_voxel(sigma: Floats, dataset: Dataset) -> Floats:
     bad = filled & ~could_be_noise(sigma[:, 0], float(np.quantile(peaks[filled], 0.9)))
     if bad.any():
         first = int(bad.argmax())
-        voxel = tuple(dataset.grid.indices[first].tolist()) if dataset.grid else first
+        voxel = first if dataset.indices is None else tuple(dataset.indices[first].tolist())
         raise InputError(
             f"σ cannot be the noise in {bad.sum():,} of the {filled.sum():,} voxels with signal: it is "
             f"{sigma[first, 0]:g} in voxel {voxel}, whose signal reaches {peaks[first]:.3g}",

@@ -8,16 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simval.acquisition.protocol import Protocol
+from simval.io.protocols.objects import protocol_as_columns
 from simval.io.results.records import write_csv
 
 
 def signal_rows(protocol: Protocol, columns: Mapping[str, ArrayLike]) -> Iterator[dict[str, float | None]]:
     """Rows of gx, gy, gz, G, big_delta, small_delta, TE and b, then `columns`; None where unknown."""
-    table = {
-        **dict(zip(("gx", "gy", "gz"), protocol.directions.T, strict=True)),
-        **{name: getattr(protocol, name) for name in ("G", "big_delta", "small_delta", "TE", "b")},
-        **columns,
-    }
+    table = {**protocol_as_columns(protocol), **columns}
     for row in np.column_stack(list(table.values())).tolist():
         yield {name: None if math.isnan(value) else value for name, value in zip(table, row, strict=True)}
 

@@ -57,44 +57,56 @@ def read_signals(path: Path, named: Protocol | None) -> TableSignals:
     file = split_part(path)[0]
     with errors_in(file):
         table, values = _in_variables(path) if holds_variables(file) else _in_table(read_table(path))
-        labels: tuple[str, ...] = ()
-        disorder: tuple[str, ...] = ()
-        if isinstance(values, list):
-            assert table is not None
-            disorder = _volumes_out_of_order(table, named, file)
-            stacked = unstack(table, values, len(named) if named else None)
-            table, values, labels = (
-                (stacked.table, stacked.signals, stacked.labels)
-                if stacked
-                else (table, _without_counts(table, values, named), ())
-            )
-        if named is None and (table is None or not names_a_protocol(table)):
-            raise InputError("the data does not carry its protocol", "Name the protocol after the data")
-        if table is None or not protocol_columns(table):
-            assert named is not None
-            signals = by_voxel(values, len(named), voxels_first=False)
-            return TableSignals(named, signals, labels, disorder)
-        protocol = named or to_protocol(read_named_columns(table), file.stem)
-        if len(table.values) not in (1, len(protocol)):
-            raise InputError(
-                f"the data has {len(table.values)} rows, but the protocol has {len(protocol)} measurements",
-                "Check that the two belong together. Several regions need a column of labels",
-            )
-        signals = by_voxel(values, len(protocol), voxels_first=False)
-        if named is None:
-            return TableSignals(protocol, signals, labels)
-        table = replace(table, values=np.broadcast_to(table.values, (len(named), table.values.shape[1])))
-        cautions = list(disorder)
-        if found := mismatches(table, named):
-            cautions.append(
-                f"{file}: its own protocol columns differ from those of '{named.name}', which "
-                f"were used: {'; '.join(found)}. The fit is wrong unless the protocol is the right one"
-            )
-        try:
-            protocol = with_carried_timings(table, named)
-        except InputError as error:
-            cautions.append(f"{file}: its timings were not used: {error.cause}")
-        return TableSignals(protocol, signals, labels, tuple(cautions))
+        return _with_protocol(table, values, named, file)
+
+
+def signals_in_table(table: Table, named: Protocol | None) -> TableSignals:
+    """The same, of a table that is in memory."""
+    with errors_in(table.path):
+        return _with_protocol(*_in_table(table), named, table.path)
+
+
+def _with_protocol(
+    table: Table | None, values: Floats | list[int], named: Protocol | None, file: Path
+) -> TableSignals:
+    labels: tuple[str, ...] = ()
+    disorder: tuple[str, ...] = ()
+    if isinstance(values, list):
+        assert table is not None
+        disorder = _volumes_out_of_order(table, named, file)
+        stacked = unstack(table, values, len(named) if named else None)
+        table, values, labels = (
+            (stacked.table, stacked.signals, stacked.labels)
+            if stacked
+            else (table, _without_counts(table, values, named), ())
+        )
+    if named is None and (table is None or not names_a_protocol(table)):
+        raise InputError("the data does not carry its protocol", "Name the protocol after the data")
+    if table is None or not protocol_columns(table):
+        assert named is not None
+        signals = by_voxel(values, len(named), voxels_first=False)
+        return TableSignals(named, signals, labels, disorder)
+    protocol = named or to_protocol(read_named_columns(table), file.stem)
+    if len(table.values) not in (1, len(protocol)):
+        raise InputError(
+            f"the data has {len(table.values)} rows, but the protocol has {len(protocol)} measurements",
+            "Check that the two belong together. Several regions need a column of labels",
+        )
+    signals = by_voxel(values, len(protocol), voxels_first=False)
+    if named is None:
+        return TableSignals(protocol, signals, labels)
+    table = replace(table, values=np.broadcast_to(table.values, (len(named), table.values.shape[1])))
+    cautions = list(disorder)
+    if found := mismatches(table, named):
+        cautions.append(
+            f"{file}: its own protocol columns differ from those of '{named.name}', which "
+            f"were used: {'; '.join(found)}. The fit is wrong unless the protocol is the right one"
+        )
+    try:
+        protocol = with_carried_timings(table, named)
+    except InputError as error:
+        cautions.append(f"{file}: its timings were not used: {error.cause}")
+    return TableSignals(protocol, signals, labels, tuple(cautions))
 
 
 def _volumes_out_of_order(table: Table, named: Protocol | None, file: Path) -> tuple[str, ...]:

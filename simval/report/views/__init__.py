@@ -10,6 +10,15 @@ VIEWS = {
     "Protocol": "protocol.ProtocolView",
     "Substrate": "substrate.SubstrateView",
     "Model": "model.ModelView",
+    "Simulation": "signals.SimulationView",
+    "DatasetFit": "fit.FitView",
+    "StudyResult": "study.StudyView",
+    "CheckResult": "study.CheckView",
+    "Design": "design.DesignView",
+    "Bounds": "design.BoundsView",
+    "Rows": "listings.RowsView",
+    "Builtins": "listings.BuiltinsView",
+    "CacheUsage": "listings.CacheView",
     "Truth": "substrate.TruthView",
 }
 

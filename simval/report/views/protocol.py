@@ -9,6 +9,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.acquisition.shells import Shell
+from simval.io.protocols.objects import protocol_as_columns
 from simval.report.views.summary import Summary
 from simval.report.views.view import Table, View
 from simval.wording import counted
@@ -24,12 +25,6 @@ _HEADINGS = {
     "small_delta": "δ (ms)",
     "TE": "TE (ms)",
 }
-
-
-def columns_of(protocol: Protocol) -> dict[str, Any]:
-    """The columns that a protocol's CSV file has."""
-    columns = dict(zip(("gx", "gy", "gz"), protocol.directions.T, strict=True))
-    return columns | {name: getattr(protocol, name) for name in ("G", "big_delta", "small_delta", "TE", "b")}
 
 
 def shell_row(shell: Shell) -> dict[str, Any]:
@@ -59,7 +54,10 @@ class ProtocolView(View[Protocol]):
         return Summary(f"Protocol {protocol.name}: {size_of(protocol)}", rows=shells_to_read(protocol))
 
     def tables(self) -> dict[str, Table]:
-        return {"measurements": columns_of(self.subject), "shells": map(shell_row, self.subject.shells)}
+        return {
+            "measurements": protocol_as_columns(self.subject),
+            "shells": map(shell_row, self.subject.shells),
+        }
 
     def figures(self) -> dict[str, Figure]:
         from simval.report.page.style import GREY, literal, panels, series

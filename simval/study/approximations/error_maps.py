@@ -18,6 +18,7 @@ from simval.fitting.settings import FitSettings
 from simval.models.compartments.intra import neuman_cylinders
 from simval.models.registry import get_model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.study.ground_truth.walks import GroundTruth, WalkedTissue
 from simval.study.significance import errors_to_decide
 from simval.wording import number, percent
@@ -35,7 +36,7 @@ class Axis(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorMap:
+class ErrorMap(Brief):
     """`error[y, x]` is the approximation less the truth, as a share of the truth if `relative`.
 
     `stderr` is its error from walkers and packing, on `freedom` degrees of freedom, and 0 against the exact

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from simval.io.results.baseline_file import Stored
+from simval.runtime.display import Shown
 from simval.study.result import Comparison, Measure
 from simval.study.significance import errors_to_decide
 
@@ -38,3 +41,20 @@ def compare(measures: Sequence[Measure], baseline: Mapping[str, Stored]) -> list
         rounding = _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * (abs(expected) if math.isfinite(expected) else 0)
         comparisons.append(Comparison(name, measure.value, expected, chance + rounding))
     return comparisons
+
+
+@dataclass(frozen=True)
+class CheckResult(Shown):
+    """Every comparison that a check made, the baseline's file, and whether it was rewritten."""
+
+    comparisons: list[Comparison]
+    baseline: Path
+    updated: bool
+
+    @property
+    def drifted(self) -> list[Comparison]:
+        return [comparison for comparison in self.comparisons if not comparison.passed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.drifted

@@ -1,10 +1,13 @@
 """The result of a comparison of protocols, and its tables and measures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from simval.acquisition.protocol import Protocol
+from simval.design.bounds import Bounds
 from simval.design.problem import DesignProblem
 from simval.io.signals.signal_table import signal_rows
+from simval.runtime.display import BriefDict, Reported
 from simval.study.comparison.ranking import ProtocolRanking
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.comparison.trials import Precision, TrialResult
@@ -36,6 +39,36 @@ class ComparisonResult(StudyResult):
     @property
     def scans(self) -> list[Scan]:
         return [trial.scan for trial in self.trials]
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Reported):
+    """A designed protocol, and the whole `comparison` of it with others."""
+
+    comparison: ComparisonResult
+
+    @property
+    def protocol(self) -> Protocol | None:
+        """None where protocols were only compared."""
+        return self.comparison.scans[0].protocol if self.comparison.spec.designs else None
+
+    @property
+    def bounds(self) -> dict[str, Bounds]:
+        """By the name of the protocol, "designed" among them."""
+        return BriefDict({trial.scan.name: trial.bounds for trial in self.comparison.trials})
+
+    @property
+    def tables(self) -> Mapping[str, Iterable[Row]]:
+        """The rows of each CSV file."""
+        return self.comparison.tables
+
+    @property
+    def findings(self) -> list[str]:
+        return self.comparison.findings
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.comparison.warnings
 
 
 def tables_of(trials: list[TrialResult]) -> dict[str, list[Row]]:

@@ -19,6 +19,7 @@ from simval.fitting.result import ModelFit
 from simval.fitting.settings import FitSettings
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.selection.criteria import bic
 from simval.settings.analysis import D_PERP_FLOOR
 from simval.study.comparison.spec import ComparisonSpec
@@ -64,7 +65,7 @@ class Wins(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TrialResult:
+class TrialResult(Brief):
     """The evidence on one protocol. `recovery` and `wins` are on walked substrates."""
 
     scan: Scan

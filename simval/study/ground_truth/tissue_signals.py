@@ -12,6 +12,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.models.model import Model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.runtime.progress import tracked
 from simval.study.ground_truth.control_values import control_values
 from simval.study.ground_truth.hindered import Hindered, measure_hindered
@@ -25,7 +26,7 @@ from simval.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
-class TissueSignals:
+class TissueSignals(Brief):
     """A tissue's signal on each scan, by the scan's name, and its true axes [bundles, 3].
 
     Only a walked tissue has the rest. `hindered` is what each scan sees of the water between axons.

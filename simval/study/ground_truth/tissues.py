@@ -12,11 +12,13 @@ from simval.acquisition.spec import ProtocolSpec
 from simval.errors import InputError, suggest
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
-from simval.io.protocols.load import lists_rows, load_protocol, load_protocol_spec
+from simval.io.protocols.load import ProtocolSource, lists_rows, load_protocol, load_protocol_spec
+from simval.io.protocols.objects import MEASUREMENTS
 from simval.io.substrates.load import load_substrate_spec
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import model_taking
+from simval.runtime.display import Brief
 from simval.study.spec import Entry, SubstrateEntry, Table, TissueWalkSpec
 from simval.study.sweep import expand, merged, point_name
 
@@ -30,7 +32,7 @@ _ROW_CHOICE = ("keep", "drop")
 
 
 @dataclass(frozen=True, eq=False)
-class SweepPoint:
+class SweepPoint(Brief):
     """One point of an entry's sweep."""
 
     entry_name: str
@@ -147,7 +149,7 @@ def _control(name: str, parameters: dict[str, float], spec: ListsEntries) -> Con
 
 
 def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
-    _refuse_misspelt(entry, [*ProtocolSpec.model_fields, *_ROW_CHOICE])
+    _refuse_misspelt(entry, [*ProtocolSpec.model_fields, MEASUREMENTS, *_ROW_CHOICE])
     listed = entry.base and lists_rows(entry.base, folder)
     base = (
         load_protocol_spec(entry.base, folder).model_dump(exclude_none=True)
@@ -157,9 +159,10 @@ def _scans(folder: Path, entry: Entry, name: str) -> list[Scan]:
     scans = []
     for coordinates, settings in expand(merged(base, entry.model_extra or {}), entry.sweep):
         choice = {key: settings.pop(key) for key in _ROW_CHOICE if key in settings}
-        protocol = (
-            _timed_rows(entry.base, settings, folder) if entry.base and listed else load_protocol(settings)
-        )
+        if MEASUREMENTS in settings:
+            protocol = _timed_rows({MEASUREMENTS: settings.pop(MEASUREMENTS)}, settings, folder)
+        else:
+            protocol = _timed_rows(entry.base, settings, folder) if listed else load_protocol(settings)
         scans.append(
             Scan(
                 name,
@@ -177,10 +180,10 @@ class _Timings(Table):
     TE: float | list[float] | str | None = None
 
 
-def _timed_rows(file: str, settings: dict[str, Any], folder: Path) -> Protocol:
-    """A gradient file lists rows, so all that a study can add to it is the timings that it lacks."""
+def _timed_rows(rows: ProtocolSource, settings: dict[str, Any], folder: Path) -> Protocol:
+    """All that a study can add to listed rows is the timings that they lack."""
     timings = validate(settings, _Timings)
-    return load_protocol(file, timings.big_delta, timings.small_delta, timings.TE, folder)
+    return load_protocol(rows, timings.big_delta, timings.small_delta, timings.TE, folder)
 
 
 def _refuse_misspelt(entry: Entry, described_by: Iterable[str]) -> None:

@@ -12,6 +12,7 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.models.model import Model
 from simval.parallel import SERIAL, Workers
+from simval.runtime.display import Brief
 from simval.selection.analysis import Analysis, analyse
 from simval.selection.settings import AnalysisSettings
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
@@ -27,7 +28,7 @@ NOMINAL_SIGMA = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class Condition(Brief):
     """`repeats` holds the noisy fits, in chunks, without their signals.
 
     `noise_free` holds the fit to the ground truth, then fits to it with each draw of its Monte Carlo error.

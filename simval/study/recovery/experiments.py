@@ -10,6 +10,7 @@ from simval.fitting.relaxation.echo_times import known_echo_groups
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import builtin_quantities, get_model, get_models
+from simval.runtime.display import Brief
 from simval.selection.analysis import check_analysis
 from simval.selection.settings import AnalysisSettings
 from simval.study.ground_truth.tissues import Scan, Tissue, resolve_scans, resolve_tissues, tissue_state
@@ -18,7 +19,7 @@ from simval.study.sweep import merged
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(Brief):
     """A tissue on a scan, with the models to fit and how."""
 
     tissue: Tissue
@@ -75,7 +76,9 @@ def _check_targets(targets: Sequence[str], models: Sequence[Model]) -> None:
 
 def _models(names: Sequence[str], spec: RecoverySpec, place: str) -> list[Model]:
     try:
-        return get_models(",".join(names), tissue=tissue_state(spec))
+        state = tissue_state(spec)
+        variants = {name: variant.build(name, state) for name, variant in spec.variants.items()}
+        return get_models([variants.get(name, name) for name in names], state)
     except InputError as error:
         raise InputError(error.cause, error.remedy, place=place) from None
 
@@ -97,7 +100,11 @@ def _experiment(tissue: Tissue, scan: Scan, models: list[Model], spec: RecoveryS
             settings = settings.model_copy(update={"echo_times": "t2" if decays else "as-is"})
         tissue.check_protocol(scan.protocol)
         fitted = [model.name for model in models]
-        if (wanted := tissue.entry.matching) and get_model(wanted).name not in fitted:
+        if (
+            (wanted := tissue.entry.matching)
+            and wanted not in fitted
+            and get_model(wanted).name not in fitted
+        ):
             raise InputError(f"the matching model {wanted} is not fitted", suggest(wanted, fitted))
         check_analysis(models, scan.protocol, settings)
     except InputError as error:

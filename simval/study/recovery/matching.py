@@ -16,7 +16,9 @@ def matching_model(made: TissueSignals, models: Sequence[Model]) -> str | None:
     """The entry's own choice, the model that made the signal, or else the nearest in make-up."""
     tissue, names = made.tissue, [model.name for model in models]
     if tissue.entry.matching:
-        return get_model(tissue.entry.matching).name
+        return (
+            tissue.entry.matching if tissue.entry.matching in names else get_model(tissue.entry.matching).name
+        )
     if isinstance(tissue.source, Control):
         return tissue.source.model.name if tissue.source.model.name in names else None
     assert made.substrate is not None

@@ -12,6 +12,7 @@ from scipy.stats import pearsonr, spearmanr
 from simval.arrays import Floats
 from simval.fitting.diagnostics.stability import SAME_MINIMUM
 from simval.models.model import Model
+from simval.runtime.display import Brief
 from simval.selection.analysis import Analysis
 from simval.study.recovery.conditions import Condition
 from simval.study.recovery.matching import matching_model
@@ -54,7 +55,7 @@ class RankedModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class Ranking(Brief):
     """The models, best first by mean score, and the name of the one that matches the tissue, if any.
 
     `correlations` gives Spearman's ρ between each criterion and the models' errors. `targets` are those of

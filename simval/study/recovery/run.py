@@ -10,6 +10,7 @@ import numpy as np
 from simval.io.results.fit_tables import fit_rows, ranking_rows
 from simval.io.signals.signal_table import signal_rows
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.selection.analysis import Analysis
 from simval.study.ground_truth.tissue_signals import TissueSignals, make_tissue_signals
 from simval.study.ground_truth.tissues import Control
@@ -94,7 +95,7 @@ def _scored(condition: Condition, spec: RecoverySpec, tolerance: Tolerance) -> S
 
 
 @dataclass(frozen=True)
-class _LazyRows:
+class _LazyRows(Brief):
     """The rows of a large table, made afresh on each pass in place of being held."""
 
     conditions: Sequence[Condition]

@@ -10,7 +10,16 @@ from simval.settings.analysis import NOISE
 from simval.settings.running import SEED
 from simval.settings.study import BIAS_TOLERANCE, RADIUS_TRUTH, REPEATS, RMSE_TOLERANCE, SNR
 from simval.study.recovery.trends import Plot
-from simval.study.spec import Distinct, Entry, Names, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
+from simval.study.spec import (
+    Distinct,
+    Entry,
+    Names,
+    OneOrMany,
+    StudySpec,
+    SubstrateEntry,
+    TissueWalkSpec,
+    Variant,
+)
 
 Snr = Annotated[float, BeforeValidator(SNR.check)]
 Seed = Annotated[int, BeforeValidator(SEED.check)]
@@ -28,6 +37,7 @@ class RecoverySpec(StudySpec):
     substrates: Annotated[list[SubstrateEntry], OneOrMany, Field(min_length=1)]
     protocols: Annotated[list[Entry], OneOrMany, Field(min_length=1)]
     models: Names
+    variants: dict[str, Variant] = Field(default={})
     snr: Annotated[list[Snr], OneOrMany, Distinct] = Field(default=[SNR.default], min_length=1)
     repeats: int = REPEATS.field()
     substrate_seeds: Annotated[list[Seed], OneOrMany, Distinct] = Field(default=[])

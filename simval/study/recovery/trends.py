@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simval.errors import InputError
+from simval.runtime.display import Brief
 from simval.study.result import FIND_LABELS, Measure, grouped, select
 from simval.study.spec import Names, Selector, Table
 
@@ -34,7 +35,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trend:
+class Trend(Brief):
     """The points of each line of each panel. Panels and lines go by the labels that set them apart."""
 
     plot: Plot

@@ -16,6 +16,7 @@ from simval.io.signals.signal_table import signal_rows
 from simval.io.substrates.load import load_substrate_spec
 from simval.models.registry import get_model
 from simval.parallel import Workers
+from simval.runtime.display import Brief
 from simval.runtime.progress import tracked
 from simval.study.checks.baseline import errors_allowed
 from simval.study.ground_truth.tissue_signals import named_seed
@@ -29,7 +30,7 @@ _EXACT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class Reference(Brief):
     """A case's ground truth, and how far from it a correct model may be in each row."""
 
     case: RegressionCase

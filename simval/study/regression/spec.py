@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from simval.models.model import Model
+from simval.models.structure.indices import as_parameters
 from simval.study.spec import StudySpec, Table, WalkSpec
+from simval.study.sweep import merged
 
 NameOrTable = str | dict[str, Any]
 
@@ -63,5 +65,6 @@ class RegressionSpec(StudySpec):
         return self
 
     def parameters_of(self, case: RegressionCase, model: Model) -> dict[str, float]:
-        shared = {name: value for name, value in self.parameters.items() if name in model.names}
-        return shared | case.parameters
+        free = set(model.settable) - model.fixed.keys()
+        shared = {name: value for name, value in self.parameters.items() if name in free}
+        return as_parameters(model, merged(shared, case.parameters))

@@ -95,7 +95,7 @@ def test_data_needs_a_protocol_and_a_mask_needs_an_image():
     with pytest.raises(InputError, match="does not carry its protocol"):
         load_dataset(SIGNALS)
     with pytest.raises(InputError, match="mask needs a NIfTI"):
-        load_dataset(SIGNALS, PROTOCOL, mask=[1, 0])
+        load_dataset("signals.csv", PROTOCOL, mask=[1, 0])
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,53 @@
+"""Signals that are in memory: in a DataFrame, or in a result that has its own protocol."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simval.acquisition.protocol import Protocol
+from simval.arrays import Floats
+from simval.errors import InputError
+from simval.io.protocols.named_columns import names_a_protocol
+from simval.io.protocols.objects import protocol_as_columns
+from simval.io.signals.table_signals import TableSignals, signals_in_table
+from simval.io.tables.data_frame import FRAME, frame_as_table
+from simval.io.text.table import Table
+
+
+def frame_signals(frame: Any, named: Protocol | None) -> TableSignals:
+    """As from its CSV file. Numbers that label its rows or columns must not belie their order."""
+    table = frame_as_table(frame)
+    if named is not None and not names_a_protocol(table):
+        for cause in _disorders(frame, named):
+            raise InputError(cause, "Sort it to match, or give .to_numpy() to take it as it stands", FRAME)
+    return signals_in_table(table, named)
+
+
+def _disorders(frame: Any, protocol: Protocol) -> Iterator[str]:
+    # Of a square frame, the rows are the measurements.
+    for axis, labels in zip(("rows", "columns"), frame.axes, strict=False):
+        if len(labels) == len(protocol):
+            if labels.dtype.kind in "iuf":
+                numbers = labels.to_numpy(float)
+                in_order = np.sort(numbers)
+                if (np.diff(in_order) == 1).all() and (numbers != in_order).any():
+                    yield f"its {axis} are numbered out of order"
+                if np.allclose(in_order, np.sort(protocol.b), atol=1) and not np.allclose(
+                    numbers, protocol.b, 0.01, 5
+                ):
+                    yield f"its {axis} have the b-values of '{protocol.name}' in another order"
+            return
+
+
+def with_own_protocol(own: Protocol, signals: Floats, named: Protocol | None, name: str) -> TableSignals:
+    """Signals [voxels, rows] that have their `own` protocol. One that is `named` too is held against it."""
+    if named is None:
+        return TableSignals(own, signals)
+    columns = protocol_as_columns(own) | {"signal": signals[0]}
+    table = Table(
+        Path(name), np.column_stack([*columns.values()]), tuple(columns), np.arange(1, len(own) + 1), (), {}
+    )
+    read = signals_in_table(table, named)
+    return TableSignals(read.protocol, signals, cautions=read.cautions)

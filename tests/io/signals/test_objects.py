@@ -1,0 +1,151 @@
+"""Objects in memory are read as their files are."""
+
+from types import SimpleNamespace
+
+import nibabel
+import numpy as np
+import pandas
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simval
+from simval import InputError, SimvalWarning, load_protocol
+from simval.io.protocols.objects import as_measurements
+from simval.io.signals.dataset import load_dataset
+
+PROTOCOL = load_protocol("noddi")
+D = np.linspace(0.5, 2.5, 24).reshape(4, 3, 2)
+SIGNALS = np.exp(-D[..., None] * PROTOCOL.b / 1000)
+MASK = D > 1
+RAS, LAS = np.diag([2.0, 2, 2, 1]), np.diag([-2.0, 2, 2, 1])
+
+
+def fit(data, protocol=PROTOCOL, sigma=0.01, **options):
+    return simval.fit("Ball", data, protocol, sigma=sigma, noise="gaussian", threads=1, **options)
+
+
+def gradient_table(**changes):
+    timings = {"big_delta": PROTOCOL.big_delta.max() / 1000, "small_delta": PROTOCOL.small_delta.max() / 1000}
+    return SimpleNamespace(
+        **{"bvals": PROTOCOL.b, "bvecs": PROTOCOL.directions, "btens": None} | timings | changes
+    )
+
+
+@pytest.mark.parametrize("data", [SIGNALS, SIGNALS[0], SIGNALS[0, 0], SIGNALS[0, 0, 0]], ids=np.ndim)
+def test_maps_have_the_shape_of_an_array(data):
+    result = fit(data)
+    assert result.values["d_par"].shape == (data.size // len(PROTOCOL),)
+    assert result.maps["d_par"].shape == data.shape[:-1]
+    np.testing.assert_allclose(result.maps["d_par"], -1000 * np.log(data[..., -1]) / PROTOCOL.b[-1], 1e-5)
+
+
+@pytest.mark.parametrize("data", [SIGNALS, nibabel.Nifti1Image(SIGNALS, LAS)], ids=["array", "image"])
+@pytest.mark.parametrize(
+    "mask", [MASK, nibabel.Nifti1Image(MASK.astype(np.uint8), LAS)], ids=["array", "image"]
+)
+def test_a_mask_and_a_map_of_sigma_keep_each_voxel_in_its_place(data, mask):
+    result = fit(data, mask=mask, sigma=nibabel.Nifti1Image(D / 100, LAS))
+    np.testing.assert_allclose(result.maps["d_par"], np.where(MASK, D, np.nan), 1e-5)
+    np.testing.assert_allclose(result.noise.sigma[:, 0], D[MASK] / 100)
+    frame = result.to_pandas()
+    np.testing.assert_allclose(frame["d_par"], D[frame["i"], frame["j"], frame["k"]], 1e-5)
+
+
+def test_a_loaded_image_is_read_as_its_file_and_its_file_is_guarded(tmp_path):
+    image = nibabel.Nifti1Image(SIGNALS, RAS, dtype=np.int16)  # Stored with a slope.
+    image.to_filename(path := tmp_path / "s0.nii.gz")
+    simval.convert_protocol(PROTOCOL, tmp_path / "s0.bval", image=image)
+    from_file, loaded = load_dataset(path), load_dataset(nibabel.load(path))
+    np.testing.assert_array_equal(loaded.signals, from_file.signals)
+    np.testing.assert_allclose(loaded.protocol.directions, PROTOCOL.directions, atol=1e-12)
+    with pytest.raises(InputError, match="would replace an input"):
+        fit(nibabel.load(path), out=tmp_path, force=True)
+
+
+def test_a_gradient_table_has_its_times_in_seconds_and_its_vectors_in_fsls_frame():
+    protocol = load_protocol(gradient_table())
+    np.testing.assert_allclose(protocol.G, PROTOCOL.G)
+    np.testing.assert_allclose(
+        load_protocol((PROTOCOL.b, PROTOCOL.directions.T)).directions, protocol.directions
+    )
+    as_it_is = load_dataset(nibabel.Nifti1Image(SIGNALS, LAS), gradient_table()).protocol
+    np.testing.assert_allclose(as_it_is.directions, PROTOCOL.directions)
+    with pytest.warns(SimvalWarning, match="reverses their first axis"):
+        turned = load_dataset(nibabel.Nifti1Image(SIGNALS, RAS), gradient_table()).protocol
+    np.testing.assert_allclose(turned.directions, PROTOCOL.directions * [-1, 1, 1])
+    with pytest.warns(SimvalWarning, match="read in ms"):
+        assert load_protocol(gradient_table(big_delta=40, small_delta=10)).big_delta.max() == 40
+
+
+@pytest.mark.parametrize(
+    "protocol", [PROTOCOL, simval.Protocol.from_b(PROTOCOL.directions, PROTOCOL.b, TE=80)]
+)
+def test_a_protocol_comes_back_from_its_frame_and_from_its_plain_values(protocol):
+    for again in (load_protocol(as_measurements(protocol)), load_protocol(protocol.to_pandas())):
+        pandas.testing.assert_frame_equal(again.to_pandas(), protocol.to_pandas())
+
+
+def test_a_frame_is_read_as_its_csv_file(tmp_path):
+    wide = PROTOCOL.to_pandas().assign(genu=SIGNALS[0, 0, 0], body=SIGNALS[1, 0, 0])
+    long = wide.melt(PROTOCOL.to_pandas().columns, var_name="roi", value_name="signal")
+    for frame in (wide, long, long.set_index("roi"), wide.sample(frac=1, random_state=0).convert_dtypes()):
+        frame.to_csv(tmp_path / "table.csv", index=bool(frame.index.name))
+        from_file, in_memory = load_dataset(tmp_path / "table.csv"), load_dataset(frame)
+        assert in_memory.n_voxels == 2
+        assert in_memory.labels == from_file.labels
+        np.testing.assert_array_equal(in_memory.signals, from_file.signals)
+        np.testing.assert_array_equal(in_memory.protocol.b, from_file.protocol.b)
+
+
+def test_plain_frames_lie_either_way_and_masked_values_are_missing():
+    voxels = SIGNALS[0, 0]
+    for data in (
+        pandas.DataFrame(voxels),
+        pandas.DataFrame(voxels.T),
+        pandas.DataFrame(voxels, ["x1", "x2"]),
+    ):
+        np.testing.assert_array_equal(load_dataset(data, PROTOCOL).signals, voxels)
+    np.testing.assert_array_equal(load_dataset(pandas.Series(voxels[0]), PROTOCOL).signals, voxels[:1])
+    assert (np.isnan(load_dataset(np.ma.masked_less(voxels, 0.5), PROTOCOL).signals) == (voxels < 0.5)).all()
+
+
+@pytest.mark.parametrize(
+    ("data", "protocol", "mask", "message"),
+    [
+        (SIGNALS, PROTOCOL, MASK.T, r"mask has the shape \(2, 3, 4\)"),
+        (SIGNALS, PROTOCOL, 0 * MASK, "mask is empty"),
+        (nibabel.Nifti1Image(SIGNALS, RAS), PROTOCOL, nibabel.Nifti1Image(1.0 * MASK, LAS), "stored as LAS"),
+        (nibabel.Nifti1Image(SIGNALS, RAS), None, None, "does not carry its protocol"),
+        (nibabel.Nifti1Image(SIGNALS, None), PROTOCOL, None, "no affine"),
+        (nibabel.Nifti1Image(SIGNALS + 0j, RAS), PROTOCOL, None, "complex"),
+        (nibabel.MGHImage(SIGNALS.astype("f4"), RAS), PROTOCOL, None, "not NIfTI"),
+        (pandas.Series(SIGNALS[0, 0, 0]).sort_values(), PROTOCOL, None, "numbered out of order"),
+        (pandas.DataFrame(SIGNALS[0, 0], columns=PROTOCOL.b[::-1]), PROTOCOL, None, "in another order"),
+        (pandas.DataFrame(), PROTOCOL, None, "empty"),
+        (SIGNALS, gradient_table(bvecs=PROTOCOL.directions[1:]), None, "bvals has the shape"),
+        (SIGNALS, gradient_table(small_delta=None), None, "only one of"),
+        (SIGNALS, gradient_table(btens=PROTOCOL.b[:, None, None] * np.eye(3) / 3), None, "not PGSE"),
+        (SIGNALS, pandas.DataFrame({"b": PROTOCOL.b}), None, "no protocol was recognised"),
+    ],
+)
+def test_what_could_be_misread_is_refused(data, protocol, mask, message):
+    with pytest.raises(InputError, match=message):
+        load_dataset(data, protocol, mask)
+
+
+FIELDS = st.one_of(st.floats(), st.integers(-3, 3000), st.none(), st.booleans(), st.text(max_size=3))
+HEADINGS = st.sampled_from(["gx", "gy", "gz", "b", "G", "TE", "big_delta", "signal", "roi", 0, 1.5])
+
+
+@pytest.mark.filterwarnings("ignore::simval.SimvalWarning")
+@given(st.dictionaries(HEADINGS, st.lists(FIELDS, min_size=3, max_size=3), min_size=3))
+def test_any_columns_are_read_or_refused_with_a_message(columns):
+    for read in (
+        lambda: load_dataset(pandas.DataFrame(columns)).protocol,
+        lambda: load_protocol({"measurements": {"gx": 1, "gy": 0, "gz": 0} | columns}),
+    ):
+        try:
+            assert np.isfinite(read().b).all()
+        except InputError as error:
+            assert error.cause

@@ -1,0 +1,125 @@
+"""Every result shows itself briefly, as text and as HTML, and gives its tables, figures and report."""
+
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import simval
+from simval import InputError
+from simval.report.views.summary import Summary
+from simval.runtime.display import LONGEST_REPR, Plotted, Reported
+
+MARKUP = "<script>alert(1)</script>"
+PROTOCOL = replace(simval.load_protocol("noddi"), name=MARKUP)
+VALUES = {"f_intra": 0.6, "d_par": 1.7}
+STUDY = {
+    "title": MARKUP,
+    "substrates": {"name": MARKUP, "model": "BallStick", "parameters": VALUES},
+    "protocols": PROTOCOL,
+    "models": ["BallStick", "Ball"],
+    "repeats": 4,
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore::simval.SimvalWarning")
+
+
+def signals(*shape):
+    signal = simval.predict("BallStick", PROTOCOL, VALUES)
+    return signal + 0.02 * np.random.default_rng(0).standard_normal((*shape, len(signal)))
+
+
+MAKERS = {
+    "protocol": lambda _: replace(simval.load_protocol("connectom"), name=MARKUP),
+    "model": lambda _: replace(simval.get_model("CHARMED2"), name=MARKUP),
+    "substrate": lambda _: simval.build_substrate(
+        {"description": MARKUP, "axons": {"packing": "isolated", "radius": {"values": [1.0, 2.0] * 500}}}
+    ),
+    "fit": lambda _: simval.fit("BallStick", signals(), PROTOCOL, sigma=0.02, threads=1),
+    "rank": lambda _: simval.rank(signals(5, 4, 3), PROTOCOL, models="Ball,BallStick", threads=1),
+    "study": lambda _: simval.run_study(STUDY, threads=1),
+    "check": lambda folder: simval.check_study(STUDY, folder / "baseline.json", update=True, threads=1),
+    "design": lambda _: simval.design_protocol("BallStick", VALUES, compare=PROTOCOL, snr=30, repeats=10),
+    "bounds": lambda _: simval.cramer_rao("BallStick", PROTOCOL, VALUES | {"d_par": "1:2"}, snr=30),
+    "builtins": lambda _: simval.list_builtins(),
+    "cache": lambda _: simval.cache_usage(),
+}
+
+
+@pytest.fixture(scope="module", params=MAKERS)
+def result(request, tmp_path_factory):
+    return MAKERS[request.param](tmp_path_factory.mktemp("result"))
+
+
+def simvals_within(value, path, seen):
+    """Every object of simval's that public attributes and the items of containers lead to."""
+    if id(value) in seen or path.count(".") > 4:
+        return
+    seen[id(value)] = value
+    if type(value).__module__.startswith("simval."):
+        yield path, value
+        held = getattr(value, "_fields", ()) or getattr(value, "__dict__", ())
+        for name in [*held, "maps", "protocol", "bounds", "tables", "shells"]:
+            if not callable(part := getattr(value, name, None)):
+                yield from simvals_within(part, f"{path}.{name}", seen)
+    if isinstance(value, dict | list | tuple):
+        for part in list(value.values() if isinstance(value, dict) else value)[:5]:
+            yield from simvals_within(part, f"{path}[]", seen)
+
+
+def test_no_repr_is_long(result):
+    lengths = {path: len(repr(each)) for path, each in simvals_within(result, "result", {})}
+    assert {path: length for path, length in lengths.items() if length > LONGEST_REPR} == {}
+    assert "result" in lengths and not repr(result).endswith("...")
+
+
+def test_users_text_stays_text(result):
+    assert result._repr_html_().startswith("<div")
+    assert "<script" not in result._repr_html_()
+
+
+def test_it_has_a_frame_and_names_the_others(result):
+    assert result.to_pandas().size or not result.comparisons
+    with pytest.raises(InputError, match="no table called 'absent'"):
+        result.to_pandas("absent")
+
+
+def test_it_draws_a_figure_that_pyplot_shows(result):
+    if not isinstance(result, Plotted):
+        assert not hasattr(result, "plot")
+        return
+    figure = result.plot()
+    assert figure is pyplot.gcf()
+    assert any(axes.has_data() for axes in figure.axes)
+    pyplot.close(figure)
+
+
+def test_a_later_report_is_the_one_that_out_writes_and_replaces_only_its_own(tmp_path):
+    fit = simval.fit("Ball", signals(), PROTOCOL, tmp_path / "at once", sigma=0.02, threads=1)
+    assert isinstance(fit, Reported)
+    written = {file.name for file in (tmp_path / "at once").iterdir()}
+    page = (tmp_path / "at once" / "report.html").read_bytes()
+    assert pickle.loads(pickle.dumps(fit)).report(tmp_path / "at once").read_bytes() == page
+    assert {file.name for file in (tmp_path / "at once").iterdir()} == written
+
+    (mine := tmp_path / "mine.html").write_text("mine")
+    with pytest.raises(InputError, match="simval did not write it"):
+        fit.report(mine)
+    assert mine.read_text() == "mine"
+    assert fit.report(mine, force=True).read_bytes() == page
+
+
+def test_a_summary_counts_what_it_has_no_room_for():
+    text = Summary("t" * 9000, ["f" * 400] * 50, ["w" * 9000] * 3, [{"a": "x" * 99}] * 70, "m" * 9000).text()
+    assert len(text) <= LONGEST_REPR
+    assert all(words in text for words in ("Warning: w", "2 more warnings", "more findings", "more rows"))
+
+
+def test_a_repr_loads_neither_pandas_nor_matplotlib():
+    code = "import sys, simval; repr(simval.load_protocol('hcp'))\n"
+    code += "print({'pandas', 'matplotlib'} & {*sys.modules})"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
