@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from simval.runtime.kernel_cache import KernelCache
+from simval.compiler import KernelDispatcher, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,10 +14,10 @@ _VECTOR_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", **options)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    if numba.config.DISABLE_JIT:
+        return function
+    common = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, KernelDispatcher(function, {}, common | options))
 
 
 def kernel(function: Function) -> Function:
@@ -28,6 +28,11 @@ def kernel(function: Function) -> Function:
 def bare_kernel(function: Function) -> Function:
     """As `kernel`, but it counts no references, so calls are cheap. It must not make or return an array."""
     return _compile(function, fastmath=False, _nrt=False)
+
+
+def addressed_kernel(function: Function) -> Function:
+    """A `bare_kernel` that is only called by its address. Python cannot call it."""
+    return _compile(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
 
 
 def vector_kernel(function: Function) -> Function:
@@ -46,6 +51,6 @@ def vector_helper(function: Function) -> Function:
     It counts no references to arrays, so it must not make or return one.
     """
     register = numba.extending.register_jitable(
-        fastmath=_VECTOR_MATH, error_model="numpy", forceinline=True, _nrt=False
+        fastmath=_VECTOR_MATH, error_model="numpy", forceinline=True, _nrt=False, pipeline_class=PartCompiler
     )
     return cast(Function, register(function))

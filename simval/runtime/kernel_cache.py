@@ -70,7 +70,7 @@ class _CompileProgress(event.Listener):
     def on_start(self, compiling: Any) -> None:
         self._stages.append(stage := ExitStack())
         if isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache):
-            note = f"kernel {next(self._count)}; about a minute in all, on first use only"
+            note = f"kernel {next(self._count)}; about half a minute in all, on first use only"
             stage.enter_context(progress("Compiling", note=note))
 
     def on_end(self, compiling: Any) -> None:
