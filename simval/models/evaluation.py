@@ -1,6 +1,5 @@
 """Turns a model's description and a protocol into the flat arrays that the evaluator reads."""
 
-import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,8 +18,6 @@ from simval.models.kernels.interface import BY_FIRST, MOST_PARAMETERS, Work
 from simval.models.kernels.layout import lay_out
 from simval.models.parameter import Parameter
 from simval.models.user_function import PULSE_ARGUMENTS, UserCall, arguments_of
-
-_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int32)
 
 
 @dataclass(frozen=True)
@@ -98,11 +95,8 @@ class Evaluation:
         free, columns = sum(parameter.fixed is None for parameter in ordered), layout.rows.shape[1]
         values, out = np.array([p.fixed or 0.0 for p in ordered] + [0.0]), np.zeros((free + 1, columns))
         self._user: UserCall | None = None
-        address = 0
         if model.function is not None:
             self._user = UserCall(model.name, model.function, ordered, protocol, values, out, layout.places)
-            self._callback = _CALLBACK(self._user)
-            address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         names = [parameter.name for parameter in ordered]
         arguments, factors = np.zeros((2, MOST_PARAMETERS))
         partials, timings = np.zeros((BY_FIRST + MOST_PARAMETERS, columns)), layout.timings.copy()
@@ -111,7 +105,7 @@ class Evaluation:
             shares=shares,
             s0=names.index(S0.name),
             noise_floor=names.index(NOISE_FLOOR.name) if NOISE_FLOOR.name in names else ABSENT,
-            callback=address,
+            user=self._user.addresses if self._user else (0, 0),
             values=values,
             tilted=np.zeros(len(values), dtype=bool),
             tables=_tables(model, timings),
@@ -123,8 +117,13 @@ class Evaluation:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._user is not None and self._user.error is not None:
-            raise self._user.error
+        if self._user is not None:
+            self._user.raise_error()
+
+    def allow_rough_derivatives(self, allowed: bool) -> None:
+        """A user's model then takes one-sided differences: half the calls, and enough to steer a descent."""
+        if self._user is not None:
+            self._user.set_one_sided(allowed)
 
     def run(self, values: Floats, derivatives: bool) -> Floats:
         """Signals [set, row, 1] or Jacobians [set, row, parameter] for values [set, parameter]."""

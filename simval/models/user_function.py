@@ -1,22 +1,43 @@
 """A user's own signal function, called from the compiled evaluator in place of its compartments."""
 
+import ctypes
 import inspect
+import re
+import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
 from simval.errors import InputError
 from simval.models.common_parameters import S0
 from simval.models.parameter import Parameter
+from simval.models.user_kernels.finite_differences import (
+    CALLS_LEFT,
+    FAILED,
+    LEAST_STEP,
+    LOWER,
+    ONE_SIDED,
+    RELATIVE_STEP,
+    UPPER,
+    Differences,
+    evaluator_address,
+    in_memory,
+)
+from simval.models.user_kernels.numba_function import COLUMNS, compiled_address
 
 PULSE_ARGUMENTS = ("G", "big_delta", "small_delta")
 PROTOCOL_ARGUMENTS = ("protocol", "b", "directions", *PULSE_ARGUMENTS, "TE")
 
-_DIFFERENCE_STEP = 1e-6
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_ssize_t)
+# In seconds: about how long compiled calls go on before Python has a turn.
+_PATIENCE = 0.1
 
 
 def arguments_of(function: Callable[..., Any]) -> list[str]:
@@ -29,6 +50,8 @@ def arguments_of(function: Callable[..., Any]) -> list[str]:
 
 def blame(error: Exception, what: str, file: str) -> InputError:
     """An error in a user's code as one message, with its last line in `file`."""
+    if isinstance(error, NumbaError):
+        return _not_compiled(error, what, file)
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     if isinstance(error, SyntaxError) and error.filename == file:
         lines.append(error.lineno)
@@ -36,8 +59,24 @@ def blame(error: Exception, what: str, file: str) -> InputError:
     return InputError(cause, "", file or None, f"line {lines[-1]}" if lines else "")
 
 
+def _not_compiled(error: Exception, what: str, file: str) -> InputError:
+    """Numba's own account fills a page. Its first sentence, and the line that it names, say what is wrong."""
+    text = re.sub(r"\x1b\[\d+m|Failed in nopython mode pipeline.*", "", str(error))
+    reason = " ".join(re.split(r"\n\s*(?:During:|File \"|There are )", text)[0].split())
+    line = re.search(rf"{re.escape(Path(file).name)}\", line (\d+)", text)
+    remedy = "Correct the function, or take Numba's decorator off it"
+    if "Cannot determine Numba type of <class 'simval." in text:
+        reason = "a Numba function cannot take the whole protocol"
+        remedy = f"Name those that it needs of {', '.join(PROTOCOL_ARGUMENTS[1:])}"
+    cause = f"Numba cannot compile {what}: {reason.rstrip('.')}"
+    return InputError(cause, remedy, file or None, f"line {line[1]}" if line else "")
+
+
 class UserCall:
-    """Reads `values` and fills `out`, as the evaluator does. `parameters` are in the order of `values`."""
+    """Has the evaluator read `values` and fill `out`. `parameters` are in the order of `values`.
+
+    A Numba function is called by the kernel itself. Python calls any other, and repeats a call that failed.
+    """
 
     def __init__(
         self,
@@ -49,54 +88,89 @@ class UserCall:
         out: Floats,
         places: Ints,
     ) -> None:
-        self.name, self.function, self.parameters = name, function, parameters
-        self.values, self.out, self.places = values, out, places
-        asked = [argument for argument in arguments_of(function) if argument in PROTOCOL_ARGUMENTS]
-        self.given = {name: protocol if name == "protocol" else getattr(protocol, name) for name in asked}
-        self.error: BaseException | None = None
+        asked = tuple(argument for argument in arguments_of(function) if argument in PROTOCOL_ARGUMENTS)
+        given = {word: protocol if word == "protocol" else getattr(protocol, word) for word in asked}
+        taken = {parameter.name: place for place, parameter in enumerate(parameters)}
+        s0, free = taken.pop(S0.name), parameters[: len(out) - 1]
+        limits = np.zeros((3, len(free)))
+        for place, p in enumerate(free):
+            limits[[LOWER, UPPER], place] = (-np.inf, np.inf) if p.periodic else (p.lower, p.upper)
+            limits[LEAST_STEP, place] = RELATIVE_STEP * 0.01 * p.scale
+        state, sets = np.zeros(3, np.intp), np.zeros((1 + 2 * len(free), len(values)))
+        attenuations = np.zeros((len(sets), len(protocol)))
 
-    def __call__(self, derivatives: int) -> None:
-        # An exception cannot pass through compiled code. NaN ends the kernel's work, and it is raised then.
-        try:
-            if self.error is None:
-                self._fill(derivatives)
-        except Exception as error:
-            code = getattr(self.function, "__code__", None)
-            self.error = blame(error, f"the model {self.name}", code.co_filename if code else "")
-            self.error.__cause__ = error
-        except BaseException as interruption:
-            self.error = interruption
-        if self.error is not None:
-            self.out[:] = np.nan
+        self._errors: list[BaseException] = []
+        fill = partial(_fill, name, partial(function, **given), taken, sets, attenuations)
+        self._turns = _take_turns(fill, state, self._errors)
+        next(self._turns)
+        self._name, self._function, self._callback = name, function, _CALLBACK(self._turns.send)
+        self._work = Differences(
+            compiled=compiled_address(function, asked, taken),
+            in_python=ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
+            s0=s0,
+            values=values,
+            out=out,
+            places=places,
+            limits=limits,
+            state=state,
+            sets=sets,
+            attenuations=attenuations,
+            columns=np.array([getattr(protocol, column) for column in COLUMNS], float),
+            directions=np.array(protocol.directions, float, order="C"),
+        )
+        self._memory = in_memory(self._work)
+        self.addresses = evaluator_address(), self._memory.ctypes.data
 
-    def _fill(self, derivatives: int) -> None:
-        named = {p.name: value for p, value in zip(self.parameters, self.values.tolist(), strict=False)}
-        if np.isnan(self.values).any():
-            self.out[:] = np.nan
-            return
-        s0 = named.pop(S0.name)
-        attenuation = self._attenuation(named)
-        self.out[:, :] = 0
-        self.out[-1, self.places] = s0 * attenuation
-        for row, parameter in enumerate(self.parameters[: len(self.out) - 1] if derivatives else ()):
-            self.out[row, self.places] = (
-                attenuation if parameter.name == S0.name else s0 * self._slope(named, parameter)
-            )
+    def set_one_sided(self, one_sided: bool) -> None:
+        self._work.state[ONE_SIDED] = one_sided
 
-    def _slope(self, named: dict[str, float], parameter: Parameter) -> Floats:
-        value = named[parameter.name]
-        step = _DIFFERENCE_STEP * (abs(value) + 0.01 * parameter.scale)
-        low, high = value - step, value + step
-        if not parameter.periodic:
-            low, high = max(low, min(value, parameter.lower)), min(high, max(value, parameter.upper))
-        above, below = (self._attenuation(named | {parameter.name: end}) for end in (high, low))
-        return (above - below) / (high - low)
+    def raise_error(self) -> None:
+        """Raise whatever ended the calls."""
+        for error in self._errors:
+            if not isinstance(error, Exception):
+                raise error
+            code = getattr(self._function, "__code__", None)
+            raise blame(error, f"the model {self._name}", code.co_filename if code else "") from error
 
-    def _attenuation(self, named: dict[str, float]) -> Floats:
-        attenuation = np.asarray(self.function(**self.given, **named), dtype=float)
-        if attenuation.shape != self.places.shape:
+
+def _fill(
+    name: str,
+    function: Callable[..., Any],
+    places: dict[str, int],
+    sets: Floats,
+    attenuations: Floats,
+    count: int,
+) -> None:
+    shape = attenuations.shape[1:]
+    for index, values in enumerate(sets[:count].tolist()):
+        result = np.asarray(function(**{word: values[place] for word, place in places.items()}), float)
+        if result.shape != shape:
             raise InputError(
-                f"the model {self.name} returned the shape {attenuation.shape} for {len(self.places)} rows",
+                f"the model {name} returned the shape {result.shape} for {shape[0]} rows",
                 "Return one number for each row of the protocol",
             )
-        return attenuation
+        attenuations[index] = result
+
+
+def _take_turns(
+    fill: Callable[[int], None], state: Ints, errors: list[BaseException]
+) -> Generator[None, int, None]:
+    """Is sent the number of sets to fill, or 0 for a turn in which only Ctrl-C is looked for.
+
+    A function would meet a waiting Ctrl-C before its `try`, and ctypes would drop it. This resumes inside.
+    """
+    calls, since = 1, time.monotonic()
+    try:
+        while True:
+            if count := (yield):
+                fill(count)
+            else:
+                now = time.monotonic()
+                calls, since = 4 * calls if now - since < _PATIENCE else max(calls // 4, 1), now
+                state[CALLS_LEFT] = calls
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        errors.append(error)
+        state[FAILED] = 1
+    yield

@@ -4,11 +4,10 @@ import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from simval.arrays import Bools, Floats
+from simval.compiler import caller_by_address
 from simval.jit import bare_kernel
 from simval.models.kernels.gaussian import frame_of
 from simval.models.kernels.interface import BY_FIRST, ECHO_TIME, MOST_PARAMETERS, Call, Work, call_kernel
@@ -36,7 +35,7 @@ class FlatModel(NamedTuple):
     shares: Floats  # [compartment, place]; the last column is a constant, and the last row is all the axons
     s0: int
     noise_floor: int
-    callback: int  # address of a user's model, or 0
+    user: tuple[int, int]  # for a user's model the addresses of its evaluator and its work space, or zeros
     values: Floats
     tilted: Bools  # [place] of a phi: differentiate by arc length, carrying the turns along
     tables: Floats
@@ -44,13 +43,9 @@ class FlatModel(NamedTuple):
     out: Floats  # a row for the derivative by each free parameter, then the signal
 
 
-@intrinsic
-def _call_back(_: Any, address: Any, derivatives: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        function = builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), [ir.IntType(32)]).as_pointer())
-        builder.call(function, [builder.zext(values[1], ir.IntType(32))])
-
-    return types.void(types.intp, types.boolean), generate
+# Of the evaluator of users' models: the address of its work space, and whether derivatives are wanted.
+USER_SIGNATURE = (types.intp, types.boolean)
+_call_user = caller_by_address(USER_SIGNATURE)
 
 
 @bare_kernel
@@ -110,8 +105,8 @@ def evaluate(model: FlatModel, free_values: Floats, derivatives: bool) -> None:
     partials, free = work.partials, out.shape[0] - 1
     for place in range(free):
         values[place] = free_values[place]
-    if model.callback:
-        _call_back(model.callback, derivatives)
+    if model.user[0]:
+        _call_user(model.user[0], (model.user[1], derivatives))
         return
     for row in range(0 if derivatives else free, free + 1):
         for i in range(0, out.shape[1], WIDTH):
@@ -134,7 +129,7 @@ def evaluate(model: FlatModel, free_values: Floats, derivatives: bool) -> None:
             else:
                 work.values[k] = values[part.places[k]]
 
-        call_kernel(part.kernel, work, Call(frame, turn, model.tables[index], derivatives))
+        call_kernel(part.kernel, (work, Call(frame, turn, model.tables[index], derivatives)))
         if part.t2 != ABSENT:
             _relax(work, out, part.t2, values[part.t2], gain, BY_FIRST + part.count if derivatives else 1)
         _add(out, free, gain, partials, _SIGNAL)

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from simval.arrays import Floats, Ints
-from simval.jit import bare_kernel
+from simval.compiler import address_of, caller_by_address
+from simval.jit import addressed_kernel
 
 Vector = tuple[float, float, float]
 Frame = tuple[Vector, Vector, Vector]
@@ -74,24 +73,15 @@ class Kernel:
 
     def __init__(self, function: Callable[[Work, Call], None]) -> None:
         update_wrapper(self, function, updated=())  # type: ignore[arg-type]
-        self._dispatcher: Any = bare_kernel(function)
+        self._dispatcher: Any = addressed_kernel(function)
 
     @cached_property
     def address(self) -> int:
-        self._dispatcher.compile(_SIGNATURE)
-        compiled = self._dispatcher.overloads[_SIGNATURE]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        return address_of(self._dispatcher, _SIGNATURE)
 
     def __reduce__(self) -> str:
         # A cluster's worker imports its own copy, since an address means nothing in another process.
         return self.__qualname__
 
 
-@intrinsic
-def call_kernel(_: Any, address: Any, work: Any, call: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        function_type = context.call_conv.get_function_type(types.none, _SIGNATURE)
-        function = builder.inttoptr(values[0], function_type.as_pointer())
-        context.call_conv.call_function(builder, function, types.none, _SIGNATURE, values[1:])
-
-    return types.void(types.intp, *_SIGNATURE), generate
+call_kernel = caller_by_address(_SIGNATURE)
