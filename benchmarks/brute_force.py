@@ -40,7 +40,7 @@ def _to_segments(points: Floats, vectors: Floats) -> Floats:
     return np.linalg.norm(points - np.clip(along, 0, 1)[:, None] * vectors, axis=1)
 
 
-def _between_segments(offsets: Floats, first: Floats, second: Floats) -> Floats:
+def between_segments(offsets: Floats, first: Floats, second: Floats) -> Floats:
     """The distance to a segment is convex along another, so a ternary search finds its least."""
     low, high = np.zeros((len(offsets), 1)), np.ones((len(offsets), 1))
     for _ in range(25):
@@ -78,7 +78,7 @@ def smallest_gap(substrate: Substrate) -> float:
         laps = np.rint((moved * periods).sum(1) / np.maximum((periods**2).sum(1), 1e-300))
         other = (owners[i] != owners[j]) | (np.abs(moved - laps[:, None] * periods).max(1) > 1e-6)
         i, j, apart = i[other], j[other], apart[other]
-        distances = _between_segments(apart - vectors[i] / 2 + vectors[j] / 2, vectors[i], vectors[j])
+        distances = between_segments(apart - vectors[i] / 2 + vectors[j] / 2, vectors[i], vectors[j])
         gap = (distances - radii[i] - radii[j]).min(initial=gap)
     return float(gap)
 

@@ -68,7 +68,7 @@ def _without_rounding_overlaps(
     centres: Floats, radii: Floats, box: Floats, tolerance: float, rows: Ints
 ) -> Floats:
     contacts = Contacts(radii, box)
-    if contacts.overlap(centres).pair is None:
+    if contacts.overlap(centres).tightest == 1:
         return radii
     i, j, images = contacts.pairs[:, 0], contacts.pairs[:, 1], contacts.pairs[:, 2:]
     sums = radii[i] + radii[j]

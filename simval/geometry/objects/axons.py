@@ -88,18 +88,21 @@ class Axons(Brief):
     @property
     def segments(self) -> Floats:
         """The vector from each node to the next along its axon."""
-        vectors = self.nodes[self.following] - self.nodes
+        vectors = self.nodes.take(self.following, axis=0) - self.nodes
         vectors[self.starts[1:] - 1] += self.periods
         return vectors
 
     @property
     def segment_volumes(self) -> Floats:
         """πr²·length, less the (4/3)r³(tan(a/2) − a/2) that rounding takes off a joint that turns by a."""
-        vectors, radii = self.segments, self.radii[self.owners]
-        ahead = vectors[self.following]
-        half_turn = np.arctan2(np.linalg.norm(np.cross(vectors, ahead), axis=1), (vectors * ahead).sum(1)) / 2
-        rounding = 4 / 3 * radii**3 * (np.tan(half_turn) - half_turn)
-        cylinders = np.pi * radii**2 * np.linalg.norm(vectors, axis=1)
+        # By columns, since NumPy is slow along a short axis and a packer asks for this often.
+        x, y, z = columns = np.ascontiguousarray(self.segments.T)
+        u, v, w = columns.take(self.following, axis=1)
+        sines = np.sqrt((y * w - z * v) ** 2 + (z * u - x * w) ** 2 + (x * v - y * u) ** 2)
+        half_turn = np.arctan2(sines, x * u + y * v + z * w) / 2
+        counts = np.diff(self.starts)
+        rounding = np.repeat(4 / 3 * self.radii**3, counts) * (np.tan(half_turn) - half_turn)
+        cylinders = np.repeat(np.pi * self.radii**2, counts) * np.sqrt(x * x + y * y + z * z)
         # The formula fails at a sharp crease, so a segment keeps at least half its cylinder's volume.
         return np.maximum(cylinders - rounding, cylinders / 2)
 

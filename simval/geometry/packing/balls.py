@@ -56,7 +56,7 @@ def _separate(
 
     def objective(points: Floats) -> tuple[float, Floats]:
         nonlocal tightest
-        energy, gradient, tightest, _ = contacts.overlap(points)
+        energy, gradient, tightest = contacts.overlap(points)
         return energy, gradient
 
     earlier = math.inf

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,17 @@ from simval.arrays import Floats
 from simval.geometry.objects.axons import Axons
 from simval.geometry.objects.cells import Cells
 from simval.geometry.packing import centre_lines
-from simval.geometry.packing.contacts import CLEARANCE, Contacts
+from simval.geometry.packing.contacts import CLEARANCE
 from simval.geometry.packing.initial import InitialPacking
 from simval.geometry.packing.lbfgs import minimise
+from simval.geometry.packing.neighbours import Neighbours
+from simval.geometry.packing.overlaps import RADIUS, SEGMENT_COLUMNS
 
 _BENDING = 2.0
+# About the stiffness with which its contacts hold a node.
+_CONTACT_STIFFNESS = 2.0
+# In mean radii.
+_LONGEST_STEP = 2.0
 _SCATTER_WEIGHT = 20.0
 # A variance of tangents below which a bundle counts as parallel.
 _PARALLEL = 5e-5
@@ -24,6 +31,16 @@ def _variances(moments: Floats) -> Floats:
     """Each matrix's eigenvalues as shares of their sum, rising."""
     values = np.linalg.eigvalsh(moments)
     return np.maximum(values / values.sum(1, keepdims=True), _PARALLEL)
+
+
+def _smoothing_decays(stiffness: Floats) -> Floats:
+    """For each axon, the decay from node to node of a smoothing that, done twice, undoes its stiffness.
+
+    A ripple of k radians a node costs about c + s·b·k⁴, for contacts c, stiffness s and bending b. The
+    smoothing divides it by 1 + a·k², with a² = s·b/c, so L-BFGS meets all ripples at about the same cost.
+    """
+    a = np.sqrt(_BENDING * stiffness / _CONTACT_STIFFNESS)
+    return 2 * a / (1 + 2 * a + np.sqrt(1 + 4 * a))
 
 
 class ElasticPacking:
@@ -36,17 +53,17 @@ class ElasticPacking:
 
     def __init__(self, initial: InitialPacking) -> None:
         axons, cells = initial.axons, initial.cells
-        count, owners = len(axons.nodes), axons.owners
         self.frame, self._initial, self._scale = initial.frame, initial, np.ones(3)
-        self._moves: Floats = np.zeros((count + len(cells), 3))
-        self._radii = np.append(axons.radii[owners], cells.radii)
-        self._following = np.append(axons.following, count + np.arange(len(cells)))
-        self._owners = np.append(owners, len(axons) + np.arange(len(cells)))
+        self._resting = np.vstack([axons.nodes, cells.centres])
+        self._moves: Floats = np.zeros_like(self._resting)
+        self._starts = np.append(axons.starts, len(axons.nodes) + 1 + np.arange(len(cells)))
+        self._owners = np.append(axons.owners, len(axons) + np.arange(len(cells)))
+        self._radii = np.append(axons.radii, cells.radii)[self._owners]
         self._windings = np.vstack([initial.windings, np.zeros((len(cells), 3), np.int64)])
-        self._areas, self._bundles = axons.radii[owners] ** 2, axons.bundles[owners]
+        self._areas, self._bundles = axons.radii**2, axons.bundles
         self._typical_radius = float(axons.radii.mean())
         # Stiffness grows with cross-section, but the thinnest axons keep enough not to kink.
-        spacings = (np.linalg.norm(axons.periods, axis=1) / np.diff(axons.starts))[owners]
+        spacings = np.linalg.norm(axons.periods, axis=1) / np.diff(axons.starts)
         stiffness = np.maximum(self._areas / self._typical_radius**2, 0.5) * spacings.min() / spacings
         self._stiffness = np.append(stiffness, np.zeros(len(cells)))
         self._scatter_weight = _SCATTER_WEIGHT * spacings.min() / self._typical_radius**2
@@ -55,6 +72,11 @@ class ElasticPacking:
         variances, axes = np.linalg.eigh(np.nan_to_num(initial.scatters))
         scales = self._dispersed[:, None] / np.sqrt(np.maximum(variances, _PARALLEL))
         self._whitening = np.einsum("bik,bk,bjk->bij", axes, scales, axes)
+        self._segments = np.zeros((len(self._resting), SEGMENT_COLUMNS))
+        self._segments[:, RADIUS] = self._radii
+        segments = self._placed(self._resting, self._moves)
+        self._initial_moments = self._moments(segments)
+        self._neighbours = Neighbours(segments, initial.box, self._owners, self._windings)
 
     @property
     def box(self) -> Floats:
@@ -69,7 +91,7 @@ class ElasticPacking:
     @property
     def cells(self) -> Cells:
         initial = self._initial.cells
-        centres = initial.centres * self._scale + self._moves[len(self._areas) :]
+        centres = initial.centres * self._scale + self._moves[len(self._initial.axons.nodes) :]
         return dataclasses.replace(initial, centres=centres % self.box)
 
     @property
@@ -79,21 +101,28 @@ class ElasticPacking:
     def excess_spread(self, least: float) -> float:
         """The largest ratio of a variance of tangents to its asked or initial value, or to `least`."""
         dispersed = self._dispersed
-        now = self._moments(self.axons.segments)[dispersed]
-        initial = self._moments(self._initial.axons.segments)[dispersed]
+        now = self._moments(self._placed(self._resting * self._scale, self._moves))[dispersed]
+        initial = self._initial_moments[dispersed]
         allowed = np.maximum(_variances(self._initial.scatters[dispersed]), _variances(initial))
         return float((_variances(now) / np.maximum(allowed, least))[:, :2].max(initial=0))
 
     @property
     def wave_kept(self) -> float:
         """The share of the initial undulation that is still there; 1 if none tilted an axon by 0.01."""
+        if self._waves is None:
+            return 1.0
+        straight, waves, weighted = self._waves
+        left = (weighted * (self.axons.segments - straight * self._scale)).sum()
+        return float(left / (weighted * waves).sum())
+
+    @cached_property
+    def _waves(self) -> tuple[Floats, Floats, Floats] | None:
+        """Each initial segment's straight part, its undulating part, and that times its cross-section."""
         initial = self._initial.axons
         straight = (initial.periods / np.diff(initial.starts)[:, None])[initial.owners]
         waves = initial.segments - straight
         waves *= (np.abs(waves).max(1) > 0.01 * np.linalg.norm(straight, axis=1))[:, None]
-        weighted = waves * self._areas[:, None]
-        left = (weighted * (self.axons.segments - straight * self._scale)).sum()
-        return float(left / (weighted * waves).sum()) if waves.any() else 1.0
+        return (straight, waves, waves * self._areas[initial.owners, None]) if waves.any() else None
 
     def scale(self, factors: Floats) -> None:
         """Stretch the box and every place in it; radii stay."""
@@ -109,51 +138,64 @@ class ElasticPacking:
     ) -> bool:
         """Lower the energy, with radii larger by the share `swelling`. True if no real objects overlap.
 
-        `advance` is called at each step.
+        The search is over pushes, which become moves when smoothed along the axons. `advance` is called at
+        each step.
         """
-        axons, cells = self._initial.axons, self._initial.cells
-        resting = np.vstack([axons.nodes, cells.centres]) * self._scale
-        resting_vectors = np.vstack([axons.segments, np.zeros_like(cells.centres)]) * self._scale
-        axes = (self._initial.windings * self.box)[axons.owners]
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        swollen = self._radii * (1 + swelling)
-        contacts = Contacts(swollen, self.box, self._following, self._owners, self._windings)
-        vectors, clear = np.empty_like(resting), False
+        resting, box = self._resting * self._scale, self.box
+        axes = self._windings * box
+        axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-300)
+        self._segments[:, RADIUS] = self._radii * (1 + swelling)
+        self._neighbours.forget_gaps()
+        stiffness, slopes, clear = elasticity * self._stiffness, np.zeros((len(resting), 6)), False
 
-        def objective(moves: Floats) -> tuple[float, Floats]:
-            nonlocal clear
-            centre_lines.segment_vectors(moves, resting_vectors, self._following, vectors)
-            energy, gradient, tightest, _ = contacts.overlap(resting + moves, vectors)
+        start = moves = self._moves
+        decays = _smoothing_decays(stiffness)
+
+        def objective(pushes: Floats) -> tuple[float, Floats]:
+            nonlocal clear, moves
+            moves = pushes.astype(np.float64)
+            centre_lines.smooth_along(moves, self._starts, decays)
+            moves += start
+            segments = self._placed(resting, moves)
+            energy, tightest = self._neighbours.overlap(segments, box, slopes)
             clear = tightest * (1 + swelling) >= 1 + CLEARANCE
+            if elasticity and self._dispersed.any():
+                energy += self._scatter_energy(segments, elasticity * self._scatter_weight, slopes)
+            # Single precision is enough to choose a direction, and halves what L-BFGS has to read.
+            gradient = np.empty(moves.shape, np.float32)
             energy += centre_lines.elastic_energy(
-                moves, self._following, self._stiffness, elasticity, elasticity * _BENDING, gradient
+                moves, self._starts, stiffness, _BENDING, axes, slopes, gradient
             )
-            if self._dispersed.any():
-                energy += self._scatter_energy(vectors, elasticity * self._scatter_weight, gradient)
-            centre_lines.remove_along(gradient, axes)
+            centre_lines.smooth_along(gradient, self._starts, decays)
             return energy, gradient
 
         ended_clear = False
-        for moves, _ in itertools.islice(minimise(objective, self._moves, self._typical_radius), steps + 1):
+        descent = minimise(objective, np.zeros_like(start), _LONGEST_STEP * self._typical_radius)
+        for _ in itertools.islice(descent, steps + 1):
             self._moves, ended_clear = moves, clear
             advance()
             if clear and until_clear:
                 break
         return ended_clear
 
-    def _moments(self, vectors: Floats) -> Floats:
+    def _placed(self, resting: Floats, moves: Floats) -> Floats:
+        """The segments after these moves, in an array that the next call overwrites."""
+        centre_lines.place_segments(resting, moves, self._starts, self._windings * self.box, self._segments)
+        return self._segments
+
+    def _moments(self, segments: Floats) -> Floats:
         moments = np.zeros_like(self._initial.scatters)
-        centre_lines.tangent_moments(vectors, self._areas, self._bundles, moments)
+        centre_lines.tangent_moments(segments, self._starts, self._areas, self._bundles, moments)
         return moments
 
-    def _scatter_energy(self, vectors: Floats, strength: float, gradient: Floats) -> float:
-        """The penalty on each bundle's departure from its scatter of tangents. Its gradient is added."""
-        moments = self._moments(vectors)
+    def _scatter_energy(self, segments: Floats, strength: float, slopes: Floats) -> float:
+        """The penalty on each bundle's departure from its scatter of tangents. It adds to `slopes`."""
+        moments = self._moments(segments)
         volumes = np.trace(moments, axis1=1, axis2=2)[:, None, None]
         scatters = moments / volumes
         misfits = np.nan_to_num(scatters - self._initial.scatters)
-        slopes = strength * self._whitening @ misfits @ self._whitening
-        energies = 0.5 * (slopes * misfits).sum((1, 2), keepdims=True)
-        pulls = slopes + (energies - (slopes * scatters).sum((1, 2), keepdims=True)) * np.eye(3)
-        centre_lines.pull_on_moments(vectors, self._areas, self._bundles, self._following, pulls, gradient)
+        weighted = strength * self._whitening @ misfits @ self._whitening
+        energies = 0.5 * (weighted * misfits).sum((1, 2), keepdims=True)
+        pulls = weighted + (energies - (weighted * scatters).sum((1, 2), keepdims=True)) * np.eye(3)
+        centre_lines.pull_on_moments(segments, self._starts, self._areas, self._bundles, pulls, slopes)
         return float((energies * volumes).sum())

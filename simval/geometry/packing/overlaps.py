@@ -1,132 +1,123 @@
-"""Kernels on thick segments in a periodic box: which are near each other, and how far they overlap.
+"""Kernels on pairs of thick segments in a periodic box: which are near, and how far they overlap.
 
-A segment is a row of `starts` and of `vectors`, with a radius. A sphere or a disc has a zero vector.
+A segment is a row of its start, its vector and its radius; a sphere has a zero vector. A pair is a row of
+i, j, the image of j, and when it is due: how far i and j must have travelled, in all, before they can touch.
+
+Pairs are copied a block at a time into columns, on which the arithmetic vectorises without being reordered.
+Indices are unsigned because Numba tests every signed one for being negative.
 """
 
 import math
 
+import numpy as np
+
 from simval.arrays import Floats, Ints
-from simval.jit import inline, kernel
+from simval.jit import bare_kernel, inline
+
+RADIUS = 6
+# One more than is used, so that a row is as long as a cache line.
+SEGMENT_COLUMNS = 8
+DUE, PAIR_COLUMNS = 5, 6
+
+_BLOCK = 136
+# Where each column of a block starts. W leads to i's start from j's, and U and V are their vectors. D is the
+# shortest vector to i from j, whose ends lie at S along i and T along j.
+_WX, _WY, _WZ, _UX, _UY, _UZ, _VX, _VY, _VZ, _CONTACT, _DX, _DY, _DZ, _S, _T, _DISTANCE, _TOUCHING = range(
+    0, 17 * _BLOCK, _BLOCK
+)
+BLOCK_SIZE = _TOUCHING + _BLOCK
 
 
 @inline
-def _separation(
-    starts: Floats, vectors: Floats, i: int, j: int, sx: float, sy: float, sz: float
-) -> tuple[float, float, float, float, float]:
-    """The shortest vector to segment i from segment j moved by s, and how far along each its ends lie."""
-    ux, uy, uz = vectors[i, 0], vectors[i, 1], vectors[i, 2]
-    vx, vy, vz = vectors[j, 0], vectors[j, 1], vectors[j, 2]
-    wx = starts[i, 0] - starts[j, 0] - sx
-    wy = starts[i, 1] - starts[j, 1] - sy
-    wz = starts[i, 2] - starts[j, 2] - sz
-    uu, vv = ux * ux + uy * uy + uz * uz, vx * vx + vy * vy + vz * vz
-    if uu + vv == 0.0:
-        return wx, wy, wz, 0.0, 0.0
-    uv, uw, vw = ux * vx + uy * vy + uz * vz, ux * wx + uy * wy + uz * wz, vx * wx + vy * wy + vz * wz
-    s = min(max((uv * vw - vv * uw) / max(uu * vv - uv * uv, 1e-200), 0.0), 1.0)
-    t = min(max((uv * s + vw) / max(vv, 1e-200), 0.0), 1.0)
-    s = min(max((uv * t - uw) / max(uu, 1e-200), 0.0), 1.0)
-    return wx + s * ux - t * vx, wy + s * uy - t * vy, wz + s * uz - t * vz, s, t
+def _clamped(share: float) -> float:
+    """Within 0 to 1. The 0/0 of parallel segments and of spheres becomes 0."""
+    share = share if share > 0.0 else 0.0
+    return share if share < 1.0 else 1.0
 
 
-@kernel
-def bin_segments(lows: Ints, highs: Ints, shape: Ints, heads: Ints, entries: Ints) -> None:
-    """Sort segments into the grid's bins that their bounding boxes touch.
-
-    An entry is a segment, its image along each axis, and a bit for each axis on which the bin is its first.
-    One pass counts each bin's entries and a second fills them in. Bin b then starts at `heads[b]`.
-    """
-    for filling in range(2):
-        for i in range(len(lows)):
-            for x in range(lows[i, 0], highs[i, 0] + 1):
-                for y in range(lows[i, 1], highs[i, 1] + 1):
-                    for z in range(lows[i, 2], highs[i, 2] + 1):
-                        bin_number = (x % shape[0] * shape[1] + y % shape[1]) * shape[2] + z % shape[2]
-                        if not filling:
-                            heads[bin_number] += 1
-                            continue
-                        heads[bin_number] -= 1
-                        row = heads[bin_number]
-                        entries[row, 0] = i
-                        entries[row, 1] = x // shape[0]
-                        entries[row, 2] = y // shape[1]
-                        entries[row, 3] = z // shape[2]
-                        entries[row, 4] = (x == lows[i, 0]) + 2 * (y == lows[i, 1]) + 4 * (z == lows[i, 2])
-        if not filling:
-            for bin_number in range(1, len(heads)):
-                heads[bin_number] += heads[bin_number - 1]
+@bare_kernel
+def _measure_block(segments: Floats, pairs: Ints, rows: Ints, box: Floats, block: Floats) -> None:
+    width, depth, height = box[0], box[1], box[2]
+    for k in range(len(rows)):
+        pair = pairs[np.uint32(rows[k])]
+        first, second = segments[np.uint32(pair[0])], segments[np.uint32(pair[1])]
+        block[_WX + k] = first[0] - second[0] - pair[2] * width
+        block[_WY + k] = first[1] - second[1] - pair[3] * depth
+        block[_WZ + k] = first[2] - second[2] - pair[4] * height
+        block[_UX + k], block[_UY + k], block[_UZ + k] = first[3], first[4], first[5]
+        block[_VX + k], block[_VY + k], block[_VZ + k] = second[3], second[4], second[5]
+        block[_CONTACT + k] = first[RADIUS] + second[RADIUS]
+    for k in range(_BLOCK):
+        wx, wy, wz = block[_WX + k], block[_WY + k], block[_WZ + k]
+        ux, uy, uz = block[_UX + k], block[_UY + k], block[_UZ + k]
+        vx, vy, vz = block[_VX + k], block[_VY + k], block[_VZ + k]
+        uu, vv, uv = ux * ux + uy * uy + uz * uz, vx * vx + vy * vy + vz * vz, ux * vx + uy * vy + uz * vz
+        uw, vw = ux * wx + uy * wy + uz * wz, vx * wx + vy * wy + vz * wz
+        s = _clamped((uv * vw - vv * uw) / (uu * vv - uv * uv))
+        t = _clamped((uv * s + vw) / vv)
+        s = _clamped((uv * t - uw) / uu)
+        dx, dy, dz = wx + s * ux - t * vx, wy + s * uy - t * vy, wz + s * uz - t * vz
+        block[_DX + k], block[_DY + k], block[_DZ + k], block[_S + k], block[_T + k] = dx, dy, dz, s, t
+        block[_DISTANCE + k] = math.sqrt(dx * dx + dy * dy + dz * dz)
 
 
-@kernel
-def near_pairs(
-    starts: Floats,
-    vectors: Floats,
-    reaches: Floats,
-    owners: Ints,
-    windings: Ints,
-    box: Floats,
-    heads: Ints,
-    entries: Ints,
-    pairs: Ints,
-) -> int:
-    """Count the pairs within reach, and list those that fit as rows of i, j and the image of j."""
-    found = 0
-    for bin_number in range(len(heads) - 1):
-        for a in range(heads[bin_number], heads[bin_number + 1]):
-            for b in range(a + 1, heads[bin_number + 1]):
-                # Two bounding boxes may share many bins; only the lowest reports them.
-                if entries[a, 4] | entries[b, 4] != 7:
-                    continue
-                i, j = entries[a, 0], entries[b, 0]
-                x = entries[a, 1] - entries[b, 1]
-                y = entries[a, 2] - entries[b, 2]
-                z = entries[a, 3] - entries[b, 3]
-                if owners[i] == owners[j]:
-                    # An image that lies along an axon's own winding is the same axon, not a neighbour.
-                    p, q, r = windings[owners[i], 0], windings[owners[i], 1], windings[owners[i], 2]
-                    if p * p + q * q + r * r > 0 and x * q == y * p and y * r == z * q and z * p == x * r:
-                        continue
-                dx, dy, dz, _, _ = _separation(starts, vectors, i, j, x * box[0], y * box[1], z * box[2])
-                if dx * dx + dy * dy + dz * dz < (reaches[i] + reaches[j]) ** 2:
-                    if found < len(pairs):
-                        pairs[found, 0], pairs[found, 1] = i, j
-                        pairs[found, 2], pairs[found, 3], pairs[found, 4] = x, y, z
-                    found += 1
-    return found
+@bare_kernel
+def keep_overlapping(segments: Floats, pairs: Ints, rows: Ints, box: Floats, block: Floats) -> int:
+    """Move those of these rising rows that overlap to the front of `pairs`, and count them."""
+    kept = 0
+    for start in range(0, len(rows), _BLOCK):
+        some = rows[start : start + _BLOCK]
+        _measure_block(segments, pairs, some, box, block)
+        for k in range(len(some)):
+            for column in range(PAIR_COLUMNS):
+                pairs[np.uint64(kept), column] = pairs[np.uint32(some[k]), column]
+            kept += block[_DISTANCE + k] < block[_CONTACT + k]
+    return kept
 
 
-@kernel
+@bare_kernel
 def overlap_energy(
-    starts: Floats,
-    vectors: Floats,
-    radii: Floats,
-    following: Ints,
-    box: Floats,
+    segments: Floats,
     pairs: Ints,
-    gradient: Floats,
-) -> tuple[float, float, int]:
-    """Half the sum of squared overlaps, the least ratio of distance to summed radii, and that pair's row.
+    rows: Ints,
+    travelled: Ints,
+    ticks_per_length: float,
+    box: Floats,
+    block: Floats,
+    slopes: Floats,
+) -> tuple[float, float]:
+    """Half the sum of these rows' squared overlaps, and the least ratio of distance to summed radii, up to 1.
 
-    The energy's gradient with respect to the nodes is added to `gradient`.
+    The energy's derivatives by each segment's start and by its end are added to its row of `slopes`, and
+    each pair is told when it is next due.
     """
-    energy, tightest, worst = 0.0, 1.0, -1
-    for row in range(len(pairs)):
-        i, j = pairs[row, 0], pairs[row, 1]
-        dx, dy, dz, s, t = _separation(
-            starts, vectors, i, j, pairs[row, 2] * box[0], pairs[row, 3] * box[1], pairs[row, 4] * box[2]
-        )
-        squared, contact = dx * dx + dy * dy + dz * dz, radii[i] + radii[j]
-        if squared >= contact * contact:
-            continue
-        distance = math.sqrt(squared)
-        energy += 0.5 * (contact - distance) ** 2
-        if distance < tightest * contact:
-            tightest, worst = distance / contact, row
-        push = (contact - distance) / max(distance, 1e-12)
-        for axis in range(3):
-            force = push * (dx, dy, dz)[axis]
-            gradient[i, axis] -= (1 - s) * force
-            gradient[following[i], axis] -= s * force
-            gradient[j, axis] += (1 - t) * force
-            gradient[following[j], axis] += t * force
-    return energy, tightest, worst
+    touching = block[_TOUCHING:].view(np.uint32)
+    energy, tightest = 0.0, 1.0
+    for start in range(0, len(rows), _BLOCK):
+        some = rows[start : start + _BLOCK]
+        _measure_block(segments, pairs, some, box, block)
+        # Listed first, since a branch on each pair would be mispredicted half the time.
+        count = 0
+        for k in range(len(some)):
+            pair, gap = pairs[np.uint32(some[k])], block[_DISTANCE + k] - block[_CONTACT + k]
+            so_far = travelled[np.uint32(pair[0])] + travelled[np.uint32(pair[1])]
+            pair[DUE] = so_far + int(gap * ticks_per_length)
+            touching[np.uint64(count)] = k
+            count += gap < 0
+        for n in range(count):
+            k = touching[n]
+            pair = pairs[np.uint32(some[k])]
+            distance, contact = block[_DISTANCE + k], block[_CONTACT + k]
+            depth = contact - distance
+            energy += 0.5 * depth * depth
+            if distance < tightest * contact:
+                tightest = distance / contact
+            push, s, t = depth / max(distance, 1e-12), block[_S + k], block[_T + k]
+            first, second = slopes[np.uint32(pair[0])], slopes[np.uint32(pair[1])]
+            for axis in range(3):
+                force = push * block[_DX + axis * _BLOCK + k]
+                first[axis] -= (1 - s) * force
+                first[3 + axis] -= s * force
+                second[axis] += (1 - t) * force
+                second[3 + axis] += t * force
+    return energy, tightest
