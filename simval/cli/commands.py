@@ -198,7 +198,7 @@ def cache(clear: arg.Clear = False) -> None:
 
 @app.command("list")
 def list_builtins(kind: arg.Kind = None) -> None:
-    """List the built-in studies, substrates, protocols, models, compartments and truths."""
+    """List the built-in studies, substrates, populations, protocols, models, compartments and truths."""
     for heading, entries in simval.list_builtins(kind).items():
         print(heading)
         width = max(map(len, entries), default=0)

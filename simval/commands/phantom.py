@@ -92,7 +92,7 @@ def make_phantom(
         inputs = [*described.files, *protocol_files(protocol)]
         destination = None if out is None else output_folder(out, "phantom", contents.PHANTOM, inputs, force)
         with open_workers(threads, scheduler) as workers:
-            cost = estimate_cost(described, [rows], tissues, workers, training)
+            cost = estimate_cost(described, [rows], tissues, workers, training, seed)
             with progress("Phantom", note=str(cost), at_once=cost.walks > 0):
                 (sample,) = sample_population(described, [rows], tissues, seed, workers, training)
         drawn = PopulationPhantom(sample, snr)

@@ -6,7 +6,16 @@ from simval.models.compartment import COMPARTMENTS
 
 def test_every_name_is_described():
     listed = list_builtins()
-    assert list(listed) == ["studies", "substrates", "protocols", "models", "sets", "compartments", "truths"]
+    assert list(listed) == [
+        "studies",
+        "substrates",
+        "populations",
+        "protocols",
+        "models",
+        "sets",
+        "compartments",
+        "truths",
+    ]
     assert all(entries and all(entries.values()) for entries in listed.values())
     assert listed["sets"]["panagiotaki"] == "47 models"
 

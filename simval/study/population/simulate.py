@@ -1,37 +1,23 @@
-"""From a population to samples: pack and walk what the cache lacks, and replay."""
+"""From a population to samples: pack, walk and replay what the cache lacks."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simval import limits
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
 from simval.geometry.packing.errors import FractionNotReached
 from simval.geometry.substrate import Substrate
-from simval.geometry.truth import Truth
 from simval.parallel import SERIAL, Workers
 from simval.runtime.progress import tracked
-from simval.study.ground_truth.hindered import Hindered, hindered_in
 from simval.study.ground_truth.substrates import build_substrates
+from simval.study.population.cost import check_room
 from simval.study.population.description import Population, describe
-from simval.study.population.draws import Geometry, Tissue, draw_geometries, draw_tissues
-from simval.study.population.kept_walk import KeptWalk, kept_walk
-from simval.study.population.reach import reach_for, walk_request
-from simval.study.population.rescaling import Rescaled, rescaled_signals, rescaled_truth
+from simval.study.population.draws import Geometry
+from simval.study.population.kept_walk import kept_walk
 from simval.study.population.sample import Sample
+from simval.study.population.scans import Batch, Scanned, fetch_scan, plan_batches, scan, store_scan
 from simval.study.population.timings import complete_protocol
-
-_ROWS_AT_ONCE = 100_000
-
-
-class _Scanned(NamedTuple):
-    """The tissues of one geometry on one protocol."""
-
-    rescaled: Rescaled
-    built: list[Truth]
-    hindered: list[Hindered]
 
 
 def sample_population(
@@ -46,23 +32,15 @@ def sample_population(
 
     A `training` sample has other geometries, and so other walks.
     """
-    completed = [complete_protocol(population, protocol) for protocol in protocols]
-    counts = tissues_per_geometry(population, protocols, tissues)
-    geometries = draw_geometries(population, training)[: len(counts)]
-    substrates = _packed(population, geometries, workers)
-    drawn: list[Tissue] = []
-    parts: list[list[_Scanned]] = [[] for _ in protocols]
-    for geometry in tracked(geometries, "Geometries"):
-        its_tissues = draw_tissues(population, geometry, counts[geometry.index], seed)
-        drawn += its_tissues
-        substrate = substrates[geometry.index]
-        built = [rescaled_truth(substrate, tissue) for tissue in its_tissues]
-        walks: dict[object, KeptWalk] = {}
-        for (protocol, _), scanned in zip(completed, parts, strict=True):
-            if (reach := reach_for(population, protocol)) not in walks:
-                walks[reach] = kept_walk(substrate, *walk_request(population, geometry, reach), workers)
-            scanned.append(_scan(substrate, walks[reach], its_tissues, built, protocol, workers))
-    # Signals are rounded to the precision of an image, so that a phantom gives back the very same sample.
+    timed, sentences = zip(*(complete_protocol(population, protocol) for protocol in protocols), strict=True)
+    batches = plan_batches(population, timed, tissues, seed, training)
+    check_room(batches)
+    substrates = _packed(population, [batch.geometry for batch in batches], workers)
+    scans = [
+        list(_scans(batch, substrate, timed, workers))
+        for batch, substrate in zip(tracked(batches, "Geometries"), substrates, strict=True)
+    ]
+    drawn = [tissue for batch in batches for tissue in batch.tissues]
     return [
         Sample(
             population=population.name,
@@ -75,27 +53,15 @@ def sample_population(
             any_direction=population.any_direction,
             protocol=protocol,
             assumed=assumed,
-            signals=np.concatenate([part.rescaled.signals for part in scanned], dtype=np.float32).astype(
-                float
-            ),
-            stderr=np.concatenate([part.rescaled.stderr for part in scanned], dtype=np.float32).astype(float),
-            geometry=np.repeat(np.arange(len(counts)), counts),
+            signals=np.concatenate([part.signals for part in parts], dtype=float),
+            stderr=np.concatenate([part.stderr for part in parts], dtype=float),
+            geometry=np.repeat(np.arange(len(batches)), [batch.count for batch in batches]),
             asked={key: np.array([tissue.values[key] for tissue in drawn]) for key in population.ranges},
-            built=[truth for part in scanned for truth in part.built],
-            hindered=[each for part in scanned for each in part.hindered],
+            built=[truth for part in parts for truth in part.built],
+            hindered=[each for part in parts for each in part.hindered],
         )
-        for (protocol, assumed), scanned in zip(completed, parts, strict=True)
+        for protocol, assumed, parts in zip(timed, sentences, zip(*scans, strict=True), strict=True)
     ]
-
-
-def tissues_per_geometry(population: Population, protocols: Sequence[Protocol], tissues: int) -> list[int]:
-    """As even as can be. With fewer tissues than geometries, the last geometries are left out."""
-    if tissues < 1:
-        raise InputError("a sample needs at least one tissue")
-    limits.refuse_above(tissues, limits.TISSUES, "tissues")
-    limits.refuse_above(tissues * sum(map(len, protocols)), limits.SAMPLE_VALUES, "signals of tissues")
-    each, more = divmod(tissues, population.walk.geometries)
-    return [each + (index < more) for index in range(min(tissues, population.walk.geometries))]
 
 
 def _packed(population: Population, geometries: list[Geometry], workers: Workers) -> list[Substrate]:
@@ -114,23 +80,16 @@ def _packed(population: Population, geometries: list[Geometry], workers: Workers
     return [by_index[geometry.index] for geometry in geometries]
 
 
-def _scan(
-    substrate: Substrate,
-    walk: KeptWalk,
-    tissues: list[Tissue],
-    built: list[Truth],
-    protocol: Protocol,
-    workers: Workers,
-) -> _Scanned:
-    step = max(_ROWS_AT_ONCE // len(protocol), 1)
-    blocks = [
-        rescaled_signals(substrate, walk, tissues[first : first + step], protocol, workers)
-        for first in range(0, len(tissues), step)
-    ]
-    rescaled = Rescaled(*map(np.concatenate, zip(*blocks, strict=True)))
-    hindered = [Hindered()] * len(tissues)
-    if substrate.shares.extra and not any(table.permeability for table in substrate.spec.populations):
-        hindered = [
-            hindered_in(truth, protocol, extra) for truth, extra in zip(built, rescaled.extra, strict=True)
-        ]
-    return _Scanned(rescaled, built, hindered)
+def _scans(
+    batch: Batch, substrate: Substrate, protocols: Sequence[Protocol], workers: Workers
+) -> Iterator[Scanned]:
+    walks = {}
+    for protocol, request, walk_key, key in zip(
+        protocols, batch.walks, batch.walk_keys, batch.scan_keys, strict=True
+    ):
+        if not (scanned := fetch_scan(key)):
+            if walk_key not in walks:
+                walks[walk_key] = kept_walk(substrate, *request, workers)
+            scanned = scan(substrate, walks[walk_key], batch.tissues, protocol, workers)
+            store_scan(key, scanned)
+        yield scanned

@@ -110,6 +110,22 @@ def test_another_seed_or_protocol_walks_nothing(sample, monkeypatch):
     assert estimate_cost(population, [load_protocol("connectom")], 10).walks == 4
 
 
+def test_the_same_sample_is_not_even_replayed(sample, monkeypatch):
+    population = load_population(SMALL)
+    monkeypatch.delattr(kept_walk.KeptWalk, "read")
+    assert estimate_cost(population, [sample.protocol], 10).seconds == 0
+    assert plain(sample_population(population, [sample.protocol], 10)[0]) == plain(sample)
+
+
+def test_walks_that_do_not_fit_are_told_of(sample, monkeypatch):
+    huge = load_population(SMALL | {"walk": {"walkers": 10**8}})
+    with pytest.raises(InputError, match=r"Lower walk\.walkers"):
+        sample_population(huge, [sample.protocol], 10)
+    monkeypatch.setenv("SIMVAL_CACHE_GB", "1e-5")
+    with pytest.warns(simval.SimvalWarning, match="Raise SIMVAL_CACHE_GB"):
+        sample_population(load_population(SMALL), [sample.protocol], 10)
+
+
 def test_bits_depend_on_neither_cache_nor_threads_nor_other_protocols(sample, monkeypatch):
     monkeypatch.setattr(kept_walk.cache, "fetch", lambda key: None)
     protocols = [load_protocol(SCAN | {"big_delta": 26}), sample.protocol]
