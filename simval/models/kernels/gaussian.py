@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from simval.arrays import Floats
-from simval.jit import bare_kernel, inline
+from simval.jit import bare_kernel, inline, vector_helper
 from simval.models.kernels import interface as at
 from simval.models.kernels.interface import Call, Frame, Vector, Work
 from simval.models.kernels.simd import WIDTH, exp, load, store
@@ -12,14 +12,14 @@ from simval.models.kernels.simd import WIDTH, exp, load, store
 PARALLEL = (1.0, 0.0)
 
 
-@inline
+@bare_kernel
 def frame_of(theta: float, phi: float) -> Frame:
     """The axis n, and the unit vectors towards rising theta and rising phi."""
     st, ct, sp, cp = math.sin(theta), math.cos(theta), math.sin(phi), math.cos(phi)
     return (st * cp, st * sp, ct), (ct * cp, ct * sp, -st), (-sp, cp, 0.0)
 
 
-@inline
+@vector_helper
 def along(rows: Floats, i: int, vector: Vector) -> Any:
     """The gradient's component along a vector."""
     x, y, z = load(rows, at.GX, i), load(rows, at.GY, i), load(rows, at.GZ, i)
