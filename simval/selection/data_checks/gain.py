@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -54,7 +55,7 @@ class _Series:
     noise: float
     noise_freedom: float
 
-    @property
+    @cached_property
     def freedom(self) -> int:
         return len(self.rows) - len(np.unique(self.echo))
 
@@ -225,22 +226,24 @@ def _significant_terms(series: _Series, candidates: list[_Term]) -> list[_Term]:
         terms.append(candidates[best])
         columns = columns - np.outer(columns[:, best], columns[:, best] @ columns / lengths[best])
     while terms:
-        chances = [_chance(series, terms, term) for term in terms]
-        if max(chances) < _FALSE_ALARMS:
+        chances = _chances(series, terms)
+        if chances.max() < _FALSE_ALARMS:
             break
         del terms[int(np.argmax(chances))]
     return terms
 
 
-def _chance(series: _Series, terms: list[_Term], term: _Term) -> float:
-    """The chance that noise would give a term of this kind so large, anywhere in the scan."""
-    left, spare = _fit(series, terms)[2], series.freedom - len(terms)
-    explained = _fit(series, [other for other in terms if other is not term])[2] - left
+def _chances(series: _Series, terms: list[_Term]) -> Floats:
+    """For each term, the chance that noise would give one of its kind so large, anywhere in the scan."""
+    (sizes, _, left), spare = _fit(series, terms), series.freedom - len(terms)
+    # What the sum of squares would rise by without that term.
+    explained = sizes**2 / (np.linalg.pinv(_weighted(series, terms)) ** 2).sum(axis=1)
     variance = _variance(series, left, len(terms))
     # The other terms were chosen to leave little scatter, so each counts against the test twice.
     freedom = max(spare - len(terms) + 1, 1) + series.noise_freedom
-    tried = 2 if term.kind == "drift" else series.freedom
-    return float(tried * fdtrc(1, freedom, max(explained, 0) / variance))
+    tried = np.array([2 if term.kind == "drift" else series.freedom for term in terms])
+    chances: Floats = tried * fdtrc(1, freedom, explained / variance)
+    return chances
 
 
 def _is_erratic(series: _Series, log_gain: Floats) -> bool:
