@@ -41,10 +41,12 @@ _NEAR = 0.05
 _AIM = 0.3
 # A later descent is given up when it expects to gain less than this share of its distance from the best.
 _HOPELESS = 0.1
-# A minimum is beyond doubt if chi2 is within this many standard deviations of what σ implies and two starts
-# reached it, or if this many starts reached it and none went elsewhere.
+# In standard deviations: a chi2 that σ explains.
 _PLAUSIBLE = 3.5
+# So many starts that all reach one minimum settle it, whatever its misfit.
 _UNANIMOUS = 24
+# Once a start has gone elsewhere, this many times as many must agree.
+_CONTESTED = 6
 
 
 class Search(NamedTuple):
@@ -153,6 +155,23 @@ def _record(
 
 
 @bare_kernel
+def is_beyond_doubt(chi2: float, rows: float, parameters: int, agreeing: int, descents: int) -> bool:
+    """Whether the search may end, when `agreeing` of its `descents` have reached a minimum with this chi2.
+
+    A misfit that σ does not explain comes either from the start or from the data. The data's is the same
+    from every start, so agreement tells them apart, and the larger the misfit the more is asked for.
+    """
+    if agreeing < 2:
+        return False
+    if abs(chi2 - rows + parameters) < _PLAUSIBLE * math.sqrt(2 * rows):
+        return True
+    ratio = chi2 / max(rows - parameters, 1.0)
+    # A chi2 far too low means that σ is too large to show a poor minimum.
+    needed = max(ratio, 1 / ratio)
+    return agreeing >= (min(needed, _UNANIMOUS) if agreeing == descents else _CONTESTED * needed)
+
+
+@bare_kernel
 def descend(
     problem: Problem,
     rules: Rules,
@@ -230,9 +249,6 @@ def descend(
             if exact:
                 continue
             _record(best_fits, voxel, work, cost, chi2, converged or cost < _CLOSE * size)
-            agreeing = best_fits.agreeing[voxel]
-            plausible = abs(best_fits.chi2[voxel] - rows + n) < _PLAUSIBLE * math.sqrt(2 * rows)
-            unanimous = agreeing == best_fits.descents[voxel] >= _UNANIMOUS
-            best_fits.certain[voxel] = (
-                (plausible and agreeing >= 2) or unanimous or best_fits.misfit[voxel] < _CLOSE * size
+            best_fits.certain[voxel] = best_fits.misfit[voxel] < _CLOSE * size or is_beyond_doubt(
+                best_fits.chi2[voxel], rows, n, best_fits.agreeing[voxel], best_fits.descents[voxel]
             )

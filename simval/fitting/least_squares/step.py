@@ -6,7 +6,7 @@ they cannot under a transformation such as cos².
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,8 @@ def constrained_step(space: StepSpace, gradient: Floats, matrix: Floats, slack: 
         vectors[_IDEAL, j], step[j] = -gradient[j], 0.0
     solve_forward(factor, vectors, np.intp(_IDEAL))
     direction = vectors[_MULTIPLIER]
-    count = 0
+    # A plain 0 or −1 would make Numba compile the callees again, for that literal.
+    count: Any = np.intp(0)
     for _ in range(4 * n + 4):
         _aim(space, count, slack)
         leaving, lowest = -1, 0.0
@@ -124,7 +125,8 @@ def constrained_step(space: StepSpace, gradient: Floats, matrix: Floats, slack: 
 
         # Walk towards the target until a constraint blocks the way.
         _solve_back(factor, vectors, np.intp(_TARGET), direction)
-        blocking, share = -1, 1.0
+        blocking: Any = np.intp(-1)
+        share = 1.0
         for c in range(m if count < n else 0):
             now, then = 0.0, 0.0
             for j in range(n):
