@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 # AMICO keeps its rotation tables under DIPY's home.
@@ -28,9 +29,9 @@ with tempfile.TemporaryDirectory() as folder:
     evaluation.set_model("NODDI")
     evaluation.generate_kernels()
     evaluation.load_kernels()
-    evaluation.fit()
-    began = time.process_time()
-    evaluation.fit()
-    seconds = time.process_time() - began
+    # The least of several fits, so that the first can warm up.
+    seconds = min(
+        timeit.repeat(evaluation.fit, timer=time.process_time, number=1, repeat=request.get("repeats", 2))
+    )
 maps = evaluation.RESULTS["MAPs"][:, 0, 0].T.tolist()
 print("\n" + json.dumps({"seconds": seconds, **dict(zip(("ndi", "odi", "f_iso"), maps, strict=True))}))
