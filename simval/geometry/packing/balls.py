@@ -13,6 +13,9 @@ from simval.runtime.progress import progress
 # A packing is jammed when this many steps take less than this share off its energy.
 _PATIENCE, _LEAST_GAIN = 150, 0.02
 _EASY_FRACTION = {2: 0.82, 3: 0.61}
+# Parting discs does not even out their density over long distances, so a large box that starts at random
+# keeps crowds and voids. From this count on, each group of a few starts in its own share of the box.
+_LARGE_COUNT, _GROUP_SIZE = 1000, 8
 
 
 def ball_volumes(radii: Floats, dimensions: int) -> Floats:
@@ -32,7 +35,7 @@ def pack_balls(
     tighter = max(fraction, min(1.1 * fraction, _EASY_FRACTION[dimensions]))
     side, wanted_side = (volume / tighter) ** (1 / dimensions), (volume / fraction) ** (1 / dimensions)
     centres: Floats = np.zeros((len(radii), 3))
-    centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
+    centres[:, :dimensions] = _starting_places(ball_volumes(radii, dimensions), dimensions, rng) * side
     least_growth = 1e-3
     # How many steps it takes to part them, or to find them jammed, is not known beforehand.
     with progress(f"Packing {len(radii):,} {'axons' if dimensions == 2 else 'cells'}", None) as advance:
@@ -43,6 +46,21 @@ def pack_balls(
                 return centres * (final_side / side) % final_side, np.full(dimensions, final_side)
             growth = 1 + max(overlap / 2, least_growth)
             side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
+
+
+def _starting_places(volumes: Floats, dimensions: int, rng: np.random.Generator) -> Floats:
+    """Random places in a unit box, which for many discs is halved again and again by their area."""
+    count = len(volumes)
+    places: Floats = rng.random((count, dimensions))
+    if dimensions == 3 or count < _LARGE_COUNT:
+        return places
+    ranks = rng.permutation(count)
+    for level in reversed(range(round(math.log2(count / _GROUP_SIZE)))):
+        halves, axis = (ranks << (level + 1)) // count, level % 2
+        held = np.bincount(halves, volumes)
+        widths = held[halves] / (held[halves] + held[halves ^ 1])
+        places[:, axis] = places[:, axis] * widths + (halves % 2) * (1 - widths)
+    return places
 
 
 def _separate(

@@ -37,6 +37,16 @@ def test_a_thousand_gamma_cylinders_pack_densely_with_none_dropped():
     assert stats.kstest(radii, stats.gamma(4, scale=0.5).cdf).statistic <= 1 / 1000
 
 
+def test_a_large_box_of_axons_is_about_as_even_as_a_fluid_of_hard_discs():
+    substrate = build_substrate({"axons": {"radius": 1, "fraction": 0.6, "count": 2000}})
+    orders = np.array([k for k in np.ndindex(3, 3) if any(k)])
+    waves = np.exp(2j * np.pi * orders @ (substrate.axons.nodes / substrate.box)[:, :2].T).sum(1)
+    # The structure factor of long waves is 1 for random points, and this by scaled-particle theory.
+    fluid = (1 - 0.6) ** 3 / (1 + 0.6)
+    # In a fluid each wave's power is exponentially distributed, so their sum follows a gamma law.
+    assert (np.abs(waves) ** 2).sum() / 2000 < fluid * stats.gamma(len(orders)).ppf(0.999)
+
+
 def test_five_hundred_equal_spheres_pack_densely():
     assert len(packed(0.6, cells={"radius": 5, "fraction": 0.6, "count": 500}).cells) == 500
 
