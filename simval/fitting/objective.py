@@ -89,7 +89,7 @@ class Objective:
         tilted[rules.axes[:, 1]] = by_arc
         problem = self.problem._replace(model=self.problem.model._replace(tilted=tilted))
         work = workspace(self.model.n_params, len(rules.matrix))
-        with self:
+        with self, self._evaluation.rough_derivatives(search.most_evaluations > 1):
             descend(
                 problem,
                 rules,

@@ -1,6 +1,7 @@
 """Turns a model's description and a protocol into the flat arrays that the evaluator reads."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -120,10 +121,9 @@ class Evaluation:
         if self._user is not None:
             self._user.raise_error()
 
-    def allow_rough_derivatives(self, allowed: bool) -> None:
-        """A user's model then takes one-sided differences: half the calls, and enough to steer a descent."""
-        if self._user is not None:
-            self._user.set_one_sided(allowed)
+    def rough_derivatives(self, allowed: bool) -> AbstractContextManager[None]:
+        """Meanwhile a user's model takes one-sided differences: half the calls, and enough for a descent."""
+        return self._user.one_sided() if allowed and self._user else nullcontext()
 
     def run(self, values: Floats, derivatives: bool) -> Floats:
         """Signals [set, row, 1] or Jacobians [set, row, parameter] for values [set, parameter]."""

@@ -5,7 +5,8 @@ import inspect
 import re
 import time
 import traceback
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -121,8 +122,13 @@ class UserCall:
         self._memory = in_memory(self._work)
         self.addresses = evaluator_address(), self._memory.ctypes.data
 
-    def set_one_sided(self, one_sided: bool) -> None:
-        self._work.state[ONE_SIDED] = one_sided
+    @contextmanager
+    def one_sided(self) -> Iterator[None]:
+        self._work.state[ONE_SIDED] = True
+        try:
+            yield
+        finally:
+            self._work.state[ONE_SIDED] = False
 
     def raise_error(self) -> None:
         """Raise whatever ended the calls."""

@@ -125,3 +125,10 @@ def test_a_parameter_is_held_to_the_truth_that_it_declares_and_not_to_its_name()
     misspelt = register_model("Misspelt", [Parameter("d", 0, 3, truth="dpar")])(lambda b, d: b * 0 + 1)
     with pytest.raises(InputError, match="Did you mean 'd_par'"):
         true_values(misspelt, truth)
+
+
+def test_parameters_that_only_act_together_are_undetermined_at_any_snr():
+    pair = [Parameter("u", 0.1, 3), Parameter("v", 0.1, 3)]
+    model = register_model("Product", pair)(lambda b, u, v: np.exp(-b / 1000 * u**3 * v))
+    (fit,) = fit_models([model], PROTOCOL, np.exp(-PROTOCOL.b / 1500), 1e-5)
+    assert fit.chi2 < 1 and np.isinf(fit.standard_errors[0, 1:]).all()

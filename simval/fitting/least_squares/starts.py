@@ -27,7 +27,11 @@ def start_counts(model: Model, protocol: Protocol, asked: int | None) -> tuple[i
     if asked is not None:
         return asked, 0
     if not model.compartments:
-        return (4 + 2 * model.n_params,) * 2
+        # Nothing is known of its minima, but each parameter that no tensor gives a start makes room for more.
+        guided = {S0.name, *(model.angles[0].names if model.angles and measures_tensor(protocol) else ())}
+        usual, unguided = 4 + 2 * model.n_params, len(set(model.names) - guided)
+        count = min(max(unguided**2 - 1, 3), usual)
+        return count, 2 * usual - count
     more = sum(parameter.extra_starts for parameter in model.parameters)
     if model.angles and not measures_tensor(protocol):
         more += 2

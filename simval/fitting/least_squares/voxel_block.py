@@ -74,6 +74,9 @@ class VoxelBlock:
         if model.has_twin_populations:
             # Standard errors must follow the populations when those trade places.
             best = objective.examine(data, model.canonical(best.values))._replace(converged=best.converged)
+        elif model.function:
+            # Standard errors need finer derivatives than the descents took.
+            best = best._replace(information=objective.information(data, best.values))
         fit = self._result(model, data, best, status)
         second = second_minimum(objective, data, fit.values, fit.standard_errors, best.misfit, searches)
         return replace(fit, second_minimum=second)

@@ -1,6 +1,6 @@
-"""An `exp` that LLVM can inline and vectorise, to put in place of the C library's in a user's function.
+"""An `exp` of four numbers at once, so that LLVM can vectorise the loops of a user's function.
 
-It is as exact as that one to the last bit or so, at every argument. simd.exp is not, and takes no scalars.
+It agrees with the C library's to the last bit or so at every argument, which simd.exp does not.
 """
 
 import math
@@ -9,9 +9,9 @@ from typing import Any
 
 from llvmlite import binding, ir
 
-# The C function, or LLVM's own for a double or a vector of them.
-_NAME = r'@"?(?:exp|llvm\.exp\.(?:v(\d+))?f64)"?\('
-_OURS = "simval.exp.{}"
+_WIDTH = 4
+_NAME = "simval_exp"
+_CALL = re.compile(r"call [\w ]*double @(llvm\.exp\.f64|exp)\(double [^()]*\)")
 # ln 2 in two parts. The first ends in enough zero bits that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = float.fromhex("0x1.62e42fee00000p-1"), float.fromhex("0x1.a39ef35793c76p-33")
 # Adding this rounds to a whole number, and leaves it in the low bits, biased as an exponent is.
@@ -21,25 +21,22 @@ _LIMIT = 750.0
 _TERMS = 14
 
 
-def with_inline_exp(module: Any) -> Any:
-    """A copy of an LLVM module that calls ours."""
-    text = str(module)
-    widths = {int(width or 0) for width in re.findall(rf"^declare [^@]*{_NAME}", text, re.MULTILINE)}
-    text = re.sub(rf"^declare [^@]*{_NAME}.*", "", text, flags=re.MULTILINE)
-    text = re.sub(_NAME, lambda call: f"@{_OURS.format(call[1] or 0)}(", text)
-    return binding.parse_assembly("\n".join([text, *(str(_define(width)) for width in sorted(widths))]))
+def with_vector_exp(module: Any) -> Any:
+    """A copy of an LLVM module, in which each call of exp names ours as its vector form."""
+    text = _CALL.sub(rf'\g<0> "vector-function-abi-variant"="_ZGV_LLVM_N{_WIDTH}v_\1({_NAME})"', str(module))
+    return binding.parse_assembly(f"{text}\n{_define()}")
 
 
-def _define(width: int) -> Any:
-    """For a vector of this width, or for a scalar if it is 0."""
-    reals, integers = (ir.VectorType(t, width) if width else t for t in (ir.DoubleType(), ir.IntType(64)))
-    function = ir.Function(ir.Module(), ir.FunctionType(reals, [reals]), _OURS.format(width))
-    function.linkage = "internal"
-    function.attributes.add("alwaysinline")
+def _define() -> Any:
+    reals, integers = ir.VectorType(ir.DoubleType(), _WIDTH), ir.VectorType(ir.IntType(64), _WIDTH)
+    function = ir.Function(ir.Module(), ir.FunctionType(reals, [reals]), _NAME)
+    # Kept although nothing calls it yet, and the same in every module.
+    function.linkage = "weak_odr"
+    function.attributes.add("nounwind")
     builder = ir.IRBuilder(function.append_basic_block())
 
     def constant(value: float, kind: Any = reals) -> Any:
-        return ir.Constant(kind, [value] * width if width else value)
+        return ir.Constant(kind, [value] * _WIDTH)
 
     def multiply_add(a: Any, b: Any, c: Any) -> Any:
         return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
