@@ -15,6 +15,7 @@ from .commands.run import run_study as run_study
 from .commands.score import score_phantom as score_phantom
 from .commands.simulate import simulate as simulate
 from .commands.substrate import build_substrate as build_substrate
+from .commands.validate import validate as validate
 from .errors import InputError as InputError
 from .errors import SimvalWarning as SimvalWarning
 from .exact.signal import exact_signal as exact_signal

@@ -19,6 +19,12 @@ SubstrateOrNone = Annotated[
 ]
 Protocol = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name or a gradient file.")]
 Model = Annotated[str, Argument(metavar="MODEL", help="A model's name, such as ZeppelinStick or NODDI.")]
+Validated = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="MODEL", help="A model such as NODDI, several with commas between, or FILE.py:FUNCTION."
+    ),
+]
 Walk = Annotated[Path, Argument(metavar="WALK.h5", help="A walk kept by simulate --save-walk.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A table, an array file or a NIfTI image.")]
 DataProtocol = Annotated[
@@ -30,6 +36,9 @@ Kind = Annotated[str | None, Argument(metavar="[KIND]", help="Only one heading o
 
 OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 OutStudy = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to; out/STUDY by default.")]
+OutCard = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder to write to; out/validate by default.")
+]
 OutTable = Annotated[Path, Option(metavar="FILE.csv", help="The signal table to write.")]
 OutProtocol = Annotated[
     Path | None,

@@ -23,11 +23,28 @@ from simval.settings.phantom import MAPS, PHANTOM, SCORE
 from simval.settings.protocol import BIG_DELTA, CONVERT, SMALL_DELTA
 from simval.settings.running import NEW_SEED, THREADS
 from simval.settings.study import CHECK, RUN
+from simval.settings.validation import AGAINST, ESTIMATOR, VALIDATE
 from simval.settings.walk import REPLAY, SIMULATE
 from simval.walk.step_bias import STEP_BIAS
 from simval.wording import counted
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.command()
+@with_flags(*VALIDATE, PLUGIN)
+def validate(
+    model: arg.Validated = None, *, protocol: arg.Protocol, out: arg.OutCard = None, **flags: Any
+) -> None:
+    """Say what a model measures across a population of tissues, and what else moves it."""
+    if not (model or ESTIMATOR.name in flags):
+        raise InputError("this needs a model and a protocol", "Give both, as in 'simval validate NODDI hcp'")
+    if model and len(model) > 1:
+        remedy = f"Give one MODEL and then the PROTOCOL. Name other models with {AGAINST}"
+        raise InputError(f"'{model[1]}' is one argument too many", remedy)
+    folder = out or Path("out", "validate")
+    result = simval.validate(model[0] if model else "", protocol, folder, **flags)
+    print(*result.findings, (folder / "report.html").resolve(), sep="\n")
 
 
 @app.command()
@@ -184,8 +201,8 @@ def score(phantom: arg.Phantom, out: arg.OutFolder, folder: arg.Maps = None, **f
         raise InputError(f"give either a folder of maps or {MAPS.given_as(MAPS.metavar)}")
     if folder and not flags.get("tool"):
         flags["tool"] = folder.resolve().name or None
-    simval.score_phantom(phantom, folder or files, out, **flags)
-    print(out / "report.html")
+    result = simval.score_phantom(phantom, folder or files, out, **flags)
+    print(*getattr(result, "findings", ()), out / "report.html", sep="\n")
 
 
 @app.command()

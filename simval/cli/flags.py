@@ -13,14 +13,9 @@ from simval.settings.allowed import ByName, Source, Switch
 from simval.settings.models import FIX, PLUGIN, VALUES
 from simval.settings.protocol import BVEC
 from simval.settings.setting import Setting
+from simval.settings.words import as_flag
 
 Command = Callable[..., None]
-
-
-def as_flag(setting: Setting, value: str = "") -> str:
-    """The command line's spelling of a setting: `--echo-times`, or with a value `--echo-times t2`."""
-    flag = setting.flag or f"--{setting.name.replace('_', '-')}"
-    return f"{flag} {value}".strip()
 
 
 def with_flags(*settings: Setting, required: Setting | None = None) -> Callable[[Command], Command]:

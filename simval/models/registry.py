@@ -12,7 +12,7 @@ from simval.models.common_parameters import D_PAR, MAIN_AXIS, S0, SECOND_AXIS, T
 from simval.models.compartment import COMPARTMENTS
 from simval.models.model import Model
 from simval.models.named import ALIASES, HOLD_DIFFUSIVITY, NAMED_MODELS
-from simval.models.parameter import Derived, Kind, Parameter
+from simval.models.parameter import Derived, Parameter
 from simval.models.sets import all_combinations, compartments_in, model_set, set_names
 from simval.models.structure.indices import is_held
 from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
@@ -139,7 +139,8 @@ def _names_in(text: str) -> list[Any]:
     return names
 
 
-def _kinds_of_truths() -> dict[str, Kind]:
+def quantities_of_truths() -> dict[str, Parameter | Derived]:
+    """For each truth, a built-in value that is held to it, and so has its unit and its kind."""
     quantities = builtin_quantities()
     declared: list[Parameter | Derived | None] = [*quantities.values()]
     for part in (*COMPARTMENTS.values(), *(p for model in NAMED_MODELS.values() for p in model.compartments)):
@@ -150,8 +151,8 @@ def _kinds_of_truths() -> dict[str, Kind]:
             part.separate_t2,
             part.separate_diffusivity,
         ]
-    plain = {name: quantity.kind for name, quantity in quantities.items() if quantity.truth}
-    return {quantity.truth: quantity.kind for quantity in declared if quantity and quantity.truth} | plain
+    plain = {name: quantity for name, quantity in quantities.items() if quantity.truth}
+    return {quantity.truth: quantity for quantity in declared if quantity and quantity.truth} | plain
 
 
 def _with_truths(parameters: Sequence[Parameter]) -> Sequence[Parameter]:
@@ -160,7 +161,7 @@ def _with_truths(parameters: Sequence[Parameter]) -> Sequence[Parameter]:
     A parameter is of its truth's kind unless it says otherwise, so it is judged as a built-in one is.
     """
     if any(parameter.truth for parameter in parameters):
-        kinds = _kinds_of_truths()
+        kinds = {truth: quantity.kind for truth, quantity in quantities_of_truths().items()}
         return [replace(p, kind=kinds.get(p.truth, p.kind)) if p.kind == "other" else p for p in parameters]
     known = {name: q for name, q in builtin_quantities().items() if name not in _AMBIGUOUS_NAMES}
     names = {parameter.name for parameter in parameters}

@@ -13,6 +13,7 @@ from simval.report.page.style import house_style
 from simval.report.recovery.page import recovery_page
 from simval.report.regression.page import regression_page
 from simval.report.reproduce import add_reproduction, run_command
+from simval.report.validation.page import validation_page
 from simval.study.checks.claims import Verdict
 from simval.study.quantities import Units, measure_unit, quantity_name
 from simval.study.result import StudyResult
@@ -25,6 +26,7 @@ PAGES: dict[str, Callable[[Any], Page]] = {
     "approximations": approximations_page,
     "protocol-comparison": comparison_page,
     "regression": regression_page,
+    "validation": validation_page,
 }
 _CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
 

@@ -10,6 +10,7 @@ from simval.settings.population import POPULATION, TISSUES
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
+from simval.settings.validation import RADIUS, TOLERANCE
 from simval.settings.walk import STEPS, WALKERS
 
 _COUNT = Whole(1, limits.PHANTOM_VALUES)
@@ -45,4 +46,4 @@ PHANTOM = (
     *TIMINGS,
     FORCE,
 )
-SCORE = (SCALE, TOOL, SCANNER_AXES, FORCE)
+SCORE = (SCALE, TOOL, SCANNER_AXES, TOLERANCE, RADIUS, FORCE)

@@ -23,6 +23,8 @@ from simval.study.regression.run import RegressionSpec, run_regression
 from simval.study.result import Origin, StudyResult
 from simval.study.spec import StudySpec
 from simval.study.sweep import merged
+from simval.study.validation.run import run_validation
+from simval.study.validation.spec import ValidationSpec
 
 StudySource = PathLike | Mapping[str, Any]
 
@@ -39,6 +41,7 @@ KINDS = {
     "approximations": Kind(ApproximationsSpec, run_approximations),
     "protocol-comparison": Kind(ComparisonSpec, run_comparison),
     "regression": Kind(RegressionSpec, run_regression),
+    "validation": Kind(ValidationSpec, run_validation),
 }
 
 

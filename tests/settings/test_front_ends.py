@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import pytest
 
 import simval
-from simval.cli.flags import as_flag
 from simval.errors import InputError
-from simval.settings import analysis, design, models, phantom, protocol, running, study, walk
+from simval.settings import analysis, design, models, phantom, protocol, running, study, validation, walk
 from simval.settings.allowed import ByName, Choice, Number, NumberOrArray, Numbers, Source, Switch, Whole
 from simval.settings.setting import Setting
+from simval.settings.words import as_flag
 from simval.study.kinds import Study
 
 
@@ -42,6 +42,7 @@ class Command:
 
 MOST_REPEATS = {"repeats": phantom.REPEATS.allowed.most}
 COMMANDS = [
+    Command("validate", "validate", validation.VALIDATE, "load_protocol", ("Ball", "hcp")),
     Command("run", "run_study", study.RUN, "load_study", ("quickstart",)),
     Command("check", "check_study", study.CHECK, "load_study", ("quickstart",)),
     Command("substrate", "build_substrate", [running.NEW_SEED], "load_substrate_spec", ("cylinder",)),

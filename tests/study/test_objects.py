@@ -51,7 +51,10 @@ def test_objects_serve_as_the_base_of_an_entry():
     same, swept = resolve_tissues(spec, Path())
     assert same.source == built.spec
     assert swept.source.axons.dispersion.kappa == pytest.approx(1)
-    assert [len(scan.protocol) for scan in resolve_scans(spec, Path())] == [(PROTOCOL.b < 1000).sum(), 41]
+    assert [len(scan.protocol) for scan in resolve_scans(spec.protocols, Path())] == [
+        (PROTOCOL.b < 1000).sum(),
+        41,
+    ]
 
 
 def test_models_that_would_be_taken_for_others_are_refused():

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 REPORT = "report"
 # Results have tables and records of the same names, so one of them would be mistaken for another.
-RESULTS = frozenset({"fit", "study", "design", "score"})
+RESULTS = frozenset({"fit", "study", "design", "score", "validate"})
 FIGURES = "figures"
 # A designed protocol is kept for a scanner, so only another design removes it.
 SCHEME = "protocol.scheme"
@@ -48,6 +48,8 @@ COMPARISON = (
     *_tables("bounds separation recovery wins protocols"),
     *_report("separation precision pulses-*"),
 )
+CARDS = (*_tables("trust crosstalk tissues league"), *_report("card crosstalk other-values best-*"))
+VALIDATE = ("results.json", *CARDS)
 STUDY = {
     "recovery": (
         *_tables("signals fits ranking recovery"),
@@ -59,6 +61,7 @@ STUDY = {
     ),
     "protocol-comparison": COMPARISON,
     "regression": (*_tables("signals"), *_report("residuals")),
+    "validation": CARDS,
 }
 
 

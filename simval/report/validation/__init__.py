@@ -1,1 +1,1 @@
-"""The reports of a phantom and of its scores."""
+"""The reports of trust cards, of a phantom and of its scores."""

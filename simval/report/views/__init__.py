@@ -20,6 +20,7 @@ VIEWS = {
     "Builtins": "listings.BuiltinsView",
     "CacheUsage": "listings.CacheView",
     "Truth": "substrate.TruthView",
+    "ValidationResult": "validation.ValidationView",
 }
 
 

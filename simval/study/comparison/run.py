@@ -26,7 +26,7 @@ _MOST_VALUES_AT_ONCE = 50_000_000
 
 def run_comparison(spec: ComparisonSpec, folder: Path, workers: Workers) -> ComparisonResult:
     """Run a study whose files are named relative to `folder`."""
-    return compare_protocols(spec, resolve_scans(spec, folder), folder, workers)
+    return compare_protocols(spec, resolve_scans(spec.protocols, folder), folder, workers)
 
 
 def compare_protocols(

@@ -98,8 +98,8 @@ def resolve_tissues(spec: ListsEntries, folder: Path, seeds: Sequence[int] = ())
     return _resolve("substrate", spec.substrates, partial(_tissues, spec, folder, seeds))
 
 
-def resolve_scans(spec: ListsEntries, folder: Path) -> list[Scan]:
-    return _resolve("protocol", spec.protocols, partial(_scans, folder))
+def resolve_scans(protocols: Sequence[Entry], folder: Path) -> list[Scan]:
+    return _resolve("protocol", protocols, partial(_scans, folder))
 
 
 def _resolve(

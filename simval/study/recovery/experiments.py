@@ -41,7 +41,10 @@ class Experiment(Brief):
 
 def list_experiments(spec: RecoverySpec, folder: Path) -> list[Experiment]:
     """Every tissue on every scan with which it has a model in common."""
-    tissues, scans = resolve_tissues(spec, folder, spec.substrate_seeds), resolve_scans(spec, folder)
+    tissues, scans = (
+        resolve_tissues(spec, folder, spec.substrate_seeds),
+        resolve_scans(spec.protocols, folder),
+    )
     models = _models(spec.models, spec, "models")
     if "targets" in spec.model_fields_set:
         _check_targets(spec.targets, models)

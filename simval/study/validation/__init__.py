@@ -1,1 +1,1 @@
-"""Phantoms of known tissue, on which any tool can be scored."""
+"""Scores any model or tool on tissue whose truth is known: a population's trust cards, and phantoms."""

@@ -18,7 +18,7 @@ _UNREADABLE = (InputError, ValueError, LookupError, TypeError, RecursionError)
 
 def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, maps: Path) -> PhantomLayout:
     """The layout with the truths of the model that made these maps, if `simval fit` wrote them."""
-    if not (model := _fitted_model(maps / "results.json")):
+    if not (model := fitted_model(maps / "results.json")):
         return layout
     try:
         tissues = list(zip(layout.tissues, _truths(phantom), strict=True))
@@ -34,7 +34,7 @@ def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, maps: Path) -
     return layout.model_copy(update={"tissues": held})
 
 
-def _fitted_model(path: Path) -> Model | None:
+def fitted_model(path: Path) -> Model | None:
     """None for another tool's folder, and for a ranking, whose maps mix models."""
     try:
         record = json.loads(read_text(path))
