@@ -1,24 +1,24 @@
 """The report and the short summary of a study of any kind."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from simval import __version__
 from simval.report.approximations.page import approximations_page
 from simval.report.comparison.page import comparison_page
-from simval.report.page.document import Page, Section
+from simval.report.page.document import Page, Section, Tone, verdict
 from simval.report.page.style import house_style
 from simval.report.recovery.page import recovery_page
 from simval.report.regression.page import regression_page
 from simval.report.reproduce import add_reproduction, run_command
 from simval.report.validation.page import validation_page
 from simval.study.checks.claims import Verdict
-from simval.study.quantities import Units, measure_unit, quantity_name
+from simval.study.quantities import Vocabulary, measured, quantity_name
 from simval.study.result import StudyResult
 from simval.walk.step_bias import STEP_BIAS
-from simval.wording import listed, number
+from simval.wording import listed
 
 # The page of each of `study.kinds.KINDS`, which lie in a layer that knows nothing of reports.
 PAGES: dict[str, Callable[[Any], Page]] = {
@@ -28,7 +28,13 @@ PAGES: dict[str, Callable[[Any], Page]] = {
     "regression": regression_page,
     "validation": validation_page,
 }
-_CLAIM_COLUMNS = ("source", "claim", "our result", "verdict")
+_CLAIM_COLUMNS = ("Source", "Claim", "What this study finds", "Verdict")
+_TONES: dict[str, Tone] = {
+    "holds": "good",
+    "is undecided": "unknown",
+    "holds in part": "weak",
+    "does not hold": "bad",
+}
 
 
 def study_page(result: StudyResult) -> Page:
@@ -37,9 +43,10 @@ def study_page(result: StudyResult) -> Page:
     page.title, page.subtitle = spec.title or spec.name, spec.description
     page.findings, page.warnings = result.findings, result.warnings
     if verdicts:
-        claims = Section("Claims against our results")
-        claims.table(_CLAIM_COLUMNS, (_claim_row(verdict, result.units) for verdict in verdicts))
-        claims.text(
+        claims = Section("Claims put to the test")
+        rows = [_claim_row(each, result.vocabulary) for each in verdicts]
+        claims.table(_CLAIM_COLUMNS, ([*row[:-1], verdict(row[-1], tone=_TONES[row[-1]])] for row in rows))
+        claims.fold("How a claim is judged").text(
             "A case agrees with a claim, or contradicts it, if its 95% interval does, after a correction for "
             "the number of cases. A trend must rise or fall between its ends, and a reversal between any two "
             "of its points contradicts it. A claim holds if at least half of the cases agree and none leans "
@@ -47,35 +54,60 @@ def study_page(result: StudyResult) -> Page:
         )
         page.sections.insert(0, claims)
     if result.is_walked:
-        page.section("What the errors leave out").text(STEP_BIAS)
+        page.section("What the errors leave out", folded=True).text(STEP_BIAS)
     add_reproduction(page.section("How to reproduce this", folded=True), result)
     return page
 
 
-def _claim_row(verdict: Verdict, units: Units) -> list[str]:
-    claim = verdict.claim
-    quantity = str(claim.measure["quantity"])
-    unit = measure_unit(quantity, str(claim.measure.get("parameter", "")), units)
-    value, other = number(verdict.value), number(verdict.other)
-    along = claim.rises_with or claim.falls_with
-    comparison = f"from {other} to {value} as {along} rises" if along else f"{value} against {other}"
-    where = "; ".join(f"{key} {listed(map(number, values))}" for key, values in verdict.exceptions.items())
-    name = quantity_name(quantity) + (f" ({unit})" if unit else "")
-    cases = f"{verdict.agree} of {verdict.cases} agree, {verdict.contradict} against"
-    ours = f"Median {name}: {comparison}. Cases: {cases}" + (f" ({where})." if where else ".")
-    if verdict.doubtful:
-        ours += (
-            f" In {verdict.doubtful} a reversal is significant on its own, but not among all the comparisons."
+def _claim_row(judged: Verdict, words: Vocabulary) -> list[str]:
+    claim = judged.claim
+    unit = words.measure_unit(claim.measure["quantity"], claim.measure.get("parameter"))
+    value, other = measured(judged.value, unit), measured(judged.other, unit)
+    ours = f"The {words.measure_name(claim.measure)} "
+    if along := claim.rises_with or claim.falls_with:
+        ours += f"goes from {other} to {value} with rising {words.key_name(along)}"
+    else:
+        rival = claim.below if claim.above is None else claim.above
+        ours += f"is {value}, against " + (
+            f"{other} for {_other_side(rival, words)}"
+            if isinstance(rival, dict)
+            else f"a threshold of {other}"
         )
-    return [claim.source, claim.says, ours, verdict.outcome]
+    if judged.cases == 1:
+        ours += "."
+    else:
+        where = "; ".join(
+            listed(words.describe([(key, x)]) for x in of) for key, of in judged.exceptions.items()
+        )
+        ours += f" (medians). The claim clearly holds in {judged.agree} of {judged.cases} cases"
+        ours += f", and fails in {judged.contradict}" if judged.contradict else ""
+        ours += f" ({where})." if where else "."
+    if judged.doubtful:
+        ours += (
+            f" In {judged.doubtful} a reversal is significant on its own, but not among all the comparisons."
+        )
+    return [claim.source, claim.says, ours, judged.outcome]
+
+
+def _other_side(labels: Mapping[str, Any], words: Vocabulary) -> str:
+    """The labels in which the measure that a claim compares with differs."""
+    choices = {key: value if isinstance(value, list) else [value] for key, value in labels.items()}
+    return ", ".join(
+        listed(
+            (f"the {quantity_name(x)}" if key == "quantity" else words.describe([(key, x)]) for x in values),
+            "or",
+        )
+        for key, values in choices.items()
+    )
 
 
 def write_summary(result: StudyResult, stem: Path) -> None:
     """Write the findings to STEM.md, and the key figure to STEM.png."""
     page = study_page(result)
     findings = "\n".join(f"- {_text(finding)}" for finding in page.findings)
-    lines = [f"# {_text(page.title)}", _text(page.subtitle), findings]
-    if claims := [_claim_row(verdict, result.units) for verdict in result.verdicts]:
+    setting = [_text(block["text"]) for block in page.opening.blocks if block["kind"] == "text"]
+    lines = [f"# {_text(page.title)}", _text(page.subtitle), *setting, findings]
+    if claims := [_claim_row(each, result.vocabulary) for each in result.verdicts]:
         rows = [_CLAIM_COLUMNS, ["---"] * len(_CLAIM_COLUMNS), *claims]
         lines.append("\n".join(f"| {' | '.join(map(_text, row))} |" for row in rows))
     if figures := page.figures():

@@ -86,9 +86,9 @@ def _offset_gaussian(analysis: Analysis) -> Iterator[str]:
         at_floor = np.median((used & (snr < 2)).sum(axis=1)[moved])
         where = "" if analysis.single_voxel else f" in {percent(moved.mean())} of the voxels"
         yield (
-            f"{at_floor:,.0f} rows lie at the noise floor (under 2σ){where}, where the offset Gaussian "
-            "expects too little signal. A spurious compartment, such as a dot, can gain about "
-            f"{np.median(gain[moved]):.2g} in chi2 from that, against a penalty of "
+            f"{at_floor:,.0f} measurements lie at the noise floor (under 2σ){where}, where the offset "
+            "Gaussian expects too little signal. A spurious compartment, such as a dot, can gain about "
+            f"{np.median(gain[moved]):.2g} in χ² from that, against a penalty of "
             f"{np.median(penalty[moved]):.2g} for a parameter, so the ranking may be wrong. For magnitude "
             f"data use the Rician likelihood: {NOISE.given_as('rician')}."
         )
@@ -112,8 +112,8 @@ def _misfit(analysis: Analysis) -> Iterator[str]:
     if (closest > _POOR_FIT).mean() > 0.5:
         yield (
             f"{subject} fits far worse than the noise allows{in_voxels(closest > _POOR_FIT)}: residuals "
-            f"are {residual:.3g} times σ, so errors are too small. Check σ, the order of the rows, the units "
-            "of b and the echo times."
+            f"are {residual:.3g} times σ, so errors are too small. Check σ, the order of the measurements, "
+            "the units of b and the echo times."
         )
     elif _NO_NOISE < np.median(closest) < _TOO_GOOD_FIT:
         yield f"Residuals are only {residual:.2g} times σ. Unless the data is free of noise, σ is too large."

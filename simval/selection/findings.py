@@ -7,16 +7,18 @@ import numpy as np
 from simval.arrays import Floats, median
 from simval.fitting.diagnostics.stability import Stability
 from simval.fitting.mcmc.posterior import Evidence, Posterior
-from simval.fitting.result import Status
-from simval.models.model import Model
+from simval.fitting.result import ModelFit, Status
+from simval.models.truths import labels_of
 from simval.selection.analysis import Analysis
 from simval.selection.criteria import criterion_name
 from simval.selection.dataset_analysis import DatasetAnalysis
-from simval.selection.parameter_cautions import describe_second_minimum
+from simval.selection.leading_values import leading_names, limits_reached, share_on_a_bound
+from simval.selection.parameter_cautions import AMBIGUOUS_SHARE, describe_second_minimum
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
-from simval.wording import listed, number, percent
+from simval.wording import counted, listed, number, percent, shown, with_unit
 
 _CLOSE_FIT = 1.3
+_FEW_ON_A_BOUND = 0.001
 # Differences in a score on the scale of −2 ln L, and how Kass and Raftery (1995) grade them.
 _GRADES = {
     10: "very strong evidence",
@@ -24,6 +26,7 @@ _GRADES = {
     2: "some evidence",
     0: "too little to tell them apart",
 }
+_STATUS_WORDS = {Status.OK: "converged", Status.TOO_FEW_ROWS: "with too few measurements"}
 
 
 def findings(result: DatasetAnalysis, sigma_from_residuals: bool = False) -> Iterator[str]:
@@ -35,8 +38,13 @@ def findings(result: DatasetAnalysis, sigma_from_residuals: bool = False) -> Ite
     unfitted = result.winner < 0
     if unfitted.any():
         codes, counts = np.unique(result.status[unfitted], return_counts=True)
-        reasons = listed(f"{count:,} {Status(code).label}" for code, count in zip(codes, counts, strict=True))
-        yield f"{percent(1 - unfitted.mean())} of the voxels were fitted. The rest are NaN: {reasons}."
+        reasons = listed(
+            f"{count:,} {status_in_words(code)}" for code, count in zip(codes, counts, strict=True)
+        )
+        yield (
+            f"Of {counted(len(unfitted), 'voxel')}, {unfitted.sum():,} could not be fitted and are NaN: "
+            f"{reasons}."
+        )
     if analysis.posteriors:
         yield _posterior(analysis, analysis.posteriors[analysis.order[0]])
     if analysis.evidence:
@@ -49,9 +57,9 @@ def findings(result: DatasetAnalysis, sigma_from_residuals: bool = False) -> Ite
         yield _stability(analysis, analysis.minima)
 
 
-def tissue_names(model: Model) -> list[str]:
-    """The free parameters that describe the tissue: neither angles nor s0, unless there is nothing else."""
-    return [p.name for p in model.parameters if not p.periodic and p.kind != "signal"] or list(model.names)
+def status_in_words(code: int) -> str:
+    """How a voxel's fit ended."""
+    return _STATUS_WORDS.get(Status(code), Status(code).label.replace("_", " "))
 
 
 def _in_median_voxel(analysis: Analysis) -> str:
@@ -63,58 +71,84 @@ def _ranking(result: DatasetAnalysis) -> Iterator[str]:
     names, criterion = analysis.names, criterion_name(analysis.settings.criterion)
     best, second, last = analysis.order[[0, 1, -1]]
     behind = median(analysis.scores.behind, axis=0)
-    if len(result.winner) == 1:
-        grade = next(
-            (words for least, words in _GRADES.items() if behind[second] >= least), "it has no score"
-        )
-        yield (
-            f"{names[best]} ranks first of {len(names)} models by {criterion}, with "
-            f"{percent(analysis.scores.weight[0, best])} of the weight. "
-            f"{names[second]} is {number(behind[second])} behind: {grade}."
-        )
+    first = f"{names[best]} ranks first of {len(names)} models by {criterion}"
+    rival = max(analysis.order[1:], key=lambda index: wins[index]) if len(result.winner) > 1 else second
+    if len(result.winner) > 1:
+        rival_wins = f", and {names[rival]} in {percent(wins[rival])}" if wins[rival] else ""
+        text = f"{first} overall. It is the best in {percent(wins[best])} of the voxels{rival_wins}."
+    elif np.isfinite(behind[second]):
+        grade = next(words for least, words in _GRADES.items() if behind[second] >= least)
+        text = f"{first}. Its lead of {number(behind[second])} over {names[second]} is {grade}."
     else:
-        rival = max(analysis.order[1:], key=lambda index: wins[index])
-        rival_wins = f" {names[rival]} does so in {percent(wins[rival])}." if wins[rival] else ""
-        yield (
-            f"{names[best]} is the best of {len(names)} models by {criterion} overall, and ranks first "
-            f"in {percent(wins[best])} of the voxels.{rival_wins}"
-        )
-    if len(names) > 2 and np.isfinite(behind[last]):
-        yield f"{names[last]} ranks last, {number(behind[last])} behind the best{_in_median_voxel(analysis)}."
+        text = f"{first}, and no other model has a score."
+    yield (
+        f"{text} {names[last]} ranks last."
+        if last not in (second, rival) and np.isfinite(behind[last])
+        else text
+    )
+
+
+def _estimates(analysis: Analysis) -> str:
+    """What the best model says about the tissue."""
+    model, estimates = analysis.models[analysis.order[0]], analysis.estimates[analysis.order[0]]
+    labels, values = labels_of(model), []
+    for name in leading_names(model):
+        unit = model.unit(name)
+        value, error = (shown(float(median(of[name])), unit) for of in (estimates.values, estimates.se))
+        spread = f" ± {number(error, 2)}" if analysis.single_voxel and np.isfinite(error) else ""
+        values.append(f"{labels[name]} {with_unit(number(value) + spread, unit)}")
+    if not analysis.single_voxel:
+        return f"{model.name} gives {listed(values)} (medians over the voxels)."
+    meaning = "posterior mean ± standard deviation" if analysis.posteriors else "± one standard error"
+    return f"{model.name} gives {listed(values)} ({meaning})."
+
+
+def _on_bounds(fit: ModelFit) -> Iterator[str]:
+    labels, shares = labels_of(fit.model), list[str]()
+    for name in leading_names(fit.model):
+        if (share := share_on_a_bound(fit, name)) >= _FEW_ON_A_BOUND:
+            counts = {words: voxels.sum() for words, voxels in limits_reached(fit, name).items()}
+            commonest = max(counts, key=counts.__getitem__)
+            mostly = "" if len(counts) == 1 else "most often "
+            of = "" if shares else " of the voxels"
+            shares.append(f"{labels[name]} in {percent(share)}{of} ({mostly}{commonest})")
+    if shares:
+        yield f"{fit.model.name} ends on a bound for {listed(shares)}."
 
 
 def _best_model(analysis: Analysis, sigma_from_residuals: bool) -> Iterator[str]:
     """What it says about the tissue, and how closely it follows the data."""
-    fit, estimates = analysis.fits[analysis.order[0]], analysis.estimates[analysis.order[0]]
-    values = []
-    for name in tissue_names(fit.model):
-        value, error = float(median(estimates.values[name])), estimates.se[name][0]
-        spread = f" ± {number(error, 2)}" if analysis.single_voxel and np.isfinite(error) else ""
-        values.append(f"{name} {number(value)}{spread} {fit.model.unit(name)}".rstrip())
-    medians = "" if analysis.single_voxel else " (medians over the voxels)"
-    yield f"{fit.model.name} gives {listed(values)}{medians}."
-    if np.isfinite(fit.second_minimum.gap).any():
+    fit = analysis.fits[analysis.order[0]]
+    yield _estimates(analysis)
+    if not analysis.single_voxel and not analysis.posteriors:
+        yield from _on_bounds(fit)
+    # A second minimum that is common has a warning instead.
+    ambiguous, won = np.isfinite(fit.second_minimum.gap), analysis.scores.winner == analysis.order[0]
+    if ambiguous.any() and ambiguous[won].sum() <= AMBIGUOUS_SHARE * won.sum():
         yield describe_second_minimum(fit)
     if sigma_from_residuals:
-        yield "σ was taken from the residuals, so nothing here says whether a model explains the data."
+        yield "The noise level σ was taken from the residuals, so they cannot show whether a model fits well."
         return
     residual = float(np.sqrt(median(fit.chi2 / np.maximum(fit.n_rows - fit.model.n_params, 1))))
     # Three standard deviations of the residual of a right model, and a tenth for the error of σ itself.
     allowance = 0.1 + 3 / np.sqrt(2 * np.isfinite(fit.chi2).sum() * len(analysis.protocol))
     if abs(residual - 1) <= allowance:
-        verdict = "it explains the data to within the noise"
+        verdict = "explains the data to within the noise"
     elif 1 < residual < _CLOSE_FIT:
-        verdict = "a close fit, with a little more scatter than the noise explains"
+        verdict = "fits closely, with a little more scatter than the noise explains"
     elif residual > 1:
-        verdict = "it leaves part of the signal unexplained, or σ is too small"
+        verdict = "leaves part of the signal unexplained, unless the noise is underestimated"
     else:
-        verdict = "the data is less noisy than σ says, so errors are on the safe side"
-    yield f"Its residuals are {residual:.2f} times σ{_in_median_voxel(analysis)}: {verdict}."
+        verdict = "fits more closely than the noise should allow, so its errors are on the safe side"
+    yield (
+        f"{fit.model.name} {verdict}: its residuals are {residual:.2f} times the noise level σ"
+        f"{_in_median_voxel(analysis)}."
+    )
 
 
 def _posterior(analysis: Analysis, posterior: Posterior) -> str:
     return (
-        f"The posterior of {analysis.names[analysis.order[0]]} rests on at least "
+        f"MCMC gave {analysis.names[analysis.order[0]]} at least "
         f"{median(posterior.least_ess):,.0f} effective samples of each parameter, with R-hat at most "
         f"{median(posterior.worst_r_hat):.3f}{_in_median_voxel(analysis)}."
     )
@@ -123,25 +157,29 @@ def _posterior(analysis: Analysis, posterior: Posterior) -> str:
 def _evidence(analysis: Analysis, evidence: Evidence) -> str:
     if len(analysis.fits) == 1:
         value, error = median(evidence.log_evidence), median(evidence.se)
-        return f"The logarithm of its evidence is {value:,.2f} ± {number(error, 1)}."
+        return f"The log evidence for {analysis.names[0]} is {value:,.2f} ± {number(error, 1)}."
     best, second = np.argsort(-median(evidence.log_bayes_factor, axis=0))[:2]
     gap = median(evidence.log_evidence[:, best] - evidence.log_evidence[:, second])
     error = np.hypot(*median(evidence.se, axis=0)[[best, second]])
     return (
-        f"The evidence is highest for {analysis.names[best]}. The logarithm of its Bayes factor over "
-        f"{analysis.names[second]} is {number(gap)} ± {number(error, 1)}; 3 or more counts as strong."
+        f"The Bayesian evidence favours {analysis.names[best]} over {analysis.names[second]}, the next best, "
+        f"by a log Bayes factor of {number(gap)} ± {number(error, 1)} (3 or more counts as strong)."
     )
 
 
 def _cross_validation(analysis: Analysis, result: CrossValidation) -> str:
     folds, by_shell = result.chi2.shape[1], analysis.settings.folds == "shells"
-    how = f"Leaving out each of {folds} shells" if by_shell else f"In {folds}-fold cross-validation"
+    how = (
+        f"When each of {folds} shells is left out in turn"
+        if by_shell
+        else f"In {folds}-fold cross-validation"
+    )
     if analysis.settings.folds == "quarters":
-        how = "Leaving out each quarter of the protocol"
+        how = "When each quarter of the protocol is left out in turn"
     residual = np.sqrt(np.fmin.reduce(median(result.error, axis=0)))
     predicts = "best predicts" if len(analysis.fits) > 1 else "predicts"
     model = _least_error(analysis, result.error)
-    return f"{how}, {model} {predicts} the unseen rows, to {residual:.2f} times σ."
+    return f"{how}, {model} {predicts} the measurements left out, with an error of {residual:.2f} σ."
 
 
 def _resampling(analysis: Analysis, result: Resampling) -> Iterator[str]:
@@ -149,16 +187,19 @@ def _resampling(analysis: Analysis, result: Resampling) -> Iterator[str]:
     if len(analysis.fits) > 1:
         wins = positional_variance(result.seen_ranks)[best, 0]
         samples = "samples" if analysis.single_voxel else "samples of each voxel"
+        predictor = _least_error(analysis, result.unseen_error)
+        joint = "and" if predictor == analysis.names[best] else f"but {predictor}"
         yield (
             f"{analysis.names[best]} comes first by {criterion_name(result.criterion)} in {percent(wins)} "
-            f"of {result.seen_ranks.shape[1]} {result.scheme} {samples}. "
-            f"{_least_error(analysis, result.unseen_error)} best predicts the rows that they leave out."
+            f"of {result.seen_ranks.shape[1]} {result.scheme} {samples}, "
+            f"{joint} best predicts the measurements that those leave out."
         )
     cones = np.degrees(median(result.cone[best], axis=0))
     if len(cones) and np.isfinite(cones).all():
         yield (
-            f"The 95% cone of uncertainty of {analysis.names[best]}'s fibre direction is "
-            f"{listed(f'{number(cone, 2)}°' for cone in cones)} by the {result.scheme}."
+            f"{analysis.names[best]} finds the fibre direction to within "
+            f"{listed(f'{number(cone, 2)}°' for cone in cones)} (the {result.scheme}'s 95% cone of "
+            "uncertainty)."
         )
 
 
@@ -170,12 +211,12 @@ def _stability(analysis: Analysis, minima: Stability) -> str:
     rates, needed = median(minima.success_rate, axis=0), median(minima.runs_needed, axis=0)
 
     def described(index: int) -> str:
-        reaches = f"{analysis.names[index]} reaches its lowest minimum from"
+        reaches = f"{analysis.names[index]} reaches its best fit from"
         if not np.isfinite(needed[index]):
             return f"{reaches} none of the perturbed starts"
-        runs_find = "1 run finds" if needed[index] == 1 else f"{needed[index]:,.0f} runs find"
+        runs_find = "one start finds" if needed[index] == 1 else f"{needed[index]:,.0f} starts find"
         success = f"{percent(rates[index])} of perturbed starts"
-        return f"{reaches} {success}, so {runs_find} it with a probability above 0.99"
+        return f"{reaches} {success}, so {runs_find} it 99 times in 100"
 
     best, hardest = analysis.order[0], int(np.nan_to_num(rates, nan=np.inf).argmin())
     other = f" The hardest to fit: {described(hardest)}." if rates[hardest] < rates[best] else ""

@@ -11,12 +11,15 @@ from simval.fitting.diagnostics.identifiability import unidentifiable
 from simval.fitting.diagnostics.limits import Limit, limits_at
 from simval.fitting.least_squares.tensor import measures_tensor
 from simval.fitting.result import ModelFit
+from simval.models.model import Model
 from simval.models.structure.constraints import floor_of
+from simval.models.truths import labels_of
+from simval.selection.leading_values import limit_in_words
 from simval.settings.analysis import BOUNDS, D_PERP_FLOOR, FIX
-from simval.wording import listed, number
+from simval.wording import amount, listed
 
-# A second minimum is in the tables and the findings however rare it is, and a warning from this share on.
-_AMBIGUOUS_SHARE = 0.05
+# A second minimum is in the tables however rare it is. It is a finding up to this share, and then a warning.
+AMBIGUOUS_SHARE = 0.05
 # A shell gives its mean and its anisotropy, and little else: enough for this many numbers about the tissue.
 _NUMBERS_FROM_A_SHELL = 2
 _LOOSE_FRACTION = 0.05
@@ -37,7 +40,7 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
         if floor and floor.radial[-1] in model.names:
             yield (
                 f"The floor {floor} is lifted for {model.name}, since a radial diffusivity is held low. "
-                "The hindered part may then play the axons."
+                "The extra-axonal compartment may then mimic the axons."
             )
     explained = set(blind)
     for limit in limits_at(model, fit.values):
@@ -49,20 +52,20 @@ def parameter_cautions(fit: ModelFit, protocol: Protocol, used: Bools, which: st
             continue
         if on_bound.mean() > 0.5:
             reached = (
-                each.text
+                limit_in_words(fit, each)
                 for each in limits_at(model, fit.values)
                 if name in each.names and each.reached.any()
             )
             yield (
-                f"{name} of {model.name} sits on a bound{in_voxels(on_bound)}{which} "
-                f"({' or '.join(reached)}): it is a limit, not an estimate."
+                f"{model.name} ends on a bound{in_voxels(on_bound)}{which}, with {listed(reached, 'or')}. "
+                "That is a limit, not an estimate."
             )
         elif undetermined.mean() > 0.5:
             yield (
-                f"These measurements cannot determine {name} of "
-                f"{model.name}{in_voxels(undetermined)}{which}: fix it, or use a richer protocol."
+                f"These measurements cannot determine {model.name}'s {_with_codes(model, [name])}"
+                f"{in_voxels(undetermined)}{which}: fix it, or use a richer protocol."
             )
-    if np.isfinite(fit.second_minimum.gap).mean() > _AMBIGUOUS_SHARE:
+    if np.isfinite(fit.second_minimum.gap).mean() > AMBIGUOUS_SHARE:
         yield (
             f"{describe_second_minimum(fit, which)} The data cannot choose between the two, and errors and "
             f"intervals may describe only one. If one is implausible, rule it out with {BOUNDS}."
@@ -74,8 +77,9 @@ def protocol_cautions(fit: ModelFit, protocol: Protocol, blind: Sequence[str]) -
     model = fit.model
     if blind:
         yield (
-            f"This protocol cannot determine {listed(blind)} of {model.name}{_what_is_missing(protocol)}. "
-            "Their values are arbitrary and their errors infinite: fix some parameters, or add measurements."
+            f"This protocol cannot determine {model.name}'s {_with_codes(model, blind)}"
+            f"{_what_is_missing(protocol)}. Such values are arbitrary and their errors infinite: "
+            "fix some parameters, or add measurements."
         )
     elif _needs_another_shell(fit, protocol):
         yield (
@@ -91,34 +95,39 @@ def in_voxels(voxels: ArrayLike) -> str:
 
 def describe_second_minimum(fit: ModelFit, which: str = "") -> str:
     """Where there is one, and what it is in the voxel where it comes closest to a tie."""
-    second, model = fit.second_minimum, fit.model
+    second, model, labels = fit.second_minimum, fit.model, labels_of(fit.model)
     voxel = np.nanargmin(second.gap)
     other, best = second.values[voxel], fit.values[voxel]
     values = (
-        f"{model.names[column]} {number(other[column])} in place of {number(best[column])}"
-        for column in np.flatnonzero(second.differs[voxel])
+        f"{labels[p.name]} {amount(other[column], p.unit)} in place of {amount(best[column], p.unit)}"
+        for column, p in enumerate(model.parameters)
+        if second.differs[voxel, column]
     )
-    example = "It has" if len(second.gap) == 1 else "In the closest case it has"
+    example = "It has" if len(second.gap) == 1 else "In the voxel nearest to a tie it has"
     return (
-        f"{model.name} has a second, distant minimum that fits about as well"
+        f"{model.name} has a second, quite different solution that fits about as well"
         f"{in_voxels(np.isfinite(second.gap))}{which}. {example} {listed(values)}, and −2 ln L differs by "
         f"{abs(second.gap[voxel]):.1f}."
     )
 
 
 def describe_limit(fit: ModelFit, limit: Limit, which: str) -> str:
-    model = fit.model
-    value = np.median(sum(fit.values[limit.reached, model.names.index(name)] for name in limit.names))
-    subject = f"{' + '.join(limit.names)} of {model.name} sits on"
-    where = f"{in_voxels(limit.reached)}{which} (at {value:.3g})"
-    if limit.kind == "floor":
-        return (
-            f"{subject} the floor {limit.text}{where}: it is a limit, not an estimate. The floor keeps the "
-            f"hindered part from playing the axons; {D_PERP_FLOOR.given_as('0')} lifts it."
-        )
-    if limit.kind == "cap":
-        return f"{subject} the cap on the mean radius{where}: {limit.text} is a limit, not an estimate."
-    return f"{subject} a bound{where}: {limit.text} is a limit, not an estimate."
+    text = (
+        f"{fit.model.name} ends with {limit_in_words(fit, limit)}{in_voxels(limit.reached)}{which}. "
+        f"That is a limit ({limit.text}), not an estimate."
+    )
+    if limit.kind != "floor":
+        return text
+    return (
+        f"{text} The floor keeps the extra-axonal compartment from mimicking the axons; "
+        f"{D_PERP_FLOOR.given_as('0')} lifts it."
+    )
+
+
+def _with_codes(model: Model, names: Sequence[str]) -> str:
+    """Their plain names, and those by which a user can fix them."""
+    plain = [labels_of(model)[name] for name in names]
+    return listed(plain) + ("" if plain == list(names) else f" ({', '.join(names)})")
 
 
 def _has_one_shell(protocol: Protocol) -> bool:
@@ -130,7 +139,7 @@ def _has_one_shell(protocol: Protocol) -> bool:
 
 def _what_is_missing(protocol: Protocol) -> str:
     if not protocol.weighted_shells:
-        return ", since no row is diffusion-weighted"
+        return ", since no measurement is diffusion-weighted"
     lacks = [] if measures_tensor(protocol) else ["fewer than six independent directions"]
     if _has_one_shell(protocol):
         lacks.append("only one shell" if protocol.is_b0.any() else "one shell and no b = 0")

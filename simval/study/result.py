@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from simval.runtime.display import BriefDict, BriefList, Reported, Rows
+from simval.study.quantities import Vocabulary
 from simval.study.spec import StudySpec
 
 if TYPE_CHECKING:
@@ -105,6 +106,11 @@ class StudyResult(Reported):
         vars(self).update(
             measures=BriefList(self.measures), tables=BriefDict(tables), record=BriefDict(self.record)
         )
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """What readers call the values that the measures name."""
+        return Vocabulary(self.units)
 
     def gates(self) -> list[Comparison]:
         """The comparisons that must hold whatever the baseline says."""

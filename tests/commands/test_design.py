@@ -89,7 +89,7 @@ def test_comparing_alone_designs_nothing_and_warns_of_blindness(cli, tmp_path):
     blind.write_text("shells = [{ b = 1000, directions = 12, b0 = 0 }]")
     done = cli("design", *BALL.split(), "--compare", blind, "--compare", "noddi", "--out", tmp_path / "out")
     assert done.code == 0
-    assert "'blind' cannot determine d_par" in done.err
+    assert "'blind' cannot determine the diffusivity" in done.err
     assert done.out.startswith("Use 'noddi'.")
     assert "no information" in (tmp_path / "out/report.html").read_text()
     assert not (tmp_path / "out/protocol.scheme").exists()

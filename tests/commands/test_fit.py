@@ -54,7 +54,9 @@ def test_fit_writes_its_table_at_full_precision_and_records_sigma(cli, table, tm
     assert float(row["bic"]) == pytest.approx(-2 * float(row["log_likelihood"]) + 5 * np.log(len(PROTOCOL)))
     record = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
     assert record["sigma"] == pytest.approx(noisy(1)[0, PROTOCOL.is_b0].std(ddof=1))
-    assert "ZeppelinStick gives f_intra 0." in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "ZeppelinStick gives axon fraction 0." in (tmp_path / "out/report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_findings_come_with_the_result_and_with_no_folder_nothing_is_drawn(table):
@@ -192,7 +194,7 @@ def test_a_plugin_is_ranked_and_sampled_like_its_built_in_twin(cli, table, tmp_p
         (
             "ZeppelinStick",
             {"bounds": {"d_par": (0.5, 1.7)}},
-            r"d_par of ZeppelinStick sits on a bound.*at 1\.7\)",
+            r"ZeppelinStick ends with the axial diffusivity at 1\.7 µm",
         ),
         ("Ball", {}, "fits far worse than the noise allows in 20 of 20"),
         ("ZeppelinStick", {"sigma": 100, "noise": "gaussian"}, "σ is too large"),
@@ -215,7 +217,7 @@ def test_the_parameters_that_one_shell_cannot_give_are_named():
             PROTOCOL.select(rows),
             fix={"f_intra": 0, "theta": 0, "phi": 0},
         )
-    assert "determine f_iso, d_par and f_extra of BallStickCSF; it has only one shell" in result.warnings[0]
+    assert "(f_iso, d_par, f_extra); it has only one shell" in result.warnings[0]
 
 
 def test_without_repeated_b0_rows_sigma_comes_from_the_residuals_with_a_warning():
@@ -308,8 +310,8 @@ def test_the_raw_connectom_scan_is_ranked_with_t2(public_data):
     folder = public_data / "data/isbi2015"
     names = "TensorBinghamCSF,TensorStickCSF,BallStickCSF"
     with (
-        pytest.warns(SimvalWarning, match="f_iso of TensorBinghamCSF sits on a bound"),
-        pytest.warns(SimvalWarning, match="rows lie at the noise floor"),
+        pytest.warns(SimvalWarning, match="TensorBinghamCSF ends with the free-water fraction at 0"),
+        pytest.warns(SimvalWarning, match="measurements lie at the noise floor"),
     ):
         result = rank(
             folder / "genu.txt", folder / "isbi_schemefile.txt", models=names, echo_times="t2", folds=3

@@ -120,7 +120,7 @@ def test_counts_the_fits_that_trade_the_cylinder_for_the_zeppelin():
     assert row["far"] > 0.02
     assert row["sd"] > 5 * row["bound"]
     assert row["sd_near"] == pytest.approx(row["bound"], rel=3 / np.sqrt(2 * row["n"] * (1 - row["far"])))
-    assert any("bounds from the truth" in finding for finding in design.findings)
+    assert any("times the bound in some parameter" in finding for finding in design.findings)
 
 
 def test_a_large_grid_is_sampled_evenly():
@@ -147,4 +147,4 @@ def test_a_parameter_is_an_angle_by_its_declaration_and_not_by_its_name(monkeypa
         lambda b, d, alpha: np.exp(-((b * d / 1000) ** alpha))
     )
     design = design_protocol(model, {"d": 1, "alpha": 0.7}, snr=50, compare="hcp", repeats=10, threads=1)
-    assert design.findings[0].startswith("The Cramér-Rao bound on d and alpha")
+    assert "% in d and " in design.findings[0] and design.findings[0].endswith("% in alpha.")

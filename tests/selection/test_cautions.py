@@ -44,7 +44,7 @@ def infinite(analysis):
 def test_a_rank_deficient_protocol_gives_infinite_errors_and_a_warning(name, protocol, lost, kept, cause):
     analysis, said = analysed(name, protocol, noisy("DT", protocol, TENSOR, 0.01), 0.01)
     assert {"fa", "d_par", "d_perp", "d_perp2", lost} <= infinite(analysis) and kept not in infinite(analysis)
-    assert cause in said and "second" not in said
+    assert cause in said and "solution" not in said
     assert (analysis.estimates[0].low["fa"] == 0).all() and (analysis.estimates[0].high["fa"] == 1).all()
 
 
@@ -90,7 +90,7 @@ def test_a_well_determined_fit_draws_no_warning_and_has_no_second_minimum(name, 
 def test_an_ordering_is_named_as_the_limit():
     signal = get_model("NODDI").signal(HCP, NODDI | {"f_intra": 0.9}) + 0.01 * (HCP.b > 2500)
     analysis, said = analysed("NODDI", HCP, signal, 0.02, noise="gaussian")
-    assert "f_intra + f_iso ≤ 1 is a limit" in said and analysis.estimates[0].se["f_extra"] > 1e-3
+    assert "That is a limit (f_intra + f_iso ≤ 1)" in said and analysis.estimates[0].se["f_extra"] > 1e-3
 
 
 @pytest.mark.parametrize("method", ["lm", "mcmc"])
@@ -100,7 +100,7 @@ def test_a_second_minimum_is_in_the_warnings_and_the_table(method):
     settings = {"noise": "gaussian", "method": method, "d_perp_floor": 0, "samples": 100, "burn_in": 1000}
     analysis, said = analysed("ZeppelinCylinder", ACTIVEAX, signal, 0.01, **settings)
     [row] = fit_rows(analysis)
-    assert "second, distant minimum" in said and 0 < row["second_minimum_gap"] < 10
+    assert "second, quite different solution" in said and 0 < row["second_minimum_gap"] < 10
     assert float(dict(pair.split("=") for pair in row["second_minimum"].split())["radius"]) > 6
 
 

@@ -102,7 +102,9 @@ def test_recovered_does_not_stand_alone_beside_intervals_that_miss():
     )
     assert (missing.verdict, missing.coverage, holding.remark) == ("recovered", 0, "")
     assert "hold the truth in 0% of fits" in missing.remark
-    assert "for size hold the truth in 0% of fits" in verdicts_in_words([missing, holding])
+    assert "for size are overconfident: they hold the truth in 0% of fits" in verdicts_in_words(
+        [missing, holding]
+    )
 
 
 def test_each_radius_truth_is_the_moment_it_names():

@@ -35,8 +35,8 @@ FIT = (
     "results.json",
     *_tables("fits uncertainty"),
     *_report(
-        "maps direction status estimates-* signal-and-fit propagator posterior minima cross-validation "
-        "bootstrap-errors jackknife-errors"
+        "maps direction residuals status estimates-* signal-and-fit propagator posterior minima "
+        "cross-validation bootstrap-errors jackknife-errors"
     ),
 )
 RANK = (

@@ -6,67 +6,100 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simval.acquisition.protocol import Shell
-from simval.arrays import Floats, median
-from simval.fitting.diagnostics.limits import limits_at
-from simval.fitting.estimates import expected_signal
+from simval.arrays import Bools, Floats, median
+from simval.fitting.estimates import Estimates, expected_signal
 from simval.fitting.result import ModelFit
 from simval.models.model import Model
-from simval.report.page.document import Section, TableEntry
+from simval.models.truths import labels_of
+from simval.report.page.document import Section, TableEntry, share
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
 from simval.selection.analysis import Analysis
-from simval.selection.findings import tissue_names
-from simval.wording import percent
+from simval.selection.leading_values import leading_names, limits_reached, share_on_a_bound
+from simval.wording import heading, number, percent, shown
 
 _SHELLS_DRAWN = 6
 _FEWEST_DIRECTIONS_FOR_CURVES = 10
 _HISTOGRAMS = 9
-_OF_ONE_VOXEL = ("value", "standard error", "95% from", "95% to")
-_QUARTILES = ("median", "lower quartile", "upper quartile")
-_OF_MANY_VOXELS = (*_QUARTILES, "median error", "on a bound", "not determined")
+_FEWEST_VOXELS_FOR_HISTOGRAMS = 20
+_OF_ONE_VOXEL = ("Estimate", "Standard error", "95% interval", "Note")
+_OF_MANY_VOXELS = ("Median", "Quartiles", "Median standard error", "On a bound", "Undetermined", "Note")
 
 
-def axis_label(model: Model, name: str) -> str:
-    return literal(f"{name} ({model.unit(name) or 'no unit'})")
+def value_heading(model: Model, name: str) -> str:
+    """The plain name of one of the model's values, with the unit that it is `shown` in."""
+    return heading(labels_of(model)[name], model.unit(name))
 
 
 def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
-    """One voxel's values and intervals, or the distribution over many."""
-    fit, estimates = analysis.fits[index], analysis.estimates[index]
+    """One voxel's values and intervals, or the distribution over many. The leading values come first."""
+    fit = analysis.fits[index]
     model, fitted = fit.model, np.isfinite(fit.chi2)
     if not fitted.any():
         return
-    rows = []
-    for name, values in estimates.values.items():
-        kind, on_bound, undetermined = "fixed" if name in model.fixed else "derived", 0.0, 0.0
-        if name in model.names:
-            kind, column = "fitted", model.names.index(name)
-            on_bound, undetermined = (
-                fit.on_bound[fitted, column].mean(),
-                fit.undetermined[fitted, column].mean(),
-            )
-        if analysis.single_voxel:
-            if on_bound or undetermined:
-                kind = _limits_reached(fit, name) if on_bound else "not determined"
-            entries = [values[0], estimates.se[name][0], estimates.low[name][0], estimates.high[name][0]]
-        else:
-            entries = [*np.quantile(values[fitted], [0.5, 0.25, 0.75]), median(estimates.se[name])]
-            entries += [TableEntry(percent(share), share) for share in (on_bound, undetermined)]
-        rows.append([name, model.unit(name), *entries, kind])
-    columns = _OF_ONE_VOXEL if analysis.single_voxel else _OF_MANY_VOXELS
-    method = "Posterior means" if analysis.settings.method == "mcmc" else "Maximum-likelihood estimates"
-    section.table(["parameter", "unit", *columns, "kind"], rows, f"{method} of {model.name}.")
-    _add_second_minimum(section, analysis, index)
-    if fitted.sum() >= 20:
-        samples = {name: estimates.values[name][fitted] for name in tissue_names(model)[:_HISTOGRAMS]}
+    columns = [
+        "Quantity",
+        "Name in the files",
+        *(_OF_ONE_VOXEL if analysis.single_voxel else _OF_MANY_VOXELS),
+    ]
+    entries = _of_one_voxel if analysis.single_voxel else _of_many_voxels
+    rows = {
+        name: [value_heading(model, name), name, *entries(fit, analysis.estimates[index], name)]
+        for name in analysis.estimates[index].values
+    }
+    caption = f"Maximum-likelihood estimates of {model.name}."
+    if analysis.settings.method == "mcmc":
+        caption = f"Posterior means of {model.name}. A bound is noted where its best fit ends on one."
+    leading = leading_names(model)
+    section.table(columns, [rows.pop(name) for name in leading], caption)
+    if fitted.sum() >= _FEWEST_VOXELS_FOR_HISTOGRAMS:
+        samples = {name: analysis.estimates[index].values[name][fitted] for name in leading[:_HISTOGRAMS]}
         caption = f"The estimates of {model.name} over {fitted.sum():,} voxels."
         section.figure(f"estimates-{model.name}", _histograms(model, samples), caption)
+    if rows:
+        caption = "The files give angles in radians." if model.angles else ""
+        section.fold(f"The other values of {model.name}").table(columns, rows.values(), caption)
+    _add_second_minimum(section, analysis, index)
 
 
-def _limits_reached(fit: ModelFit, name: str) -> str:
-    reached = (
-        each.text for each in limits_at(fit.model, fit.values) if name in each.names and each.reached[0]
-    )
-    return f"on a bound: {', '.join(reached)}"
+def _of_one_voxel(fit: ModelFit, estimates: Estimates, name: str) -> list[Any]:
+    parts = (estimates.values, estimates.se, estimates.low, estimates.high)
+    value, error, low, high = (shown(part[name][0], fit.model.unit(name)) for part in parts)
+    if name in fit.model.fixed:
+        return [value, None, None, "held fixed"]
+    note = "undetermined" if _undetermined(fit, estimates, name)[0] else ""
+    if reached := list(limits_reached(fit, name)):
+        note = f"on a bound, {reached[0]}"
+    return [value, error, _interval(low, high), note]
+
+
+def _of_many_voxels(fit: ModelFit, estimates: Estimates, name: str) -> list[Any]:
+    fitted, unit = np.isfinite(fit.chi2), fit.model.unit(name)
+    middle, *quartiles = shown(np.quantile(estimates.values[name][fitted], [0.5, 0.25, 0.75]), unit)
+    if name in fit.model.fixed:
+        return [middle, None, None, None, None, "held fixed"]
+    reached = limits_reached(fit, name).items()
+    return [
+        middle,
+        _interval(*quartiles),
+        shown(median(estimates.se[name]), unit),
+        share(share_on_a_bound(fit, name)),
+        share(_undetermined(fit, estimates, name)[fitted].mean()),
+        "; ".join(f"{_small_share(voxels[fitted].mean())} {words}" for words, voxels in reached),
+    ]
+
+
+def _small_share(fraction: float) -> str:
+    return percent(fraction) if fraction >= 0.001 else "under 0.1%"
+
+
+def _undetermined(fit: ModelFit, estimates: Estimates, name: str) -> Bools:
+    if name in fit.model.names:
+        return fit.undetermined[:, fit.model.names.index(name)]
+    return np.isinf(estimates.se[name])
+
+
+def _interval(low: float, high: float) -> TableEntry:
+    return TableEntry(f"{number(low)} to {number(high)}", low)
 
 
 def _add_second_minimum(section: Section, analysis: Analysis, index: int) -> None:
@@ -75,15 +108,16 @@ def _add_second_minimum(section: Section, analysis: Analysis, index: int) -> Non
     if np.isnan(second.gap).all():
         return
     voxel = np.nanargmin(second.gap)
-    columns = zip(
-        model.names, fit.values[voxel], fit.standard_errors[voxel], second.values[voxel], strict=True
+    columns = np.column_stack([fit.values[voxel], fit.standard_errors[voxel], second.values[voxel]])
+    rows = (
+        [value_heading(model, name), *shown(entries, model.unit(name))]
+        for name, entries in zip(model.names, columns, strict=True)
     )
-    rows = [[name, model.unit(name), *entries] for name, *entries in columns]
-    which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}, the closest case"
-    section.table(
-        ["parameter", "unit", "best fit", "standard error", "second minimum"],
+    which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}, the nearest to a tie"
+    section.fold("A second solution that fits about as well").table(
+        ["Quantity", "Best fit", "Standard error", "Second solution"],
         rows,
-        f"Two distant minima of {model.name}{which}. They differ by {abs(second.gap[voxel]):.1f} in −2 ln L, "
+        f"Two solutions of {model.name}{which}. They differ by {abs(second.gap[voxel]):.1f} in −2 ln L, "
         "too little to rule either out. fits.csv has every such case.",
     )
 
@@ -91,8 +125,9 @@ def _add_second_minimum(section: Section, analysis: Analysis, index: int) -> Non
 def _histograms(model: Model, values: dict[str, Floats]) -> Figure:
     with panel_grid(len(values), row_height=2.3) as (figure, all_axes):
         for axes, (name, sample) in zip(all_axes, values.items(), strict=True):
+            sample = shown(sample, model.unit(name))
             axes.hist(sample, bins(sample), color=COLOURS[0])
-            axes.set(xlabel=axis_label(model, name), ylabel="voxels")
+            axes.set(xlabel=literal(value_heading(model, name)), ylabel="Voxels")
     return figure
 
 
@@ -111,7 +146,7 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
     shells.sort(key=lambda shell: shell.b)
     drawn = np.linspace(0, len(shells) - 1, min(len(shells), _SHELLS_DRAWN)).round().astype(int)
     shells = [shells[index] for index in drawn]
-    unit = "share of b = 0" if analysis.settings.echo_times == "normalise" else "units of the data"
+    signal = "Signal / signal at b = 0" if analysis.settings.echo_times == "normalise" else "Signal"
     height = 2.9 * len(indices)
     with panels(len(indices), 2, height=height, width_ratios=[3, 2], sharey="col") as (figure, all_axes):
         for left, right, index in zip(all_axes[::2], all_axes[1::2], indices, strict=True):
@@ -119,16 +154,17 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
             expected = expected_signal(model.signal(protocol, values), sigma, analysis.settings.noise)
             fibres = model.axes(values)
             if shells and len(fibres):
-                _draw_shells(left, shells, np.abs(protocol.directions @ fibres[0]), data, expected)
+                angles = np.degrees(np.arccos(np.minimum(np.abs(protocol.directions @ fibres[0]), 1)))
+                _draw_shells(left, shells, angles, data, expected)
             else:
-                left.plot(protocol.b, data, "o", ms=3, color=GREY, alpha=0.6, label="data", rasterized=True)
-                left.plot(protocol.b, expected, "_", color=COLOURS[1], label="fit", rasterized=True)
+                left.plot(protocol.b, data, "o", ms=3, color=GREY, alpha=0.6, label="Data", rasterized=True)
+                left.plot(protocol.b, expected, "_", color=COLOURS[1], label="Fit", rasterized=True)
                 left.legend()
                 left.set_xlabel("b (s/mm²)")
-            left.set(title=literal(model.name), ylabel=f"signal ({unit})")
+            left.set(title=literal(model.name), ylabel=signal)
             right.axhspan(-2, 2, color="#eeeeee")
             right.plot(protocol.b, (data - expected) / sigma, ".", ms=2.5, color=COLOURS[0], rasterized=True)
-            right.set(xlabel="b (s/mm²)", ylabel="residual (σ)")
+            right.set(xlabel="b (s/mm²)", ylabel="Residual / noise level σ")
     which = "" if analysis.single_voxel else f"Voxel {analysis.voxels[voxel]}, a typical one. "
     section.figure(
         "signal-and-fit",
@@ -138,11 +174,11 @@ def add_signal_figure(section: Section, analysis: Analysis, indices: list[int]) 
     )
 
 
-def _draw_shells(axes: Any, shells: list[Shell], cosine: Floats, data: Floats, expected: Floats) -> None:
+def _draw_shells(axes: Any, shells: list[Shell], angles: Floats, data: Floats, expected: Floats) -> None:
     """Each shell's data and fit against the angle between gradient and fibre."""
     for index, shell in enumerate(shells):
-        rows, style = shell.rows[np.argsort(cosine[shell.rows])], series(index)
-        axes.plot(cosine[rows], data[rows], ls="", ms=2.5, alpha=0.6, label=f"{shell.b:,.0f}", **style)
-        axes.plot(cosine[rows], expected[rows], color=style["color"])
+        rows, style = shell.rows[np.argsort(angles[shell.rows])], series(index)
+        axes.plot(angles[rows], data[rows], ls="", ms=2.5, alpha=0.6, label=f"{shell.b:,.0f}", **style)
+        axes.plot(angles[rows], expected[rows], color=style["color"])
     axes.legend(title="b (s/mm²)", loc="center left", bbox_to_anchor=(1, 0.5), markerscale=2, handletextpad=0)
-    axes.set_xlabel("|cos| of the angle between gradient and fibre")
+    axes.set_xlabel("Angle between gradient and fibre (°)")

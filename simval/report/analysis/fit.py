@@ -6,32 +6,38 @@ from simval.arrays import median
 from simval.fitting.result import Status
 from simval.io.signals.dataset import Dataset
 from simval.models.common_parameters import F_INTRA
-from simval.models.model import Model
+from simval.models.truths import labels_of
 from simval.report.analysis.estimates import add_estimates, add_signal_figure
 from simval.report.analysis.methods import add_method_sections
 from simval.report.analysis.propagator import add_propagator_section
 from simval.report.figures.maps import direction_figure, label_figure, maps_figure
 from simval.report.page.document import Page
+from simval.selection.analysis import Analysis
 from simval.selection.dataset_analysis import FitResult
-from simval.selection.findings import tissue_names
-from simval.wording import counted, listed, number
+from simval.selection.findings import status_in_words
+from simval.selection.leading_values import leading_names
+from simval.wording import amount, counted, listed, number, shown, shown_unit
 
-_MAPS = 12
+_MAPS = 9
+# The brightest voxels of a direction map are at full brightness, unless their weight is under this.
+_LEAST_FULL_WEIGHT = 0.3
+_NOISE = {"rician": "Rician", "gaussian": "Gaussian", "offset-gaussian": "offset Gaussian"}
 _ECHO_TIMES = {
     "as-is": "The signals are fitted as they are, with no term for T2.",
     "normalise": "Signals and σ are divided by the b = 0 signal of their own echo time.",
-    "t2": "T2 is fitted together with the other parameters; s0 is the signal at TE = 0.",
-    "t2-separate": "A T2 for each compartment is fitted too; s0 is the signal at TE = 0.",
-    "t2-staged": "s0, T2 and the share of CSF are fitted to the b = 0 rows first, and then held.",
+    "t2": "T2 is fitted together with the other parameters; S0 is the signal at TE = 0.",
+    "t2-separate": "A T2 for each compartment is fitted too; S0 is the signal at TE = 0.",
+    "t2-staged": "S0, T2 and free water are fitted to the b = 0 measurements first, and then held.",
 }
 
 
 def fit_page(result: FitResult, dataset: Dataset) -> Page:
     page = new_page(f"{result.analysis.names[0]} fitted to {dataset.name}", result, dataset)
-    add_estimates(page.section("Estimates"), result.analysis, 0)
     add_maps(page, result, dataset, 0)
-    add_signal_figure(page.section("Data and fit"), result.analysis, [0])
+    add_estimates(page.section("Estimates"), result.analysis, 0)
+    add_signal_figure(page.section("How well it fits"), result.analysis, [0])
     add_closing_sections(page, result, dataset)
+    page.key_figure = "maps" if dataset.grid else "signal-and-fit"
     return page
 
 
@@ -61,33 +67,24 @@ def add_maps(page: Page, result: FitResult, dataset: Dataset, index: int) -> Non
             caption += " The image files hold those of each voxel's own best model."
         else:
             caption = "Each voxel shows the value from its own best model."
-    names = _mapped_names(model)
-    maps = {name: values[name] for name in (*names, "chi2")}
-    section.figure(
-        "maps", maps_figure(dataset.grid, maps, {name: model.unit(name) for name in names}), caption
-    )
+    labels, names = labels_of(model), leading_names(model)[:_MAPS]
+    maps = {labels[name]: shown(values[name], model.unit(name)) for name in names}
+    units = {labels[name]: shown_unit(model.unit(name)) for name in names}
+    section.figure("maps", maps_figure(dataset.grid, maps, units), caption)
     for axis in model.angles[:1]:
         weight = next((name for name in (F_INTRA.name, "fa") if name in estimates), None)
         brightness = np.nan_to_num(values[weight], nan=0.5) if weight else 1.0
+        brightness = brightness / max(float(np.percentile(brightness, 98)), _LEAST_FULL_WEIGHT)
         figure = direction_figure(dataset.grid, values[axis.theta], values[axis.phi], brightness)
-        section.figure("direction", figure, f"The fitted axis{f', dimmed by {weight}' if weight else ''}.")
+        dimmed = f" Brightness follows the {labels[weight]}." if weight else ""
+        section.figure("direction", figure, f"The fitted direction, in the image's anatomical axes.{dimmed}")
+    detail = section.fold("Where the fit is poor")
+    misfit = {"residual / noise level σ": np.sqrt(values["chi2"] / np.maximum(result.values["n_rows"], 1))}
+    caption = "The root mean square of each voxel's residuals. It is near 1 where only noise is left."
+    detail.figure("residuals", maps_figure(dataset.grid, misfit), caption)
     if (result.status != Status.OK).any():
-        figure = label_figure(dataset.grid, result.status + 1, [status.label for status in Status], "Status")
-        section.figure("status", figure, "How each voxel's fit ended.")
-
-
-def _mapped_names(model: Model) -> list[str]:
-    """Of a parameter and a value that restates it, only the parameter, unless that is a concentration.
-
-    A concentration spans decades, so the index that restates it makes the better map.
-    """
-    names = tissue_names(model)
-    for derived in model.derived_quantities:
-        if derived.restates in names and model.quantities[derived.restates].kind == "concentration":
-            names.remove(derived.restates)
-        if derived.restates not in names:
-            names.append(derived.name)
-    return names[: _MAPS - 1]
+        figure = label_figure(dataset.grid, result.status + 1, list(map(status_in_words, Status)), "Status")
+        detail.figure("status", figure, "How each voxel's fit ended.")
 
 
 def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> None:
@@ -95,7 +92,10 @@ def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> Non
     add_propagator_section(page, analysis)
     add_method_sections(page, analysis)
     sigma = " to ".join(dict.fromkeys(number(value) for value in (np.min(noise.sigma), np.max(noise.sigma))))
-    lines = [f"Noise model: {settings.noise}, with σ = {sigma} ({noise.source}).", *dataset.notes]
+    lines = [
+        f"The noise is taken to be {_NOISE[settings.noise]}, with σ = {sigma} ({noise.source}).",
+        *dataset.notes,
+    ]
     if len(analysis.protocol.echo_groups) > 1:
         lines.append(_ECHO_TIMES[settings.echo_times])
     if settings.noise_floor:
@@ -103,8 +103,7 @@ def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> Non
             f"Signals below {settings.noise_floor:g} of the b = 0 signal are left out: the median voxel "
             f"keeps {median(result.values['n_rows']):,.0f} of {len(analysis.protocol):,} measurements."
         )
-    lines += [f"{name} is fixed at {value:g}." for name, value in settings.fix.items()]
-    lines += [f"{name} is kept from {low:g} to {high:g}." for name, (low, high) in settings.bounds.items()]
+    lines += _constraints(analysis)
     if len(analysis.voxels) < dataset.n_voxels:
         lines.append(
             f"This page's tables and warnings come from an even sample of {len(analysis.voxels):,} voxels. "
@@ -112,4 +111,19 @@ def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> Non
         )
     inputs = f"Files read: {listed(file.name for file in dataset.files)}. " if dataset.files else ""
     lines.append(f"{inputs}The seed is {settings.seed}; results.json holds every setting.")
-    page.section("How this was fitted").bullets(lines)
+    page.section("How this was fitted", folded=True).bullets(lines)
+
+
+def _constraints(analysis: Analysis) -> list[str]:
+    """What the best model holds fixed, and what was asked of any model."""
+    settings, best, lines = analysis.settings, analysis.models[analysis.order[0]], []
+    for model in analysis.models:
+        for name, label in labels_of(model).items():
+            unit = model.unit(name)
+            if name in model.fixed and (model is best or name in settings.fix):
+                whose = "The" if name in settings.fix else f"{model.name}'s"
+                lines.append(f"{whose} {label} ({name}) is held at {amount(model.fixed[name], unit)}.")
+            elif name in settings.bounds:
+                low, high = (amount(end, unit) for end in settings.bounds[name])
+                lines.append(f"The {label} ({name}) is kept between {low} and {high}.")
+    return list(dict.fromkeys(lines))

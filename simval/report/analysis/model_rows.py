@@ -33,4 +33,4 @@ def add_model_table(
     medians = [median(values, axis=0) for values in columns.values()]
     rows = [[analysis.names[index], *(column[index] for column in medians)] for index in analysis.order]
     over_voxels = "" if analysis.single_voxel else " Medians over the voxels."
-    section.table(["model", *columns], rows, caption + over_voxels)
+    section.table(["Model", *columns], rows, caption + over_voxels)

@@ -1,15 +1,18 @@
 """MCMC: marginal posteriors, the chains behind them, and the evidence."""
 
+from textwrap import fill
+
 import numpy as np
 
 from simval.arrays import median
 from simval.fitting.mcmc.posterior import Evidence, Posterior
-from simval.report.analysis.estimates import axis_label, bins
+from simval.report.analysis.estimates import bins, value_heading
 from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
-from simval.report.page.style import COLOURS, panels
+from simval.report.page.style import COLOURS, literal, panels
 from simval.selection.analysis import Analysis
-from simval.selection.findings import tissue_names
+from simval.selection.leading_values import tissue_names
+from simval.wording import shown
 
 _PARAMETERS_DRAWN = 6
 
@@ -17,9 +20,9 @@ _PARAMETERS_DRAWN = 6
 def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posterior]) -> None:
     settings, voxel = analysis.settings, analysis.typical_voxel
     section.text(
-        f"{settings.chains} chains start around the least-squares fit. Each drops {settings.burn_in:,} "
-        f"moves, then keeps {settings.samples:,} samples, one every {settings.thin} moves. The prior is "
-        "uniform over the values that the bounds and orderings allow, and over orientations; results.json "
+        f"{settings.chains} chains start around the least-squares fit. Each discards {settings.burn_in:,} "
+        f"steps, then keeps {settings.samples:,} samples, one every {settings.thin} steps. The prior is "
+        "uniform over the values that the model allows, and over orientations; results.json "
         "lists the bounds."
     )
     best = analysis.scores.winner[voxel]
@@ -27,14 +30,15 @@ def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posteri
     names = tissue_names(model)[:_PARAMETERS_DRAWN]
     with panels(len(names), 2, height=0.5 + 1.4 * len(names)) as (figure, all_axes):
         for left, right, name in zip(all_axes[::2], all_axes[1::2], names, strict=True):
-            column = model.names.index(name)
-            draws = posteriors[best].draws[voxel, ..., column]
-            left.axvspan(estimates.low[name][voxel], estimates.high[name][voxel], color="#eeeeee")
+            column, unit = model.names.index(name), model.unit(name)
+            draws = shown(posteriors[best].draws[voxel, ..., column], unit)
+            interval = (shown(end[name][voxel], unit) for end in (estimates.low, estimates.high))
+            left.axvspan(*interval, color="#eeeeee")
             left.hist(draws.ravel(), bins(draws, 24), color=COLOURS[0])
-            left.axvline(analysis.fits[best].values[voxel, column], color=COLOURS[1])
-            left.set(xlabel=axis_label(model, name), ylabel="samples")
+            left.axvline(shown(analysis.fits[best].values[voxel, column], unit), color=COLOURS[1])
+            left.set(xlabel=literal(value_heading(model, name)), ylabel="Samples")
             right.plot(np.linspace(1, settings.samples, draws.shape[1]), draws.T, lw=0.6)
-            right.set(xlabel="sample", ylabel=axis_label(model, name).replace(" (", "\n("))
+            right.set(xlabel="Sample", ylabel=literal(fill(value_heading(model, name), 18)))
     which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}"
     section.figure(
         "posterior",
@@ -43,10 +47,15 @@ def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posteri
         "(line). Right: the chains, which should overlap and show no trend.",
     )
     columns = {
-        "highest R-hat, less 1": np.stack([each.worst_r_hat - 1 for each in posteriors], axis=1).round(3),
-        "fewest effective samples": np.stack([each.least_ess for each in posteriors], axis=1).round(),
+        "Highest R-hat − 1": np.stack([each.worst_r_hat - 1 for each in posteriors], axis=1).round(3),
+        "Fewest effective samples": np.stack([each.least_ess for each in posteriors], axis=1).round(),
     }
-    add_model_table(section, analysis, columns, "Convergence, over each model's parameters.")
+    add_model_table(
+        section,
+        analysis,
+        columns,
+        "Convergence of each model's slowest parameter. Chains that agree have an R-hat near 1.",
+    )
 
 
 def add_evidence(section: Section, analysis: Analysis, evidence: Evidence) -> None:
@@ -61,17 +70,19 @@ def add_evidence(section: Section, analysis: Analysis, evidence: Evidence) -> No
         with model_rows(analysis, 1) as (figure, [axes], places):
             against = median(-evidence.log_bayes_factor, axis=0)[analysis.order]
             error = median(evidence.se, axis=0)[analysis.order]
-            axes.errorbar(against, places, xerr=2 * error, fmt="o", color=COLOURS[0], label="bridge sampling")
-            axes.plot(from_bic, places, "s", mfc="none", color=COLOURS[1], label="half the difference in BIC")
+            axes.errorbar(
+                against, places, xerr=2 * error, fmt="o", color=COLOURS[0], label="By bridge sampling"
+            )
+            axes.plot(from_bic, places, "s", mfc="none", color=COLOURS[1], label="Half the difference in BIC")
             axes.set_xscale("symlog", linthresh=10)
             axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.set_xlabel("ln Bayes factor of the best model over this one (logarithmic past 10)")
+            axes.set_xlabel("Log Bayes factor in favour of the best model (logarithmic past 10)")
             figure.legend(loc="outside upper center", ncols=2)
         caption = "Bayes factors with two standard errors, beside what BIC suggests."
         section.figure("bayes-factors", figure, caption)
     columns = {
-        "ln evidence": evidence.log_evidence,
-        "its error": evidence.se,
-        "ln Bayes factor": evidence.log_bayes_factor,
+        "Log evidence": evidence.log_evidence,
+        "Standard error": evidence.se,
+        "Log Bayes factor": evidence.log_bayes_factor,
     }
     add_model_table(section, analysis, columns, "Bayes factors are against the model of highest evidence.")

@@ -35,7 +35,7 @@ def add_propagator_section(page: Page, analysis: Analysis) -> None:
             axes.set_box_aspect((1, 1, 1), zoom=0.8)
     row = protocol.b.argmax()
     which = "" if analysis.single_voxel else f" of voxel {analysis.voxels[voxel]}"
-    page.section("Displacement propagator").figure(
+    page.section("Displacement propagator", folded=True).figure(
         "propagator",
         figure,
         f"Where the probability of a displacement falls to {percent(_LEVEL)} of its peak, by FFT of the "

@@ -1,19 +1,23 @@
 """The report of `simval rank`."""
 
+from typing import Any
+
 import numpy as np
 
 from simval.arrays import median
 from simval.io.signals.dataset import Dataset
-from simval.report.analysis.estimates import add_estimates, add_signal_figure, axis_label
+from simval.report.analysis.estimates import add_estimates, add_signal_figure, value_heading
 from simval.report.analysis.fit import add_closing_sections, add_maps, new_page
 from simval.report.analysis.model_rows import model_rows
-from simval.report.page.document import Page, Section
-from simval.report.page.style import COLOURS
+from simval.report.page.document import Page, Section, share
+from simval.report.page.style import COLOURS, literal
 from simval.selection.analysis import Analysis
 from simval.selection.averaging import support
 from simval.selection.criteria import criterion_name
 from simval.selection.dataset_analysis import FitResult
-from simval.selection.findings import tissue_names
+from simval.selection.leading_values import leading_names
+from simval.study.quantities import Vocabulary
+from simval.wording import capitalised, shown
 
 _MODELS_AVERAGED_SHOWN = 10
 
@@ -24,12 +28,13 @@ def rank_page(result: FitResult, dataset: Dataset) -> Page:
     page = new_page(f"Models ranked on {dataset.name}", result, dataset)
     _add_ranking(page.section("Ranking"), result)
     add_maps(page, result, dataset, best)
-    section = page.section("The best model")
+    section = page.section(f"The best model: {analysis.names[best]}")
     add_estimates(section, analysis, best)
-    shown = [best, last, int(analysis.scores.winner[analysis.typical_voxel])]
-    add_signal_figure(section, analysis, list(dict.fromkeys(shown)))
-    _add_average(page.section("Averaged over models"), analysis)
+    drawn = list(dict.fromkeys([best, last, int(analysis.scores.winner[analysis.typical_voxel])]))
+    add_signal_figure(page.section("How well the best and the worst models fit"), analysis, drawn)
+    _add_average(page.section("Estimates averaged over models", folded=True), analysis)
     add_closing_sections(page, result, dataset)
+    page.key_figure = "ranking"
     return page
 
 
@@ -42,41 +47,48 @@ def _add_ranking(section: Section, result: FitResult) -> None:
         left.barh(places, np.where(np.isfinite(behind), behind, 0)[order], color=COLOURS[0])
         left.set_xscale("symlog", linthresh=10)
         left.xaxis.set_major_formatter("{x:,.0f}")
-        left.set_xlabel(f"{criterion} behind the best (−2 ln L; logarithmic past 10)")
+        left.set_xlabel(f"{capitalised(criterion)} above the best model's (logarithmic past 10)")
         right.barh(places, 100 * (weight if single else result.wins)[order], color=COLOURS[2])
-        right.set_xlabel("weight (%)" if single else "voxels won (%)")
+        right.set_xlabel("Model weight (%)" if single else "Voxels where it is best (%)")
     medians = "" if single else " Scores are medians over the voxels."
-    section.figure("ranking", figure, f"The best model is at the top.{medians}")
+    section.figure(
+        "ranking", figure, f"The best model is at the top. A lead of 10 is very strong evidence.{medians}"
+    )
     chi2 = np.stack([fit.chi2 for fit in analysis.fits], axis=1)
-    by_voxel = {"chi2": chi2, "BIC": scores.bic, "AIC": scores.aic, "AICc": scores.aicc}
-    columns: dict[str, np.ndarray] = {"parameters": np.array([model.n_params for model in analysis.models])}
+    by_voxel = {"χ²": chi2, "BIC": scores.bic, "AIC": scores.aic, "AICc": scores.aicc}
+    columns: dict[str, Any] = {"Free parameters": [model.n_params for model in analysis.models]}
     columns |= {name: median(values, axis=0) for name, values in by_voxel.items()}
-    columns |= {f"{criterion} behind": behind, "weight": weight.round(4)}
-    caption = "Lower scores are better."
+    columns |= {f"{capitalised(criterion)} above the best": behind, "Weight": list(map(share, weight))}
+    caption = "Lower scores are better. A weight is the support for a model, as a share of that for all."
     if not single:
-        columns["voxels won (%)"] = 100 * result.wins
+        columns["Voxels where it is best"] = list(map(share, result.wins))
         caption += " Scores are medians, and weights are means, over the voxels."
     rows = [
         [place, analysis.names[index], *(column[index] for column in columns.values())]
         for place, index in enumerate(order, 1)
     ]
-    section.table(["place", "model", *columns], rows, caption)
+    section.fold("Every model's scores").table(["Rank", "Model", *columns], rows, caption)
 
 
 def _add_average(section: Section, analysis: Analysis) -> None:
     section.text(
         "Each value is averaged over the models that have it, by their weights, and its error includes their "
-        "disagreement. A name may mean different things: f_iso is free water in one model and a dot in "
-        "another."
+        "disagreement. The isotropic fraction may be free water in one model and a dot in another."
     )
-    average, rows = analysis.average, []
+    average, words, rows = analysis.average, Vocabulary.of(analysis.models), []
     for name, values in average.values.items():
         weight = support(name, analysis.estimates, analysis.scores.weight[analysis.scores.winner >= 0]).mean()
-        model = next(model for model in analysis.models if name in model.quantities)
         if weight >= 0.01:
-            rows.append([name, model.unit(name), median(values), median(average.se[name]), 100 * weight])
+            numbers = (shown(median(of), words.unit(name)) for of in (values, average.se[name]))
+            rows.append([words.heading(name), name, *numbers, share(weight)])
     medians = "" if analysis.single_voxel else " Values are medians, and weights means, over the voxels."
-    columns = ["parameter", "unit", "average", "standard error", "weight of its models (%)"]
+    columns = [
+        "Quantity",
+        "Name in the files",
+        "Average",
+        "Standard error",
+        "Weight of the models that have it",
+    ]
     section.table(columns, rows, f"Values whose models hold under 1% of the weight are left out.{medians}")
     _add_average_figure(section, analysis)
 
@@ -84,7 +96,7 @@ def _add_average(section: Section, analysis: Analysis) -> None:
 def _add_average_figure(section: Section, analysis: Analysis) -> None:
     voxel, average = analysis.typical_voxel, analysis.average
     best = analysis.models[analysis.order[0]]
-    names = [name for name in tissue_names(best) if name in average.values][:3]
+    names = [name for name in leading_names(best) if name in average.values and best.unit(name) != "rad"][:3]
     if not names or len(analysis.fits) < 2:
         return
     with model_rows(analysis, len(names), _MODELS_AVERAGED_SHOWN) as (figure, all_axes, places):
@@ -98,7 +110,7 @@ def _add_average_figure(section: Section, analysis: Analysis) -> None:
                     axes.plot(value, place, "o", color=COLOURS[0])
                     if high - low < 4 * abs(value):
                         axes.plot([low, high], [place, place], color=COLOURS[0])
-            axes.set_xlabel(axis_label(best, name))
+            axes.set_xlabel(literal(value_heading(best, name)))
     which = "" if analysis.single_voxel else f" in voxel {analysis.voxels[voxel]}"
     caption = f"The leading models' estimates{which}, and their weighted average (vertical line). "
     caption += "Bars are 95% intervals, left out where far wider than the value."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from simval.arrays import Ints, median
+from simval.report.analysis.estimates import value_heading
 from simval.report.analysis.model_rows import add_model_table, model_rows
 from simval.report.page.document import Section
 from simval.report.page.style import COLOURS, panels, series
@@ -12,10 +13,11 @@ from simval.selection.analysis import Analysis
 from simval.selection.criteria import criterion_name
 from simval.selection.resampling import CrossValidation, Resampling, positional_variance
 from simval.selection.splits import folds_split_shells
+from simval.wording import shown
 
-_ERROR_AXIS = "mean squared residual (σ²)"
+_ERROR_AXIS = "Mean squared residual / σ²"
 _DRAWS = {
-    "bootstrap": "draws as many rows from each shell as it has, with replacement",
+    "bootstrap": "draws as many measurements from each shell as it has, with replacement",
     "jackknife": "keeps a random half of each shell",
 }
 
@@ -23,20 +25,20 @@ _DRAWS = {
 def add_resampling(section: Section, analysis: Analysis, result: Resampling) -> None:
     scheme = result.scheme
     section.text(
-        f"Each of {result.seen_ranks.shape[1]} samples {_DRAWS[scheme]}. Every model is fitted to those rows "
-        "(seen) and tested on the others (unseen)."
+        f"Each of {result.seen_ranks.shape[1]} samples {_DRAWS[scheme]}. Every model is fitted to those, "
+        "and tested on the measurements left out."
     )
     if len(analysis.fits) > 1:
         with model_rows(analysis, 2) as (figure, (left, right), _):
             criterion = criterion_name(result.criterion)
-            _draw_places(left, analysis, result.seen_ranks, f"by {criterion} on the seen rows")
-            image = _draw_places(right, analysis, result.unseen_ranks, "by error on the unseen rows")
-            figure.colorbar(image, label="samples (%)", shrink=0.8)
-        caption = "Positional variance diagrams: how often each model takes each place."
+            _draw_places(left, analysis, result.seen_ranks, f"By {criterion} on the fitted measurements")
+            image = _draw_places(right, analysis, result.unseen_ranks, "By error on those left out")
+            figure.colorbar(image, label="Samples (%)", shrink=0.8)
+        caption = "How often each model takes each rank. A dark diagonal is a ranking that can be relied on."
         section.figure(f"{scheme}-places", figure, caption)
-    errors = {"seen": result.seen_error, "unseen": result.unseen_error}
+    errors = {"Fitted": result.seen_error, "Left out": result.unseen_error}
     if scheme == "bootstrap":
-        errors |= {".632": result.error_632, ".632+": result.error_632_plus}
+        errors |= {".632 estimate": result.error_632, ".632+ estimate": result.error_632_plus}
     with model_rows(analysis, 2, width_ratios=[3, 2]) as (figure, (left, right), places):
         for index, (name, values) in enumerate(errors.items()):
             medians = median(values, axis=0)[analysis.order]
@@ -46,23 +48,25 @@ def add_resampling(section: Section, analysis: Analysis, result: Resampling) -> 
         first_cones = [cone[:, 0] if cone.shape[1] else np.full(len(cone), np.nan) for cone in result.cone]
         cones = np.degrees(first_cones).T
         right.barh(places, np.nan_to_num(median(cones, axis=0))[analysis.order], color=COLOURS[5])
-        right.set_xlabel("95% cone of uncertainty (degrees)")
+        right.set_xlabel("95% cone of uncertainty (°)")
     caption = (
-        "A wide gap between seen and unseen error is overfitting. The cone is that of the first fibre axis."
+        "A model overfits if its error is far larger on the measurements left out. The cone is that of the "
+        "first fibre direction."
     )
     section.figure(f"{scheme}-errors", figure, caption)
-    add_model_table(section, analysis, errors | {"cone (degrees)": cones}, "Mean squared residuals, in σ².")
+    add_model_table(
+        section, analysis, errors | {"95% cone (°)": cones}, "Mean squared residuals, divided by σ²."
+    )
     best = analysis.order[0]
     model, se = analysis.models[best], analysis.estimates[best].se
     section.table(
-        ["parameter", "unit", f"{scheme} scatter", "standard error"],
+        ["Quantity", f"Standard deviation over {scheme} samples", "Standard error of the fit"],
         [
-            [name, model.unit(name), median(sd), median(se[name])]
+            [value_heading(model, name), *(shown(median(of), model.unit(name)) for of in (sd, se[name]))]
             for name, sd in result.sd[best].items()
             if name not in model.fixed
         ],
-        f"The scatter of {model.name}'s estimates. It agrees with the standard error if the model and σ are "
-        "right.",
+        f"Two measures of the precision of {model.name}. They agree if the model and σ are right.",
     )
 
 
@@ -74,25 +78,29 @@ def add_cross_validation(section: Section, analysis: Analysis, result: CrossVali
     elif analysis.settings.folds == "quarters":
         split = "The shells are divided into quarters, which share out each δ and the low and high Δ. Each"
     elif folds_split_shells(analysis.protocol, folds):
-        split = f"The weighted rows are divided into {folds} folds, as there are too few shells. Each"
-    section.text(f"{split} is predicted from a fit to the other rows.")
+        split = f"The measurements are divided into {folds} folds, as there are too few shells. Each"
+    section.text(f"{split} is predicted from a fit to the other measurements.")
     if len(analysis.fits) > 1:
         with model_rows(analysis, 2) as (figure, (left, right), places):
             left.barh(places, median(result.error, axis=0)[analysis.order], color=COLOURS[0])
-            left.set_xlabel(f"unseen {_ERROR_AXIS}")
-            image = _draw_places(right, analysis, result.unseen_ranks, "by error in each fold")
-            figure.colorbar(image, label="folds (%)", shrink=0.8)
-        caption = "The error in the rows left out, and how often each model takes each place in a fold."
+            left.set_xlabel(_ERROR_AXIS)
+            image = _draw_places(right, analysis, result.unseen_ranks, "By error in each fold")
+            figure.colorbar(image, label="Folds (%)", shrink=0.8)
+        caption = (
+            "The error in the measurements left out, and how often each model takes each rank in a fold."
+        )
     else:
         with panels(width=6) as (figure, [axes]):
             errors = median(result.chi2[..., 0] / np.maximum(result.n_rows, 1), axis=0)
             axes.bar(np.arange(1, folds + 1), errors, color=COLOURS[0])
             axes.locator_params(axis="x", integer=True)
-            axes.set_xlabel("shell left out, by rising b" if by_shell else "fold")
-            axes.set_ylabel(f"unseen {_ERROR_AXIS}")
-        caption = "The error in the rows left out. A right model, with the right σ, gives a little over 1."
+            axes.set_xlabel("Shell left out, by rising b" if by_shell else "Fold")
+            axes.set_ylabel(_ERROR_AXIS)
+        caption = (
+            "The error in the measurements left out. A right model, with the right σ, gives a little over 1."
+        )
     section.figure("cross-validation", figure, caption)
-    columns = {"unseen chi2": result.score, "per row": result.error}
+    columns = {"χ² of the measurements left out": result.score, "χ² per measurement": result.error}
     add_model_table(section, analysis, columns, "Summed over the folds.")
 
 
@@ -108,5 +116,5 @@ def _draw_places(axes: Any, analysis: Analysis, places: Ints, title: str) -> Any
         extent=(0.5, count + 0.5, count - 0.5, -0.5),
     )
     axes.locator_params(axis="x", integer=True)
-    axes.set(xlabel="place", title=title)
+    axes.set(xlabel="Rank", title=title)
     return image

@@ -14,9 +14,8 @@ _MODELS_DRAWN = 6
 
 def add_minima(section: Section, analysis: Analysis, minima: Stability) -> None:
     section.text(
-        f"Each model descends once from each of {minima.deviance.shape[-1]:,} random perturbations of its "
-        f"fit. A run succeeds if it ends within {SAME_MINIMUM} of the lowest −2 ln L. With a success rate p, "
-        "the runs needed are the smallest N for which (1 − p)^N < 0.01."
+        f"Each model is fitted again from {minima.deviance.shape[-1]:,} random starting points around its "
+        f"fit. A start succeeds if it ends within {SAME_MINIMUM} of the lowest −2 ln L."
     )
     hardest = np.argsort(median(minima.success_rate, axis=0))
     shown = list(dict.fromkeys([*analysis.order[: _MODELS_DRAWN // 2], *hardest]))[:_MODELS_DRAWN]
@@ -31,8 +30,8 @@ def add_minima(section: Section, analysis: Analysis, minima: Stability) -> None:
             *_, bars = axes.hist(np.maximum(ends, edges[0]), edges, color=COLOURS[1])
             bars[0].set_facecolor(COLOURS[0])
             axes.set_title(literal(analysis.names[index]))
-            axes.set(xscale="log", xlabel="above the lowest (−2 ln L)", ylabel="runs")
-    caption = "Where the runs of the leading and the least stable models ended. The first bar is success."
+            axes.set(xscale="log", xlabel="−2 ln L above the best fit", ylabel="Starts")
+    caption = "Where the best-ranked and the least stable models ended. Blue is success, and orange failure."
     section.figure("minima", figure, caption)
-    columns = {"success rate (%)": 100 * minima.success_rate, "runs needed": minima.runs_needed}
-    add_model_table(section, analysis, columns, "Runs needed for a probability above 0.99.")
+    columns = {"Successful starts (%)": 100 * minima.success_rate, "Starts needed": minima.runs_needed}
+    add_model_table(section, analysis, columns, "The starts needed find the best fit 99 times in 100.")

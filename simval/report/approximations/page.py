@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from simval.study.approximations.error_maps import Axis, ErrorMap
 from simval.study.approximations.findings import two_digits
 from simval.study.approximations.run import ApproximationsResult
 from simval.study.approximations.spec import ApproximationsSpec
-from simval.wording import percent
+from simval.wording import heading, percent
 
 _MOST_TICKS = 8
 
@@ -22,18 +23,22 @@ def approximations_page(result: ApproximationsResult) -> Page:
     spec = result.spec
     page = Page(spec.title, findings=result.findings)
     caption = (
-        "Red is too high and blue too low. Hatched bins are off by more than "
+        "Red is too high and blue too low. Hatched cells are off by more than "
         f"{spec.signal_tolerance:g} in the signal, or by more than {percent(spec.relative_tolerance)}."
     )
     overview = page.section("At a glance")
     overview.figure("overview", _figure([found.headline for found in result.approximations], spec), caption)
-    columns = ["largest error", "bins within tolerance", "largest standard error"]
+    columns = ["Largest error", "Cells within tolerance", "Largest standard error"]
     rows = [_summary(errors, spec.tolerance(errors)) for errors in result.maps]
-    overview.table(["approximation", "case", "error of", *columns], rows, "errors.csv has every bin.")
+    overview.table(
+        ["Approximation", "Case", "Error in", *columns], rows, "Each map in brief. errors.csv has every cell."
+    )
     for found in result.approximations:
-        section = page.section(found.headline.approximation)
+        section = page.section(found.headline.title, folded=True)
         section.text(found.method)
-        section.figure(section.title, _figure(found.maps, spec), caption)
+        section.figure(
+            found.headline.approximation, _figure(found.maps, spec), "Coloured and hatched as above."
+        )
     return page
 
 
@@ -42,19 +47,19 @@ def _summary(errors: ErrorMap, tolerance: float) -> list[Any]:
     within = float(np.mean(np.abs(errors.error) <= tolerance))
     largest_error = TableEntry(errors.as_text(worst), worst)
     largest_stderr = TableEntry(errors.as_text(noise, signed=False), noise)
-    return [errors.approximation, errors.case, errors.quantity, largest_error, share(within), largest_stderr]
+    return [errors.approximation, errors.case, errors.subject, largest_error, share(within), largest_stderr]
 
 
 def _figure(maps: Sequence[ErrorMap], spec: ApproximationsSpec) -> Figure:
     with panel_grid(len(maps), 2, row_height=3.3) as (figure, axes):
         for axis, errors in zip(axes, maps, strict=True):
-            values, unit = (100 * errors.error, "%") if errors.relative else (errors.error, "share of s0")
+            values, unit = (100 * errors.error, "%") if errors.relative else (errors.error, "1 at b = 0")
             reach = np.nanmax(np.abs(values))
             mesh = axis.pcolormesh(values, cmap=DIVERGING, vmin=-reach, vmax=reach, rasterized=True)
             fails = np.ma.masked_where(np.abs(errors.error) <= spec.tolerance(errors), values)
             if fails.count():
                 axis.pcolor(fails, hatch="//", facecolor="none", edgecolor="#00000066", linewidth=0)
-            figure.colorbar(mesh, ax=axis, label=f"error of {errors.quantity} ({unit})")
+            figure.colorbar(mesh, ax=axis, label=fill(f"Error in {errors.subject} ({unit})", 32))
             axis.set_title(literal(f"{errors.approximation}\n{errors.case}"))
             _label(axis.xaxis, errors.x)
             _label(axis.yaxis, errors.y)
@@ -66,4 +71,4 @@ def _label(side: Any, axis: Axis) -> None:
     step = math.ceil(len(axis.values) / _MOST_TICKS)
     bins = np.arange(len(axis.values))[::-step]
     side.set_ticks(bins + 0.5, list(map(two_digits, axis.values[bins])))
-    side.set_label_text(f"{axis.name} ({axis.unit or 'no unit'})")
+    side.set_label_text(heading(axis.name, axis.unit))

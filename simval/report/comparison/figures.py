@@ -1,6 +1,7 @@
 """Figures that set protocols side by side."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels, series
 from simval.study.comparison.result import ComparisonResult
 from simval.study.ground_truth.tissues import Scan
-from simval.study.quantities import axis_label
+from simval.wording import heading, shown
 
 MOST_TARGETS = 4
 _MOST_SHELLS_DRAWN = 8
@@ -35,11 +36,13 @@ def separation_figure(result: ComparisonResult) -> Figure:
         _tissue_axis(right, result)
         for index, trial in enumerate(result.trials):
             style, label = {"linestyle": "", **series(index)}, literal(trial.scan.name)
-            left.plot(x, [found.separation for found in trial.separations], label=label, **style)
+            places = x if len(result.problem.varied) == 1 else x + _aside(index, result)
+            left.plot(places, [found.separation for found in trial.separations], label=label, **style)
             rates, errors = np.transpose([(found.win_rate, found.win_rate_se) for found in trial.separations])
-            right.errorbar(x, 100 * rates, 100 * errors, **style)
-        left.set(ylabel="separation, χ² (no unit)", yscale="log")
-        right.set(ylabel=literal(f"BIC picks {result.problem.model.name} (% of scans)"), ylim=(-3, 103))
+            right.errorbar(places, 100 * rates, 100 * errors, **style)
+        left.set(ylabel="χ² between the models")
+        _fit_scale(left)
+        right.set(ylabel=literal(f"BIC prefers {result.problem.model.name} (% of scans)"), ylim=(-3, 103))
         _legend(figure, left)
     return figure
 
@@ -52,25 +55,37 @@ def pulse_figure(scan: Scan) -> Figure | None:
     with panels(len(shells), 1, 7.5, 0.8 + 0.75 * len(shells), sharex=True, sharey=True) as (figure, axes):
         for axis, shell in zip(axes, shells, strict=True):
             axis.bar([0, shell.big_delta], shell.G, shell.small_delta, align="edge", color=COLOURS[0])
-            label = f"{len(shell.rows)} rows\nb = {shell.b:,.0f} s/mm²"
+            label = f"{len(shell.rows)} measurements\nb = {shell.b:,.0f} s/mm²"
             axis.text(1.01, 0.5, label, transform=axis.transAxes, va="center")
-        axes[-1].set_xlabel("time from the start of the first pulse (ms)")
+        axes[-1].set_xlabel("Time from the start of the first pulse (ms)")
         figure.supylabel("G (mT/m)", fontsize=9)
     return figure
 
 
-def _label(result: ComparisonResult, name: str) -> str:
-    return literal(axis_label(name, result.units[name]))
+def _label(result: ComparisonResult, name: str, before: str = "") -> str:
+    words = result.vocabulary
+    return literal(fill(heading(before + words.label(name), words.unit(name)), 34))
 
 
 def _tissue_axis(axis: Any, result: ComparisonResult) -> Any:
     """Label the x axis, and return each tissue's place on it: the one value that varies, or its number."""
     if len(names := result.problem.varied) == 1:
         axis.set_xlabel(_label(result, names[0]))
-        return result.problem.tissue_values[names[0]]
+        return shown(result.problem.tissue_values[names[0]], result.units[names[0]])
     numbers = np.arange(len(result.problem.tissues)) + 1
-    axis.set(xlabel="tissue (number)", xticks=numbers[:: 1 + len(numbers) // 12])
+    _number_tissues(axis, list(numbers))
     return numbers
+
+
+def _number_tissues(axis: Any, numbers: Sequence[float]) -> None:
+    axis.set(xlim=(0.5, len(numbers) + 0.5), xticks=[])
+    if len(numbers) > 1:
+        axis.set(xlabel="Tissue, as numbered in the tables", xticks=numbers[:: 1 + len(numbers) // 12])
+
+
+def _aside(index: int, result: ComparisonResult) -> float:
+    """How far a protocol's marker stands from its tissue's number, so that none hides another."""
+    return 0.4 * ((index + 0.5) / len(result.trials) - 0.5)
 
 
 def _bound_and_scatter(axis: Any, result: ComparisonResult, name: str) -> None:
@@ -82,7 +97,7 @@ def _bound_and_scatter(axis: Any, result: ComparisonResult, name: str) -> None:
         axis.plot(x[order], bound[order], color=series(index)["color"], **line)
         scatter = np.where(scatter > 0, scatter, np.nan)
         axis.plot(x, scatter, linestyle="", label=literal(trial.scan.name), **series(index))
-    axis.set(ylabel=f"sd of {_label(result, name)}", title="On the model: bound and fits")
+    axis.set(ylabel=_label(result, name, "SD of "), title="Precision, if the model is true")
     _fit_scale(axis)
 
 
@@ -93,16 +108,16 @@ def _on_walked(axes: Sequence[Any], result: ComparisonResult, name: str) -> None
     places = truths if by_truth else {substrate: number for number, substrate in enumerate(truths, 1)}
     for index, trial in enumerate(result.trials):
         scores = sorted(trial.recovery_of(name), key=lambda score: places[score.case.substrate])
-        x = [places[score.case.substrate] for score in scores]
+        x = [places[score.case.substrate] + (0 if by_truth else _aside(index, result)) for score in scores]
         style = {"linestyle": ":" if by_truth else "", **series(index)}
         axes[0].errorbar(x, [score.bias for score in scores], [score.mean_se for score in scores], **style)
         axes[1].errorbar(x, [score.rmse for score in scores], [score.rmse_se for score in scores], **style)
-    for axis, title in zip(axes, ("bias", "RMSE"), strict=True):
-        axis.set(ylabel=f"{title} of {_label(result, name)}", title=f"On walked tissue: {title}")
+    for axis, title in zip(axes, ("Bias", "RMSE"), strict=True):
+        axis.set(ylabel=_label(result, name, f"{title} of "), title=f"{title} in simulated tissue")
         if by_truth:
-            axis.set_xlabel(f"true {_label(result, name)}")
+            axis.set_xlabel(_label(result, name, "true "))
         else:
-            axis.set(xlabel="substrate (number)", xticks=list(places.values()))
+            _number_tissues(axis, list(places.values()))
     axes[0].axhline(0, color=GREY, linewidth=0.8)
     _fit_scale(axes[1])
 
@@ -117,4 +132,5 @@ def _fit_scale(axis: Any) -> None:
 
 def _legend(figure: Figure, axis: Any) -> None:
     lines = [line for line in axis.lines if not line.get_label().startswith("_child")]
-    figure.legend(lines, [line.get_label() for line in lines], loc="outside lower center", ncols=4)
+    if len(lines) > 1:
+        figure.legend(lines, [line.get_label() for line in lines], loc="outside lower center", ncols=4)

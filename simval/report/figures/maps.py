@@ -6,21 +6,23 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from nibabel.orientations import aff2axcodes
 from numpy.typing import ArrayLike
 
+from simval.acquisition.frames import to_voxel_axes
 from simval.arrays import Floats
 from simval.axes import unit_vector
 from simval.io.signals.nifti import VoxelGrid
 from simval.report.page.style import COLOURS, SEQUENTIAL, literal, panel_grid, panels
-from simval.wording import percent
+from simval.wording import capitalised, percent
 
 _MOST_SLICES = 4
 _NO_VALUE = "#e8e8e8"
 _SIDES = {"R": "right", "L": "left", "A": "anterior", "P": "posterior", "S": "superior", "I": "inferior"}
+_AXIS_COLOURS = {"left–right": "#ff0000", "anterior–posterior": "#00ff00", "superior–inferior": "#0000ff"}
 
 
 class _Mosaic:
@@ -63,7 +65,8 @@ class _Mosaic:
 
     @property
     def caption(self) -> str:
-        return f"{'ijk'[self.through]} = {', '.join(map(str, self.slices))}"
+        slices = "slice" if len(self.slices) == 1 else "slices"
+        return f"{slices} {'ijk'[self.through]} = {', '.join(map(str, self.slices))}"
 
 
 def maps_figure(
@@ -80,9 +83,9 @@ def maps_figure(
                 # A constant map must look constant, not show its rounding errors in full colour.
                 low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
             image = mosaic.draw(axes, values, cmap=SEQUENTIAL, vmin=low, vmax=high)
-            axes.set_title(literal(name))
+            axes.set_title(literal(capitalised(name)))
             figure.colorbar(image, ax=axes, shrink=0.8, label=literal((units or {}).get(name, "")))
-        figure.supxlabel(f"Slices at {mosaic.caption}", fontsize=8)
+        figure.supxlabel(capitalised(mosaic.caption), fontsize=8)
     return figure
 
 
@@ -115,14 +118,12 @@ def label_figure(grid: VoxelGrid, codes: ArrayLike, names: Sequence[str], title:
 
 
 def direction_figure(grid: VoxelGrid, theta: ArrayLike, phi: ArrayLike, weight: ArrayLike = 1.0) -> Figure:
-    """Fibre axes as mixtures of three colours, dimmed by `weight` (such as FA)."""
-    shares = unit_vector(theta, phi) ** 2
-    # Orange, blue and white, unlike the customary red and green, stay apart for colour-blind readers.
-    colours = ("#ff8c00", "#ffffff", "#1e78ff")
-    brightness = np.clip(np.broadcast_to(weight, len(shares)), 0, 1)[:, None]
+    """Fibre axes, given along the voxel axes, in the customary colours and dimmed by `weight`."""
+    anatomical = unit_vector(theta, phi) @ to_voxel_axes("scanner", grid.affine).T
+    brightness = np.clip(np.broadcast_to(weight, len(anatomical)), 0, 1)[:, None]
     with _keyed_map(grid, "Fibre direction") as (figure, axes, mosaic):
-        mosaic.draw(axes, np.clip(shares @ np.array([to_rgb(c) for c in colours]) * brightness, 0, 1))
-        _add_key(axes, colours, [f"along {axis}" for axis in "ijk"])
+        mosaic.draw(axes, np.clip(np.abs(anatomical) * brightness, 0, 1))
+        _add_key(axes, list(_AXIS_COLOURS.values()), list(_AXIS_COLOURS))
     return figure
 
 

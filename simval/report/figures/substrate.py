@@ -17,7 +17,7 @@ from simval.report.page.style import COLOURS, GREY, house_style
 from simval.wording import counted, number
 
 # The angle between rings of the map of directions, where the widest tilt is below each limit.
-_RING_STEPS = {0.4: 0.1, 1: 0.25, math.inf: math.pi / 6}
+_RING_STEPS = {0.4: math.radians(5), 1: math.radians(15), math.inf: math.radians(30)}
 
 
 def substrate_figure(substrate: Substrate) -> Figure:
@@ -47,25 +47,25 @@ def substrate_caption(substrate: Substrate) -> str:
     """The main measured facts, in a line."""
     truth, parts = substrate.truth, []
     if truth.axon_count:
-        dispersion = f", Watson κ {number(truth.kappa_watson)}" if truth.odi and truth.odi > 1e-6 else ""
+        dispersion = f", ODI {number(truth.odi)}" if truth.odi and truth.odi > 1e-6 else ""
         if len(truth.bundles) > 1:
             dispersion = f", {len(truth.bundles)} bundles"
         parts.append(
-            f"{counted(truth.axon_count, 'axon')} (fraction {number(truth.f_intra)}, "
+            f"{counted(truth.axon_count, 'axon')} (volume fraction {number(truth.f_intra)}, "
             f"mean radius {number(truth.radius_mean)} µm{dispersion})"
         )
     if truth.cell_count:
         populations = f", {len(truth.cell_populations)} populations" * (len(truth.cell_populations) > 1)
         parts.append(
-            f"{counted(truth.cell_count, 'cell')} (fraction {number(truth.f_cells)}, "
+            f"{counted(truth.cell_count, 'cell')} (volume fraction {number(truth.f_cells)}, "
             f"mean radius {number(truth.sphere_radius_mean)} µm{populations})"
         )
     caption = " and ".join(parts) or f"Free diffusion at {number(truth.d_extra)} µm²/ms"
     if truth.box:
         caption += f" in a periodic box of {' × '.join(map(number, truth.box))} µm"
     elif parts:
-        caption += ", insides only"
-    return caption + (f"; free water {number(truth.f_free_water)}." if truth.f_free_water else ".")
+        caption += ", with no water outside them"
+    return caption + (f"; free-water fraction {number(truth.f_free_water)}." if truth.f_free_water else ".")
 
 
 def _varies(radii: Floats) -> bool:
@@ -137,7 +137,7 @@ def _draw_radii(axes: Any, substrate: Substrate) -> None:
             (truth.radius_effective, "effective", ":"),
         ):
             axes.vlines(radius, 0, top, "black", style, linewidth=1, label=f"{label} {number(radius)} µm")
-    axes.set(xlabel="radius (µm)", ylabel="count", title="Radii", xlim=(0, bins[-1]), ylim=(0, 1.5 * top))
+    axes.set(xlabel="Radius (µm)", ylabel="Count", title="Radii", xlim=(0, bins[-1]), ylim=(0, 1.5 * top))
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.legend(loc="upper right" if truth.radius_sd else "upper left")
 
@@ -158,6 +158,6 @@ def _draw_tangents(axes: Any, substrate: Substrate) -> None:
     for angle in step * np.arange(1, math.ceil(widest / step - 1e-6) + 1):
         ring = 2 * math.sin(angle / 2)
         axes.plot(ring * np.cos(circle), ring * np.sin(circle), color=GREY, linewidth=0.5)
-        axes.text(0, ring, f"{angle:.2g} rad", fontsize=7, ha="center", va="bottom", zorder=4)
+        axes.text(0, ring, f"{math.degrees(angle):.0f}°", fontsize=7, ha="center", va="bottom", zorder=4)
     axes.set(aspect="equal", title="Local directions, seen along z")
     axes.set_axis_off()

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from simval import __version__
@@ -20,6 +21,7 @@ from simval.wording import number, percent
 # A longer table shows its first rows, until the reader asks for all of them or prints the page.
 _LONGEST_OPEN_TABLE = 20
 _FIRST_ROWS = 12
+_FIRST_GRID_ROWS = 8
 
 Tone = Literal["good", "unknown", "weak", "bad"]
 # From the best to the worst. The signs tell them apart without colour.
@@ -61,6 +63,12 @@ def _entry(content: Any) -> TableEntry:
     return TableEntry(number(content), math.nan if content is None else None)
 
 
+def _alignment(column: Sequence[TableEntry]) -> str:
+    if any(entry.tone for entry in column):
+        return "verdicts"
+    return "number" if any(entry.value is not None for entry in column) else ""
+
+
 @dataclass
 class Section:
     """All text is shown as it is given: none of it is taken for markup.
@@ -91,17 +99,19 @@ class Section:
         self._add("bullets", lines=list(items))
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
-        """A sortable table of numbers, text or `TableEntry`s."""
+        """A sortable table of numbers, text or `TableEntry`s. A column of empty text is left out."""
         entries = [[_entry(content) for content in row] for row in rows]
-        numeric = [any(row[i].value is not None for row in entries) for i in range(len(columns))]
+        used = [i for i in range(len(columns)) if not entries or any(row[i].text for row in entries)]
+        heads = [(columns[i], _alignment([row[i] for row in entries])) for i in used]
+        entries = [[row[i] for i in used] for row in entries]
         first = _FIRST_ROWS if len(entries) > _LONGEST_OPEN_TABLE else 0
-        heads = list(zip(columns, numeric, strict=True))
         self._add("table", columns=heads, rows=entries, caption=caption, first_rows=first, grid=False)
 
     def grid(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
         """A table of `verdict`s, to be taken in at a glance. Each row begins with its name."""
         self.table(columns, rows, caption)
-        self.blocks[-1]["grid"] = True
+        is_long = len(self.blocks[-1]["rows"]) > _FIRST_ROWS
+        self.blocks[-1].update(grid=True, first_rows=_FIRST_GRID_ROWS if is_long else 0)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, which is also saved as figures/NAME.pdf and .svg. Rasterise its dense artists."""
@@ -150,8 +160,15 @@ class Page:
             block.update(index=index, svg=svg, inches=block["figure"].get_figwidth())
         loader = jinja2.PackageLoader("simval.report.page")
         templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        templates.filters["breakable"] = _breakable
         html = templates.get_template("page.html").render(page=self, version=__version__)
         (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
+
+
+def _breakable(text: str) -> Markup:
+    """A long name such as ZeppelinGDRCylindersDot may wrap between its parts, to fit the page."""
+    parts = re.split(r"(?<=[a-z])(?=[A-Z])", text) if re.search(r"\w{17}", text) else [text]
+    return Markup("<wbr>").join(parts)
 
 
 def _save(figure: Figure, stem: Path) -> bytes:

@@ -1,46 +1,50 @@
 """The parts of a study's report that split errors by cause, and that weigh the three true radii."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from textwrap import fill
 
 import numpy as np
 
 from simval.models.truths import RADIUS_TRUTHS
 from simval.report.page.document import Page, Section, share
 from simval.report.page.style import COLOURS, literal, panels
-from simval.report.recovery.parameters import parameters_to_draw
+from simval.study.recovery.findings.sentences import simulation_error_in_words
 from simval.study.recovery.summary import CAUSES, ScoredCondition, error_budget
 from simval.study.scoring import Score
-from simval.wording import listed
+from simval.wording import capitalised, heading, listed
 
 _HATCHES = ("", "//", "..", "xx")
 _RADIUS_MODELS_SHOWN = 4
 
 
-def add_error_section(page: Page, scores: Sequence[Score]) -> None:
-    budget = error_budget(scores)
-    names = parameters_to_draw([scored for scored in scores if scored.parameter in budget])
-    if not names:
+def add_error_section(page: Page, panels_of: Mapping[str, Sequence[Score]], every: Sequence[Score]) -> None:
+    """`panels_of` holds the leading models' scores, by the plain name of what they estimate."""
+    budget = {label: sizes for label, scores in panels_of.items() if (sizes := error_budget(scores))}
+    if not budget:
         return
-    section = page.section("Where the error comes from")
+    section = page.section("Where the error comes from", folded=True)
     section.text(
-        "The model's own bias is that of its fit to the noise-free signal. Noise moves the mean further and "
-        "spreads the estimates. The last bar is how much the noise-free fit would change with other walkers "
-        "and packings, found from independent batches of them."
+        "The noise-free bias is the model's own: it remains however good the scan. Noise moves the mean "
+        "further, and scatters the estimates. The error of the simulation is how much a noise-free fit would "
+        f"change with other walkers and packings. {simulation_error_in_words(every)}"
     )
     with panels(height=3.0) as (figure, (axis,)):
-        for index, label in enumerate(CAUSES.values()):
-            sizes = [100 * budget[name][index] for name in names]
-            places = np.arange(len(names)) + 0.2 * (index - 1.5)
-            axis.bar(places, sizes, 0.19, label=label, color=COLOURS[index], hatch=_HATCHES[index])
-        axis.set_xticks(range(len(names)), map(literal, names))
-        axis.set(yscale="symlog", ylabel="size (% of truth)")
+        for index, cause in enumerate(CAUSES.values()):
+            heights = [100 * sizes[index] for sizes in budget.values()]
+            places = np.arange(len(budget)) + 0.2 * (index - 1.5)
+            axis.bar(
+                places, heights, 0.19, label=capitalised(cause), color=COLOURS[index], hatch=_HATCHES[index]
+            )
+        axis.set_xticks(range(len(budget)), [literal(fill(capitalised(label), 20)) for label in budget])
+        axis.set(yscale="symlog", ylabel="Size (% of the truth)")
         axis.yaxis.set_major_formatter("{x:g}")
         figure.legend(loc="outside lower center", ncols=4)
-    models = listed(dict.fromkeys(scored.case.model for scored in scores))
-    caption = f"Medians over all conditions, for {models}. recovery.csv has every value."
-    section.figure("error-budget", figure, caption)
-    rows = ([name, *map(share, sizes)] for name, sizes in budget.items())
-    section.table(["parameter", *CAUSES.values()], rows)
+    models = listed(dict.fromkeys(scored.case.model for scores in panels_of.values() for scored in scores))
+    section.figure(
+        "error-budget", figure, f"Medians over all conditions, for {models}. recovery.csv has each."
+    )
+    rows = ([capitalised(label), *map(share, sizes)] for label, sizes in budget.items())
+    section.table(["Quantity", *map(capitalised, CAUSES.values())], rows)
 
 
 def add_radius_table(section: Section, conditions: Sequence[ScoredCondition], held_to: str) -> None:
@@ -53,9 +57,10 @@ def add_radius_table(section: Section, conditions: Sequence[ScoredCondition], he
             best = [row.model for row in condition.ranking.rows if row.model in fitted]
             rows += [[condition.title, model, fitted[model], *radii] for model in best[:_RADIUS_MODELS_SHOWN]]
     if rows:
-        section.table(
-            ["case", "model", "fitted (µm)", *(f"{kind.replace('_', '-')} (µm)" for kind in RADIUS_TRUTHS)],
+        truths = (heading(f"true {kind.replace('_', '-')} radius", "µm") for kind in RADIUS_TRUTHS)
+        section.fold("Which radius does a model estimate?").table(
+            ["Condition", "Model", "Fitted radius (µm)", *truths],
             rows,
             "Where axons differ in size, one fitted radius could stand for any of three true ones. "
-            f"It is held to {RADIUS_TRUTHS[held_to]}.",
+            f"It is judged against {RADIUS_TRUTHS[held_to]}.",
         )

@@ -1,56 +1,67 @@
 """The section that sets recovered parameters against their truth."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from matplotlib.figure import Figure
-
-from simval.report.page.document import Page, Section, share
-from simval.report.page.style import GREY, literal, panel_grid, series
-from simval.study.quantities import axis_label
+from simval.report.page.document import Page, Section, TableEntry, share, verdict
+from simval.report.recovery.estimates_figure import estimates_figure
+from simval.study.recovery.findings.places import named
 from simval.study.result import Row, grouped
-from simval.study.scoring import LEAST_SCALE, Score
-from simval.wording import counted, listed, percent
+from simval.study.scoring import DIRECTION, LEAST_SCALE, Score
+from simval.wording import capitalised, heading, number, percent, shown
 
-_MOST_PANELS = 6
+MOST_PANELS = 6
 _MOST_TABLE_ROWS = 1500
 _FIRST_SHOWN = ("f_intra", "radius", "d_par", "kappa", "f_iso", "d_perp", "radius_effective", "t2")
+_CONDITION_COLUMNS = {"substrate": "Tissue", "protocol": "Protocol", "snr": "SNR"}
 
 
-def add_recovery_section(page: Page, scores: Sequence[Score], drawn: Sequence[Score] = ()) -> Section:
-    """The table has all the `scores`, and the figure those in `drawn`, by default all."""
-    section = page.section("Recovered against true parameters")
+def add_recovery_section(
+    page: Page, scores: Sequence[Score], panels: Mapping[str, Sequence[Score]] | None = None
+) -> Section:
+    """The table has all the `scores`. `panels` holds those to draw by plain name, if not the usual ones."""
+    section = page.section("Estimates against the truth")
     judged = [scored for scored in scores if scored.verdict]
     if not judged:
-        section.text("No fitted parameter has a truth in these substrates.")
+        section.text("No fitted parameter has a truth in these tissues.")
         _add_table(section, scores)
         return section
-    if shown := [scored for scored in drawn or judged if scored.verdict]:
-        caption = "Each point is a mean estimate, and its bar one standard deviation. Dashes mark the truth."
-        if keys := listed(varying([scored.case._asdict() for scored in shown])).replace("snr", "SNR"):
-            caption += f" A model has a point for each {keys}, in the table's order."
-        section.figure("recovery", _figure(shown), caption)
-    bias, rmse, cases = judged[0].tolerance
-    widened = ", widened so that it holds in all the cases at once," if cases > 1 else ""
-    section.text(
-        f"A verdict sets a 95% interval{widened} against a tolerance: {percent(bias)} of the truth for the "
-        f"bias and {percent(rmse)} for the RMSE. For a fraction below {LEAST_SCALE} and a truth of 0, those "
-        f"are shares of {LEAST_SCALE}. A value is biased, or else imprecise, if the interval lies beyond the "
-        "tolerance, and recovered if both lie within. Otherwise it is undecided: use more repeats or "
-        "walkers. Coverage is how often a fit's own 95% interval held the truth."
-    )
-    _add_table(section, [scored for scored in scores if scored.verdict or scored.is_of_tissue])
-    meanings = grouped((s for s in judged if s.held_to), lambda scored: (scored.parameter, scored.held_to))
-    rows = [[*meaning, _models_of(members)] for meaning, members in sorted(meanings.items())]
-    if rows:
-        section.table(["parameter", "held to", "in"], rows, "The truth that each parameter is held to.")
+    if not panels:
+        by_name = grouped(judged, lambda scored: scored.parameter)
+        panels = {by_name[name][0].label: by_name[name] for name in parameters_to_draw(judged)}
+    caption = "Points are means over the noise repeats, bars one standard deviation, and dashes the truth."
+    if len({scored.case[:3] for scored in judged}) > 1:
+        caption += " There is a point for each condition."
+    section.figure("recovery", estimates_figure(panels), caption)
+    _add_table(section.fold("Every estimate"), [s for s in scores if s.verdict or s.is_of_tissue])
+    _add_rules(section.fold("How a verdict is reached, and what counts as the truth"), judged)
     return section
 
 
-def _models_of(scores: Sequence[Score]) -> str:
-    names = list(dict.fromkeys(scored.case.model for scored in scores))
-    return listed(names if len(names) <= 3 else [*names[:2], counted(len(names) - 2, "other")])
+def _add_rules(section: Section, judged: Sequence[Score]) -> None:
+    bias, rmse, cases = judged[0].tolerance
+    widened = f", widened to hold in all {cases} conditions at once" if cases > 1 else ""
+    section.text(
+        f"The tolerance is {percent(bias)} of the truth for the bias, and {percent(rmse)} for the RMSE. For "
+        f"a fraction below {LEAST_SCALE}, or a truth of 0, those are shares of {LEAST_SCALE}. The fibre "
+        f"direction is judged by its RMSE alone, against {number(shown(rmse * LEAST_SCALE, 'rad'), 2)}°. The "
+        f"bias and the RMSE each have a 95% interval{widened}."
+    )
+    section.bullets(
+        [
+            "Biased: the bias's whole interval lies beyond its tolerance.",
+            "Imprecise: it is not biased, but the RMSE's whole interval lies beyond its tolerance.",
+            "Recovered: both intervals lie within their tolerances.",
+            "Undecided: anything else. More repeats or walkers may decide it.",
+        ]
+    )
+    meanings = grouped((s for s in judged if s.held_to), lambda s: (s.label, s.parameter, s.held_to))
+    rows = [
+        [capitalised(label), name, held_to, named(scored.case.model for scored in members)]
+        for (label, name, held_to), members in sorted(meanings.items())
+    ]
+    if rows:
+        section.table(["Quantity", "Name in the files", "Its true value is", "In the models"], rows)
 
 
 def verdict_text(scored: Score) -> str:
@@ -59,33 +70,56 @@ def verdict_text(scored: Score) -> str:
     return f"{word} ({scored.remark})" if scored.remark else word
 
 
-def varying(rows: Sequence[Row]) -> list[str]:
-    """Those of the columns that name a condition in which the rows differ."""
-    return [key for key in ("substrate", "protocol", "snr") if len({row[key] for row in rows}) > 1]
+def verdict_entry(scored: Score) -> TableEntry:
+    """The same as a table entry."""
+    return verdict(scored.verdict, scored.remark) if scored.verdict else TableEntry(verdict_text(scored))
+
+
+def varying(rows: Sequence[Row]) -> dict[str, str]:
+    """Those of the columns that name a condition in which the rows differ, each with its heading."""
+    return {key: title for key, title in _CONDITION_COLUMNS.items() if len({row[key] for row in rows}) > 1}
 
 
 def _add_table(section: Section, scores: Sequence[Score]) -> None:
     keys = varying([scored.case._asdict() for scored in scores])
-    weighted = ["weighted_truth"] if any(math.isfinite(scored.weighted_truth) for scored in scores) else []
-    columns = [*keys, "model", "parameter", "unit", "truth", *weighted, "mean", "bias"]
-    caption = "Every fitted parameter, and each derived value that has a truth. ± is the bias's 95% interval."
-    if weighted:
-        caption += " The weighted truth counts each pool by the signal that its T2 leaves at the echo time."
+    caption = (
+        "Under each bias is its 95% interval. Coverage is how often a fit's own 95% interval held the truth."
+    )
+    if any(math.isfinite(scored.weighted_truth) for scored in scores):
+        caption += " A T2-weighted truth counts each compartment by the signal that it has left at the echo."
     if len(scores) > _MOST_TABLE_ROWS:
-        caption += f" These are the first {_MOST_TABLE_ROWS:,}; recovery.csv has all."
-    rows = []
-    for scored in scores[:_MOST_TABLE_ROWS]:
-        relative_bias = share(scored.bias / scored.truth if scored.truth else math.nan, signed=True)
-        errors = [
-            scored.bias_high - scored.bias,
-            relative_bias,
-            scored.sd,
-            scored.rmse,
-            share(scored.coverage),
-        ]
-        rows.append([*scored.row(*columns).values(), *errors, verdict_text(scored)])
-    columns = [column.replace("_", " ") for column in columns]
-    section.table([*columns, "±", "bias / truth", "sd", "RMSE", "coverage", "verdict"], rows, caption)
+        caption += f" These are the first {_MOST_TABLE_ROWS:,} estimates; recovery.csv has all."
+    rows = ([*scored.row(*keys).values(), *_entries(scored)] for scored in scores[:_MOST_TABLE_ROWS])
+    columns = ["Model", "Quantity", "Truth", "Mean", "Bias", "SD", "RMSE", "Coverage", "Verdict"]
+    section.table([*keys.values(), *columns], rows, caption)
+
+
+def _entries(scored: Score) -> list[object]:
+    truth, weighted, mean, sd, rmse, bias, reach = (
+        shown(value, scored.unit)
+        for value in (
+            *(scored.truth, scored.weighted_truth, scored.mean, scored.sd, scored.rmse),
+            *(scored.bias, scored.bias_high - scored.bias),
+        )
+    )
+    if not scored.verdict or scored.parameter == DIRECTION.name:
+        of_bias = TableEntry(number(None), math.nan)
+    elif truth:
+        of_bias = TableEntry(
+            percent(bias / truth, True), bias / truth, detail=f"± {percent(reach / abs(truth))}"
+        )
+    else:
+        of_bias = TableEntry(number(bias, 2), bias, detail=f"± {number(reach, 2)}")
+    weighting = f"T2-weighted {number(weighted)}" if math.isfinite(weighted) else ""
+    return [
+        *(
+            scored.case.model,
+            heading(scored.label, scored.unit),
+            TableEntry(number(truth), truth, detail=weighting),
+        ),
+        *(mean, of_bias, round(sd, 12), rmse),
+        *(share(scored.coverage), verdict_entry(scored)),
+    ]
 
 
 def parameters_to_draw(scores: Sequence[Score]) -> list[str]:
@@ -93,38 +127,4 @@ def parameters_to_draw(scores: Sequence[Score]) -> list[str]:
     names = [scored.parameter for scored in scores]
     preferred = [name for name in _FIRST_SHOWN if name in names]
     preferred += [scored.parameter for scored in scores if scored.is_of_tissue]
-    return list(dict.fromkeys(preferred or names))[:_MOST_PANELS]
-
-
-def _figure(scores: Sequence[Score]) -> Figure:
-    names, models = parameters_to_draw(scores), list(dict.fromkeys(scored.case.model for scored in scores))
-    with panel_grid(len(names)) as (figure, axes):
-        handles: dict[str, Any] = {}
-        for axis, name in zip(axes, names, strict=True):
-            handles |= _draw_panel(axis, [scored for scored in scores if scored.parameter == name], models)
-        legend = {literal(model): handles[model] for model in models if model in handles}
-        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3)
-    return figure
-
-
-def _draw_panel(axis: Any, scores: Sequence[Score], models: Sequence[str]) -> dict[str, Any]:
-    """One parameter against its truth or, if that hardly varies, model by model. Returns legend handles."""
-    label = literal(axis_label(scores[0].parameter, scores[0].unit))
-    truths = {scored.truth for scored in scores}
-    ends = [min(truths), max(truths)]
-    against_truth = max(truths) - min(truths) > 0.1 * abs(max(truths))
-    if against_truth:
-        axis.plot(ends, ends, "--", color=GREY, linewidth=1)
-        axis.set(xlabel=f"true {label}", ylabel=f"fitted {label}")
-    else:
-        for truth in truths:
-            axis.axhline(truth, linestyle="--", color=GREY, linewidth=1)
-        axis.set(xticks=[], xlim=(-0.6, len(models) - 0.4), xlabel="models", ylabel=f"fitted {label}")
-    handles = {}
-    for model, members in grouped(scores, lambda scored: scored.case.model).items():
-        index, count = models.index(model), len(members)
-        side_by_side = [index + 0.6 * ((k + 0.5) / count - 0.5) for k in range(count)]
-        x = [scored.truth for scored in members] if against_truth else side_by_side
-        means, spreads = [scored.mean for scored in members], [scored.sd for scored in members]
-        handles[model] = axis.errorbar(x, means, spreads, linestyle="", elinewidth=0.9, **series(index))
-    return handles
+    return list(dict.fromkeys(preferred or names))[:MOST_PANELS]

@@ -1,6 +1,7 @@
 """Plots of a study's measures against what it sweeps."""
 
 import math
+from textwrap import fill
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -8,41 +9,52 @@ from matplotlib.ticker import NullLocator
 
 from simval.report.page.document import Page
 from simval.report.page.style import GREY, literal, panel_grid, series
-from simval.study.quantities import Units, axis_label, describe, measure_unit, quantity_name, unit_of
-from simval.study.recovery.trends import Labels, Point, Trend
-from simval.wording import listed
+from simval.study.quantities import SHARE_OF_TRUTH, Vocabulary, quantity_name
+from simval.study.recovery.trends import Point, Trend
+from simval.wording import capitalised, heading, listed, shown
 
 _MOST_TICKS = 9
 
 
-def add_trends_section(page: Page, trends: list[Trend], units: Units) -> None:
+def add_trends_section(page: Page, trends: list[Trend], words: Vocabulary) -> None:
     if not trends:
         return
     section = page.section("Trends")
     for trend in trends:
         plot = trend.plot
         quantity = plot.measure["quantity"]
-        caption = plot.caption or f"The {quantity_name(quantity)} against {plot.x}."
+        caption = plot.caption or f"The {words.measure_name(plot.measure)} against {words.key_name(plot.x)}."
         if trend.averaged_over:
-            caption += f" Points are means over {listed(trend.averaged_over)}."
+            caption += f" Points are means over {listed(map(words.key_name, trend.averaged_over))}."
         caption += " Bars are standard errors."
-        section.figure(f"{quantity}-by-{plot.x}", _figure(trend, units), caption)
+        section.figure(f"{quantity}-by-{plot.x}", _figure(trend, words), caption)
 
 
-def _figure(trend: Trend, units: Units) -> Figure:
+def _figure(trend: Trend, words: Vocabulary) -> Figure:
     lines = list(dict.fromkeys(key for panel in trend.panels.values() for key in panel))
     count = len(trend.panels)
     alike = len({dict(panel).get("parameter") for panel in trend.panels}) == 1
     with panel_grid(count, 2 if count == 4 else 3, 3.2 if count < 4 else 2.6, sharey=alike) as (figure, axes):
         handles = {}
         for axis, (panel, panel_lines) in zip(axes, trend.panels.items(), strict=True):
+            parameter = dict(panel).get("parameter", trend.plot.measure.get("parameter"))
+            unit, drawn = words.measure_unit(trend.plot.measure["quantity"], parameter), []
             for key, points in panel_lines.items():
+                points = [_as_shown(point, words.unit(trend.plot.x), unit) for point in points]
                 handles[key] = _draw_line(axis, points, lines.index(key))
-            _label(axis, trend, panel, [point for points in panel_lines.values() for point in points], units)
+                drawn += points
+            axis.set_title(literal(capitalised(words.describe(panel))))
+            _label(axis, trend, drawn, unit, words)
         if any(lines):
-            labels = [literal(describe(key, units)) for key in handles]
+            labels = [literal(capitalised(words.describe(key))) for key in handles]
             figure.legend(handles.values(), labels, loc="outside lower center", ncols=4 if count > 1 else 2)
     return figure
+
+
+def _as_shown(point: Point, x_unit: str, unit: str) -> Point:
+    scale = 100 if unit == SHARE_OF_TRUTH else shown(1, unit)
+    x = point.x if isinstance(point.x, str) else shown(point.x, x_unit)
+    return Point(x, scale * point.value, scale * point.error)
 
 
 def _draw_line(axis: Any, points: list[Point], index: int) -> Any:
@@ -53,15 +65,13 @@ def _draw_line(axis: Any, points: list[Point], index: int) -> Any:
     return axis.errorbar(*zip(*points, strict=True), elinewidth=0.9, **series(index))
 
 
-def _label(axis: Any, trend: Trend, panel: Labels, points: list[Point], units: Units) -> None:
+def _label(axis: Any, trend: Trend, points: list[Point], unit: str, words: Vocabulary) -> None:
     plot = trend.plot
     quantity = plot.measure["quantity"]
-    parameter = str(dict(panel).get("parameter", plot.measure.get("parameter", "")))
     numeric = not any(isinstance(point.x, str) for point in points)
     axis.set(
-        title=literal(describe(panel, units)),
-        xlabel=literal(axis_label(plot.x, unit_of(plot.x, units)) if numeric else plot.x),
-        ylabel=literal(axis_label(quantity_name(quantity), measure_unit(quantity, parameter, units))),
+        xlabel=literal(heading(words.key_name(plot.x), words.unit(plot.x) if numeric else "")),
+        ylabel=literal(fill(heading(quantity_name(quantity), unit), 32)),
     )
     values = [point.value for point in points if math.isfinite(point.value)]
     if quantity.endswith("bias"):
@@ -77,4 +87,4 @@ def _label(axis: Any, trend: Trend, panel: Labels, points: list[Point], units: U
         axis.set_xscale("log")
         axis.xaxis.set_minor_locator(NullLocator())
     if len(ticks) <= _MOST_TICKS:
-        axis.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axis.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])

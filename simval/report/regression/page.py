@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from simval.report.page.document import Page
+from simval.report.page.document import Page, verdict
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid
 from simval.study.regression.run import RegressionResult
 
@@ -14,17 +14,20 @@ def regression_page(result: RegressionResult) -> Page:
     section.figure(
         "residuals",
         _figure(result),
-        "Each model's signal less the ground truth. Grey bars are the tolerance: the allowance for the "
-        "model's own approximations, plus as many standard errors of the walk as chance exceeds once in "
-        "1,000 checks.",
+        "Each model's signal minus the ground truth; a cross marks a mismatch. Grey bars are the tolerance: "
+        "an allowance for the model's own approximations, plus the error that the simulation exceeds by "
+        "chance once in 1,000 checks.",
     )
     rows = []
     for reference, _, worst in result.predictions:
         case, difference = reference.case, (worst.value or 0) - (worst.expected or 0)
         numbers = [difference, worst.tolerance, case.allowance]
-        rows.append([case.title, worst.against, *numbers, worst.passed, case.note])
-    columns = ["case", "ground truth", "difference", "tolerance", "allowance", "agrees", "note"]
-    section.table(columns, rows, "The row of each case that comes nearest to its tolerance.")
+        outcome = verdict("matches", tone="good") if worst.passed else verdict("differs", tone="bad")
+        rows.append(
+            [case.title, outcome, "exact solution" if case.exact else "simulation", *numbers, case.note]
+        )
+    columns = ["Model", "Verdict", "Ground truth", "Difference", "Tolerance", "Of which allowance", "Note"]
+    section.table(columns, rows, "For each model, the measurement that comes nearest to its tolerance.")
     return page
 
 
@@ -39,6 +42,6 @@ def _figure(result: RegressionResult) -> Figure:
             axis.plot(rows[~within], difference[~within], "x", color=COLOURS[1])
             axis.set_title(literal(reference.case.title))
             axis.tick_params(labelsize=7)
-        figure.supxlabel("row of the protocol (count)", fontsize=9)
-        figure.supylabel("model − ground truth (signal is 1 at b = 0)", fontsize=9)
+        figure.supxlabel("Measurement", fontsize=9)
+        figure.supylabel("Model − ground truth (signal is 1 at b = 0)", fontsize=9)
     return figure

@@ -17,6 +17,7 @@ from simval.fitting.least_squares.fit import fit_models
 from simval.fitting.settings import FitSettings
 from simval.models.compartments.intra import neuman_cylinders
 from simval.models.registry import get_model
+from simval.models.truths import truth_label
 from simval.parallel import Workers
 from simval.runtime.display import Brief
 from simval.study.ground_truth.walks import GroundTruth, WalkedTissue
@@ -27,6 +28,9 @@ from simval.wording import number, percent
 _WEAK_B = 50.0
 _WEAK_PHASE = 0.3
 _EXACT_TOLERANCE = 1e-5
+# For the names in errors.csv that a sentence cannot use.
+_TITLES = {"Gaussian phase": "The Gaussian phase approximation", "No exchange": "Ignoring exchange"}
+_SUBJECTS = {"−ln E": "log attenuation"}
 
 
 class Axis(NamedTuple):
@@ -52,6 +56,16 @@ class ErrorMap(Brief):
     error: Floats
     stderr: Floats
     freedom: float = math.inf
+
+    @property
+    def title(self) -> str:
+        """The approximation, as the subject of a sentence."""
+        return _TITLES.get(self.approximation, self.approximation)
+
+    @property
+    def subject(self) -> str:
+        """The quantity, in a sentence."""
+        return f"the {_SUBJECTS.get(self.quantity) or truth_label(self.quantity)}"
 
     @property
     def worst_bin(self) -> tuple[int, int]:

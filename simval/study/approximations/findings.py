@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from simval.study.approximations.error_maps import Axis, ErrorMap
-from simval.study.quantities import with_unit
-from simval.wording import listed
+from simval.wording import listed, with_unit
 
 
 class Approximation(NamedTuple):
@@ -24,10 +23,11 @@ class Approximation(NamedTuple):
         errors = self.headline
         reach = listed(_holds_up_to(errors, column, tolerance) for column in self.columns)
         row, column = self.example or errors.worst_bin
-        allowed, error = errors.as_text(tolerance, signed=False), errors.as_text(errors.error[row, column])
+        allowed, error = errors.as_text(tolerance, signed=False), errors.error[row, column]
+        how = f"{errors.as_text(abs(error), signed=False)} too {'high' if error > 0 else 'low'}"
         return (
-            f"{errors.approximation} ({errors.case}): {errors.quantity} is right to {allowed} {reach}. "
-            f"It is off by {error} at {_at(errors.y, row)} and {_at(errors.x, column)}."
+            f"{errors.title} gives {errors.subject} to within {allowed} {reach} ({errors.case}). "
+            f"It is {how} where {_at(errors.y, row)} and {_at(errors.x, column)}."
         )
 
 
@@ -36,15 +36,23 @@ def two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
+def _value(axis: Axis, index: int) -> str:
+    return with_unit(two_digits(axis.values[index]), axis.unit)
+
+
 def _at(axis: Axis, index: int) -> str:
-    return f"{axis.name} = {with_unit(two_digits(axis.values[index]), axis.unit)}"
+    return f"{axis.name} = {_value(axis, index)}"
 
 
 def _holds_up_to(errors: ErrorMap, column: int, tolerance: float) -> str:
-    sure, possible = (errors.rows_within(column, tolerance)[end] for end in (0, -1))
-    if sure == len(errors.y.values):
-        reach = f"for every {errors.y.name} tried"
+    y, (sure, possible) = errors.y, (errors.rows_within(column, tolerance)[end] for end in (0, -1))
+    if sure == len(y.values):
+        reach = f"for every {y.name} tried"
+    elif sure:
+        reach = f"for {y.name} up to {_value(y, sure - 1)}"
     else:
-        reach = f"up to {_at(errors.y, sure - 1)}" if sure else f"only below {_at(errors.y, 0)}"
-    doubt = f" (undecided up to {_at(errors.y, possible - 1)})" if possible > sure else ""
+        reach = f"at best for {y.name} below {_value(y, 0)}"
+    if possible and not sure:
+        reach = f"for {y.name} up to at most {_value(y, possible - 1)}"
+    doubt = f" (perhaps up to {_value(y, possible - 1)})" if possible > sure > 0 else ""
     return f"{reach}{doubt} at {_at(errors.x, column)}"

@@ -61,7 +61,7 @@ def _against_exact(spec: ApproximationsSpec, workers: Workers) -> Iterator[Appro
             for shape in ("cylinder", "sphere")
         ]
         method = (
-            "The Cylinder and Sphere models less the exact signal, with the gradient across the cylinder. "
+            "The Cylinder and Sphere models minus the exact signal, with the gradient across the cylinder. "
             "The approximation keeps only the variance of the phase, so it has no diffraction pattern."
         )
         yield Approximation(method, maps, maps[0], columns=(middle, -1))
@@ -98,8 +98,9 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
             ]
             maps.append(error_maps.tortuosity_map(name, walks, protocols))
         method = (
-            "The rule d_perp = d_par (1 − f) of the Tortuous models and NODDI, against the apparent "
-            "diffusivity of walkers between parallel axons, at a b too low for kurtosis to matter."
+            "The Tortuous models and NODDI take the radial diffusivity to be the axial one times (1 − axon "
+            "fraction). Here that is set against the apparent "
+            "diffusivity of water between parallel axons, at a b too low for kurtosis to matter."
         )
         yield Approximation(method, maps, maps[-1])
     if exchange:
@@ -110,8 +111,8 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
         )
         maps = error_maps.exchange_maps(np.array(exchange.permeabilities), sealed, leaky, protocols)
         method = (
-            "Walks in one packing with sealed and with leaky walls. The signal is sealed less leaky. The "
-            "fraction fitted with leaky walls is set against that fitted with sealed ones, so that the "
+            "Simulations of one packing with sealed and with leaky walls. The signal is sealed minus leaky. "
+            "The fraction fitted with leaky walls is set against that fitted with sealed ones, so that the "
             "model's other errors cancel."
         )
         yield Approximation(method, maps, maps[-1], columns=(0, -1))

@@ -59,7 +59,9 @@ def tally(verdicts: Sequence[Verdict]) -> list[str]:
     """The finding that counts the outcomes, if there are claims."""
     outcomes = Counter(verdict.outcome for verdict in verdicts).most_common()
     counts = listed(f"{n} {outcome if n == 1 else _PLURALS[outcome]}" for outcome, n in outcomes)
-    return [f"Of the claims tested below, {counts}."] if verdicts else []
+    if len(verdicts) == 1:
+        return [f"The claim that was tested {verdicts[0].outcome}."]
+    return [f"Of the {len(verdicts)} claims that were tested, {counts}."] if verdicts else []
 
 
 def _cases(claim: Claim, measures: Sequence[Measure]) -> list[list[Measure]]:

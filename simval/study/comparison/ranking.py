@@ -8,8 +8,8 @@ import numpy as np
 
 from simval.design.problem import DesignProblem
 from simval.study.comparison.trials import TrialResult
+from simval.study.significance import StandardError, joint_error
 
-_ERRORS_TO_DECIDE = 2
 _LEAST_LEAD = 0.02
 
 # For each protocol, in each case: a value, its standard error, and the truth that it is a share of.
@@ -65,11 +65,11 @@ def _ranked(evidence: str, cases: _Cases, sign: int = 1) -> ProtocolRanking:
         values = np.maximum(values, 1e-300)
         mean = float(np.log(values / np.where(truths == 0, 1, np.abs(truths))).mean())
         logs[name] = sign * math.inf if math.isnan(mean) else mean
-        errors[name] = float(np.linalg.norm(standard_errors / values)) / len(values)
+        errors[name] = StandardError(float(np.linalg.norm(standard_errors / values)) / len(values))
     best, *others = sorted(logs, key=lambda name: sign * logs[name])
 
     def ties(name: str) -> bool:
-        margin = max(_LEAST_LEAD, _ERRORS_TO_DECIDE * math.hypot(errors[name], errors[best]))
+        margin = max(_LEAST_LEAD, joint_error(errors[name], errors[best]).reach(len(others)))
         return logs[name] == logs[best] or abs(logs[name] - logs[best]) <= margin
 
     scores = {name: math.exp(logs[name]) for name in (best, *others)}

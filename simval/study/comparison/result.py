@@ -12,6 +12,7 @@ from simval.study.comparison.ranking import ProtocolRanking
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.comparison.trials import Precision, TrialResult
 from simval.study.ground_truth.tissues import Scan
+from simval.study.quantities import Vocabulary
 from simval.study.result import Measure, Row, StudyResult
 from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
 
@@ -39,6 +40,10 @@ class ComparisonResult(StudyResult):
     @property
     def scans(self) -> list[Scan]:
         return [trial.scan for trial in self.trials]
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary.of([self.problem.for_protocol(self.scans[0].protocol).model], self.problem.varied)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ from simval.settings.analysis import D_PERP_FLOOR
 from simval.study.comparison.spec import ComparisonSpec
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.tissues import Scan
+from simval.study.recovery.ranking_errors import rate
 from simval.study.scoring import Case, Score, Tolerance, score
 
 # A fit this many bounds from the truth, in any parameter, is more than noise about the right minimum.
@@ -139,8 +140,8 @@ class Trial:
         """The signal as the problem's model sees it, then the same with each draw of the walk's error."""
         truth = walked.signals[self.scan.name]
         # A substrate with no T2 of its own takes the problem's; the decay that σ carries is divided out.
-        rate = 1 / self.problem.t2 - (0 if walked.tissue.relaxes else 1 / self.asked.t2)
-        gain = self.problem.s0 * np.exp(rate * np.nan_to_num(self.scan.protocol.TE))
+        decay = 1 / self.problem.t2 - (0 if walked.tissue.relaxes else 1 / self.asked.t2)
+        gain = self.problem.s0 * np.exp(decay * np.nan_to_num(self.scan.protocol.TE))
         return gain * np.vstack([truth.signal, truth.signal + truth.errors])
 
     def _against_truth(
@@ -183,7 +184,5 @@ class Trial:
 def _win_rate(fits: Sequence[ModelFit]) -> tuple[float, float]:
     """The share of repeats in which the first model has the lower BIC, and its standard error."""
     model, rival = (bic(fit.log_likelihood, fit.model.n_params, fit.n_rows) for fit in fits)
-    wins, count = int((model < rival).sum()), len(model)
-    # Adding a win and a loss keeps the error above zero where one model always wins.
-    smoothed = (wins + 1) / (count + 2)
-    return wins / count, math.sqrt(smoothed * (1 - smoothed) / count)
+    won = rate((model < rival)[None])
+    return won.value, won.error.size

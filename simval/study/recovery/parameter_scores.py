@@ -8,6 +8,7 @@ import numpy as np
 
 from simval.arrays import Floats
 from simval.fitting.diagnostics.cone import axis_errors, cone_of_axes, matched_axes
+from simval.models.truths import labels_of
 from simval.selection.analysis import Analysis
 from simval.study.ground_truth.true_values import TrueValue
 from simval.study.recovery.conditions import Condition
@@ -24,13 +25,15 @@ def score_parameters(condition: Condition, radius_truth: str, tolerance: Toleran
     for index, model in enumerate(condition.models):
         scored = partial(score, case=Case(**condition.names, model=model.name), tolerance=tolerance)
         truths = condition.tissue_signals.truth_for(model, condition.experiment.scan, radius_truth)
+        labels = labels_of(model)
         angles = {name for axis in model.angles for name in axis.names}
         for name, clean in condition.noise_free.estimates[index].values.items():
             if name in angles or name in model.fixed or not (name in model.names or name in truths):
                 continue
             values, low, high = (_column(condition, index, part, name) for part in ("values", "low", "high"))
             truth = truths.get(name, TrueValue(math.nan, ""))
-            yield scored(model.quantities[name], values, *truth, interval=(low, high), noise_free=clean)
+            quantity = model.quantities[name]
+            yield scored(quantity, values, *truth, interval=(low, high), noise_free=clean, label=labels[name])
         if angles.intersection(model.names) and len(true_axes):
             noisy = axis_errors(_axes(condition.repeats, index), true_axes).mean(1)
             clean = axis_errors(_axes([condition.noise_free], index), true_axes).mean(1)

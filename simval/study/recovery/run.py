@@ -14,7 +14,7 @@ from simval.runtime.display import Brief
 from simval.selection.analysis import Analysis
 from simval.study.ground_truth.tissue_signals import TissueSignals, make_tissue_signals
 from simval.study.ground_truth.tissues import Control
-from simval.study.quantities import units_of
+from simval.study.quantities import Vocabulary
 from simval.study.recovery.conditions import Condition, fit_conditions
 from simval.study.recovery.experiments import Experiment, list_experiments
 from simval.study.recovery.findings.sentences import findings
@@ -23,7 +23,7 @@ from simval.study.recovery.parameter_scores import cone_measures, parameter_meas
 from simval.study.recovery.ranking_scores import ranking_measures, score_ranking
 from simval.study.recovery.resolution import resolution_measures
 from simval.study.recovery.spec import RecoverySpec
-from simval.study.recovery.summary import ScoredCondition, all_scores, best_first
+from simval.study.recovery.summary import ScoredCondition, all_scores, best_first, vocabulary_of
 from simval.study.recovery.trends import Trend, default_plots, trends
 from simval.study.result import Measure, Row, StudyResult, grouped
 from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS, Tolerance
@@ -39,6 +39,10 @@ class RecoveryResult(StudyResult):
     tissues: list[TissueSignals]
     conditions: list[ScoredCondition]
     trends: list[Trend]
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return vocabulary_of(self.conditions)
 
 
 def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> RecoveryResult:
@@ -72,9 +76,8 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
     }
     swept, ranked = _swept(experiments, spec), best_first(conditions)
     drawn = trends(spec.plots or default_plots(swept, spec.targets, ranked, measures), measures)
-    models = [e.tissue.source.model for e in experiments if isinstance(e.tissue.source, Control)]
-    units = units_of(models + [model for condition in conditions for model in condition.models])
-    found = list(findings(conditions, drawn, spec.targets, units))
+    words = vocabulary_of(conditions)
+    found = list(findings(conditions, drawn, spec.targets, words))
     result = RecoveryResult(
         spec,
         measures,
@@ -83,7 +86,7 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
         tissues,
         conditions,
         drawn,
-        units=units,
+        units=words.units,
         is_walked=any(made.substrate for made in tissues),
     )
     return replace(result, findings=found, warnings=list(warnings(tissues, conditions, spec)))

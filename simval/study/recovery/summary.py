@@ -7,8 +7,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from simval.arrays import Floats, median
+from simval.arrays import Bools, Floats, median
 from simval.models.model import Model
+from simval.selection.leading_values import leading_names
+from simval.study.ground_truth.tissues import Control
+from simval.study.quantities import Vocabulary
 from simval.study.recovery.conditions import Condition
 from simval.study.recovery.ranking_errors import (
     average,
@@ -17,16 +20,16 @@ from simval.study.recovery.ranking_errors import (
     redrawn_places,
     redrawn_scores,
 )
-from simval.study.recovery.ranking_scores import Ranking
+from simval.study.recovery.ranking_scores import Ranking, target_in
 from simval.study.result import grouped
-from simval.study.scoring import Score
+from simval.study.scoring import DIRECTION, Case, Score
 
 # The attributes of a score that split its error by cause.
 CAUSES = {
-    "model_bias": "the model's own bias",
+    "model_bias": "noise-free bias",
     "noise_bias": "bias added by noise",
-    "sd": "spread from noise",
-    "mc_error": "walkers and packing",
+    "sd": "standard deviation from noise",
+    "mc_error": "error of the simulation",
 }
 _MODELS_IN_THE_CONFUSION_MATRIX = 14
 
@@ -35,6 +38,15 @@ _MODELS_IN_THE_CONFUSION_MATRIX = 14
 class ScoredCondition(Condition):
     scores: list[Score]
     ranking: Ranking
+
+    @property
+    def case(self) -> Case:
+        return Case(**self.names)
+
+    @cached_property
+    def redrawn(self) -> tuple[Floats, Bools]:
+        """[draw, repeat, model]: the criterion under each draw of the signal's error, and which model won."""
+        return redrawn_scores(self), redrawn_places(self) == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +63,11 @@ class Sweep:
         return max(first, key=lambda condition: condition.snr)
 
     @property
+    def entries(self) -> tuple[str, str]:
+        """The names of its substrate entry and its protocol entry."""
+        return _entries(self.conditions[0])
+
+    @property
     def winner(self) -> str:
         return self.by_wins[0]
 
@@ -62,7 +79,7 @@ class Sweep:
     def leaders(self, cases: int) -> list[str]:
         """The winner, and those that it does not beat by more than chance, among so many sweeps."""
         names = [model.name for model in self.conditions[0].models]
-        redrawn = [(redrawn_scores(each), redrawn_places(each) == 1) for each in self.conditions]
+        redrawn = [each.redrawn for each in self.conditions]
 
         def is_level(model: str) -> bool:
             first, second = names.index(self.winner), names.index(model)
@@ -85,8 +102,34 @@ class Sweep:
 
 
 def sweeps_of(conditions: Sequence[ScoredCondition]) -> list[Sweep]:
-    by_entries = grouped(conditions, lambda c: (c.experiment.tissue.entry_name, c.experiment.scan.entry_name))
-    return [Sweep(" on ".join(names), members) for names, members in by_entries.items()]
+    return [Sweep(" on ".join(names), members) for names, members in grouped(conditions, _entries).items()]
+
+
+def _entries(condition: ScoredCondition) -> tuple[str, str]:
+    return condition.experiment.tissue.entry_name, condition.experiment.scan.entry_name
+
+
+def vocabulary_of(conditions: Sequence[ScoredCondition]) -> Vocabulary:
+    """Of the models that were fitted, and of those that made a signal."""
+    tissues = dict.fromkeys(condition.experiment.tissue for condition in conditions)
+    controls = {tissue: tissue.source.model for tissue in tissues if isinstance(tissue.source, Control)}
+    swept = {key for tissue in controls for key in tissue.coordinates}
+    swept -= {key for tissue in tissues if tissue not in controls for key in tissue.coordinates}
+    fitted = {model.name: model for condition in conditions for model in condition.models}
+    return Vocabulary.of([*controls.values(), *fitted.values()], swept)
+
+
+def leading_scores(
+    conditions: Sequence[ScoredCondition], model: str, targets: Sequence[str], only_targets: bool = False
+) -> list[Score]:
+    """A model's scores on the study's targets, then on the values that it is known for, then on direction."""
+    fitted = next(each for condition in conditions for each in condition.models if each.name == model)
+    others = [
+        name for name in leading_names(fitted) if not only_targets or fitted.quantities[name].truth == "t2"
+    ]
+    names = list(dict.fromkeys([*(target_in(fitted, target) for target in targets), *others, DIRECTION.name]))
+    scores = [s for s in all_scores(conditions) if s.case.model == model and s.parameter in names]
+    return sorted(scores, key=lambda scored: names.index(scored.parameter))
 
 
 def all_scores(conditions: Iterable[ScoredCondition]) -> list[Score]:
@@ -123,10 +166,7 @@ def confusion_matrix(conditions: Sequence[ScoredCondition]) -> tuple[list[str], 
     return list(tissues), [models[index] for index in chosen], shares[:, chosen]
 
 
-def error_budget(scores: Iterable[Score]) -> dict[str, list[float]]:
-    """For each parameter, the median size of each of the `CAUSES` of error, as a share of the truth."""
-    by_parameter = grouped((s for s in scores if s.verdict and s.truth), lambda scored: scored.parameter)
-    return {
-        name: [median([abs(getattr(s, cause) / s.truth) for s in members]) for cause in CAUSES]
-        for name, members in by_parameter.items()
-    }
+def error_budget(scores: Iterable[Score]) -> list[float]:
+    """The median size of each of the `CAUSES` of error, as a share of the truth; none if every truth is 0."""
+    judged = [scored for scored in scores if scored.verdict and scored.truth]
+    return [median([abs(getattr(s, cause) / s.truth) for s in judged]) for cause in CAUSES] if judged else []

@@ -127,10 +127,13 @@ def run_regression(spec: RegressionSpec, folder: Path, workers: Workers) -> Regr
 
 def _findings(predictions: list[Prediction]) -> Iterator[str]:
     failed = [found.reference.case.title for found in predictions if not found.worst_row.passed]
-    total = len(predictions)
-    yield f"{total - len(failed)} of {total} models agree with their ground truth in every row."
-    if failed:
-        yield f"{listed(failed)} {'does' if len(failed) == 1 else 'do'} not."
+    if not failed:
+        subject = f"All {len(predictions)} models match" if len(predictions) > 1 else "The model matches"
+        yield f"{subject} the ground truth in every measurement."
+        return
+    yield f"{listed(failed)} {'does' if len(failed) == 1 else 'do'} not match the ground truth."
+    if passed := len(predictions) - len(failed):
+        yield f"The other {'one matches' if passed == 1 else f'{passed} match'} it in every measurement."
 
 
 def _measures(predictions: list[Prediction]) -> Iterator[Measure]:

@@ -13,10 +13,10 @@ from simval.fitting.estimates import normal_interval
 from simval.io.signals.phantom_file import PhantomLayout
 from simval.models.registry import builtin_quantities
 from simval.settings.phantom import SCALE
-from simval.study.quantities import with_unit
+from simval.study.quantities import the
 from simval.study.result import grouped
 from simval.study.scoring import DIRECTION, Case, Score, Tolerance, score
-from simval.wording import counted, listed, number, percent
+from simval.wording import amount, capitalised, counted, listed, percent
 
 _RATIO_THAT_SUGGESTS_A_UNIT = 100
 
@@ -57,10 +57,9 @@ def _finding(name: str, scores: Sequence[Score]) -> str:
     if not known:
         return f"{name} has no values to score."
     worst = max(known, key=lambda scored: abs(scored.bias))
-    mean, truth = (with_unit(number(value), worst.unit) for value in (worst.mean, worst.truth))
+    mean, truth = (amount(value, worst.unit) for value in (worst.mean, worst.truth))
     if name == DIRECTION.name:
-        degrees = number(np.degrees(worst.mean), 2)
-        return f"The direction is off by at most {mean} ({degrees}°) on average, in {worst.case.substrate}."
+        return f"The fibre direction is off by at most {mean} on average, in {worst.case.substrate}."
     verdicts = [scored.verdict for scored in known]
     counts = listed(f"{word} in {verdicts.count(word)}" for word in sorted(set(verdicts), reverse=True))
     missing = [scored.coverage for scored in known if scored.is_overconfident]
@@ -68,8 +67,8 @@ def _finding(name: str, scores: Sequence[Score]) -> str:
         f" Its 95% intervals hold the truth in {percent(min(missing))} of voxels at worst." if missing else ""
     )
     return (
-        f"{name} is {counts} of {counted(len(scores), 'substrate')}. It is furthest off in "
-        f"{worst.case.substrate}: {mean} against a true {truth}.{doubt}"
+        f"{capitalised(the(worst.label, name))} is {counts} of {counted(len(scores), 'substrate')}. It is "
+        f"furthest off in {worst.case.substrate}: {mean} against a true {truth}.{doubt}"
     )
 
 

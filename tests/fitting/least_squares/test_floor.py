@@ -56,8 +56,8 @@ def test_other_models_have_no_floor(name):
 
 def test_a_fit_on_the_floor_says_so_and_its_model_still_predicts_below_it():
     analysis = analysed("ZeppelinStick")
-    [said] = [caution for caution in cautions(analysis) if "sits on" in caution]
-    assert "the floor d_perp ≥ 0.15 · d_par" in said and "d_perp_floor='0' lifts it" in said
+    [said] = [caution for caution in cautions(analysis) if "ends with" in caution]
+    assert "at its floor, 0.15 of the axial diffusivity" in said and "d_perp_floor='0' lifts it" in said
     assert analysis.estimates[0].se["d_perp"] > 0
     expected = get_model("ZeppelinStick").signal(HCP, NARROW)
     np.testing.assert_array_equal(analysis.models[0].signal(HCP, NARROW), expected)

@@ -37,4 +37,13 @@ def test_rare_labels_share_a_colour():
 def test_directions_are_dimmed_by_their_weight():
     grid = VoxelGrid(np.ones((2, 1, 1), dtype=bool), np.eye(4))
     colours = picture(direction_figure(grid, [np.pi / 2] * 2, [np.pi / 2] * 2, [1, 0.5])).get_array()
-    np.testing.assert_allclose(colours[0], [[1, 1, 1], [0.5, 0.5, 0.5]])
+    np.testing.assert_allclose(colours[0], [[0, 1, 0], [0, 0.5, 0]], atol=1e-12)
+
+
+def test_colours_follow_the_anatomy_and_not_the_voxel_axes():
+    # A sagittal image: i runs to posterior, j to superior and k to the left.
+    affine = np.array([[0, 0, -3, 0], [-2, 0, 0, 0], [0, 2, 0, 0], [0, 0, 0, 1.0]])
+    grid = VoxelGrid(np.ones((3, 1, 1), dtype=bool), affine)
+    along_i_j_k = direction_figure(grid, [np.pi / 2, np.pi / 2, 0], [0, np.pi / 2, 0])
+    green, blue, red = [0, 1, 0], [0, 0, 1], [1, 0, 0]
+    np.testing.assert_allclose(picture(along_i_j_k).get_array()[0], [green, blue, red], atol=1e-12)

@@ -1,6 +1,7 @@
 """A study's report, as a reader's browser shows it."""
 
 import csv
+import re
 import shutil
 
 import pytest
@@ -45,6 +46,7 @@ def opened(report):
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
         page.goto((report[0] / "report.html").as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         yield page, complaints, requests
         browser.close()
 
@@ -52,7 +54,7 @@ def opened(report):
 def test_no_console_error_and_no_request(opened, report):
     page, complaints, requests = opened
     assert not complaints
-    assert [url for url in requests if not url.startswith("data:")] == [(report[0] / "report.html").as_uri()]
+    assert {url for url in requests if not url.startswith("data:")} == {(report[0] / "report.html").as_uri()}
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * len(
         report[1]
     )
@@ -69,7 +71,7 @@ def test_names_stay_text(opened, report):
 
 def test_tables_sort_by_value_both_ways(opened):
     page = opened[0]
-    header = page.locator("th", has_text="score behind the best")
+    header = page.locator("th", has_text="Score above the best")
     column = (
         "th => [...th.closest('table').tBodies[0].rows].map(row => +row.cells[th.cellIndex].dataset.value)"
     )
@@ -86,6 +88,30 @@ def test_nothing_runs_off_the_page(opened, media, width):
     page.emulate_media(media=media)
     page.set_viewport_size({"width": width, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    tables = "[...document.querySelectorAll('.table')]"
+    assert page.evaluate(f"{tables}.filter(table => table.scrollWidth > table.clientWidth + 1).length") == 0
+
+
+def test_what_is_folded_on_screen_is_printed(opened):
+    page = opened[0]
+    hidden = "[...document.querySelectorAll('tr, img, pre')].filter(part => !part.checkVisibility()).length"
+    page.emulate_media(media="screen")
+    page.reload()
+    on_screen = page.evaluate(hidden)
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert on_screen > 50 and page.evaluate(hidden) == 0
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    page.emulate_media(media="screen")
+    assert page.evaluate(hidden) == on_screen
+
+
+def test_the_reader_meets_no_name_from_the_code_and_no_radians(opened, report):
+    opened[0].emulate_media(media="screen")
+    opened[0].reload()
+    figures = "".join(path.read_text(encoding="utf-8") for path in (report[0] / "figures").glob("*.svg"))
+    for text in (opened[0].inner_text("main"), figures):
+        assert not re.search(r"f_intra|d_par|d_perp|no unit|\brad\b", text)
 
 
 def test_every_numeric_axis_is_labelled(report):

@@ -239,7 +239,7 @@ print(json.dumps(findings))
 """
     simval.make_phantom({}, "noddi", tmp_path / "phantom", repeats=2, walkers=100)
     result = simval.run_study(small_study, tmp_path / "out")
-    assert result.findings[0] == "Of the claims tested below, 1 holds."
+    assert result.findings[0] == "The claim that was tested holds."
     assert json.loads((tmp_path / "out" / "results.json").read_text())["findings"] == result.findings
     assert json.loads(subprocess.check_output([sys.executable, "-c", script])) == result.findings
 
@@ -260,10 +260,10 @@ def test_a_plugins_declared_units_reach_the_scores_the_findings_and_the_axes(tmp
     result = simval.run_study(study, tmp_path)
     units = {scored.parameter: scored.unit for scored in result.conditions[0].scores}
     assert units == {"s0": "", "d_scale": "1/ms", "alpha": ""}
-    assert "1/ms (d_scale 1 1/ms)" in result.findings[0]
-    assert "<td>d_scale</td><td>1/ms</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "1/ms (d_scale 1 1/ms)" in result.findings[1]
+    assert "<td>d_scale (1/ms)</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
     figures = "".join(path.read_text(encoding="utf-8") for path in (tmp_path / "figures").glob("*.svg"))
-    assert all(label in figures for label in ("fitted d_scale (1/ms)", "spread (1/ms)"))
+    assert all(label in figures for label in ("d_scale (1/ms)", "Standard deviation (1/ms)"))
 
 
 def test_every_kind_of_study_has_a_page():

@@ -92,7 +92,7 @@ def test_a_win_that_the_walkers_decide_is_undecided():
         simval.run_study(study | {"walk": {"walkers": 800}, "repeats": 8}, seed=seed) for seed in range(4)
     ]
     assert np.mean([measure(result, "win_rate", model="TensorStick").value for result in results]) > 0.7
-    assert all("the winner by BIC among 2 models is undecided" in result.findings[0] for result in results)
+    assert all("BIC has no clear favourite among the 2 models" in result.findings[0] for result in results)
 
 
 def users_study(monkeypatch, tmp_path, *parameters, **study):
@@ -129,7 +129,7 @@ def test_a_users_parameter_with_no_truth_has_a_row_a_warning_and_a_finding(monke
         monkeypatch, tmp_path, simval.Parameter("f", 0, 1), simval.Parameter("d_par", 0.1, 3)
     )
     assert "matched by name: d_par, theta and phi" in finding
-    assert "With no truth, f is 0.6" in finding or "With no truth, f is 0.59" in finding
+    assert "With no truth to compare, f is 0.6" in finding or "With no truth to compare, f is 0.59" in finding
     assert "its accuracy is not compared" in finding
     assert "Mine declares no truth for f," in result.warnings[0]
     assert "<td>no truth</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -141,7 +141,9 @@ def test_a_target_is_found_by_its_truth_under_any_name(monkeypatch, tmp_path):
     result, finding = users_study(monkeypatch, tmp_path, *declared)
     builtin, mine = sorted(result.conditions[0].ranking.rows, key=lambda row: row.model)
     assert mine.error == pytest.approx(builtin.error, rel=1e-2)
-    assert finding.startswith("Your model Mine recovers f, d_par and direction.")
+    assert finding.startswith(
+        "Your model Mine recovers the axon fraction, axial diffusivity and fibre direction."
+    )
     assert not result.warnings
 
 
@@ -157,7 +159,7 @@ def test_a_bias_from_t2_is_named_with_the_weighted_truth(tmp_path):
         pytest.approx(weighted),
     )
     assert "mostly through T2 weighting" in result.findings[0]
-    assert f"the true f_intra is 0.5 and the weighted one {weighted:.3f}" in result.findings[1]
+    assert f"the axon fraction from a true 0.5 to {weighted:.3f}" in result.findings[1]
     assert "leaves out the bias of the step" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -241,8 +243,8 @@ def test_models_are_compared_on_the_same_targets():
     [
         ({}, {}, ""),
         ({"d_perp": 0.1}, {}, "analysis.d_perp_floor"),
-        ({}, {"bounds": {"f_intra": [0, 0.5]}}, "f_intra ≤ 0.5 is a limit"),
-        ({}, {"fix": {"d_par": 1.2}}, "holds d_par at 1.2, and the truth is 2"),
+        ({}, {"bounds": {"f_intra": [0, 0.5]}}, "the axon fraction at 0.5. That is a limit (f_intra ≤ 0.5)"),
+        ({}, {"fix": {"d_par": 1.2}}, "holds the axial diffusivity at 1.2 µm²/ms, but the truth is 2 µm²/ms"),
     ],
 )
 def test_a_bias_that_a_limit_makes_is_said_to_be_that(parameters, analysis, said):
@@ -254,11 +256,8 @@ def test_findings_name_their_protocol_and_a_warning_the_one_that_cannot_serve():
     result = simval.run_study(
         zeppelin_study({}, protocols={"base": "hcp", "sweep": {"keep.b": ["<=1000", "<=3000"]}}, snr=30)
     )
-    assert [text.split(",")[0] for text in result.findings if "SNR 30" in text] == [
-        "In z on hcp (b <=1000)",
-        "In z on hcp (b <=3000)",
-    ]
-    assert result.warnings[0].startswith("In z on hcp (b <=1000), SNR 30: One shell cannot determine")
+    assert "with protocol hcp (b <=1000)" in result.findings[0] and "3000" not in result.findings[0]
+    assert result.warnings[0].startswith("With protocol hcp (b <=1000): One shell cannot determine")
 
 
 def test_a_few_repeats_name_no_winner_however_they_fall():
@@ -274,18 +273,17 @@ def test_a_few_repeats_name_no_winner_however_they_fall():
         )
         assert measure(result, "win_rate", model="ZeppelinStick").value == 1
         assert result.verdicts[0].outcome == outcome
-        assert ("is undecided" in result.findings[1]) == (outcome == "is undecided")
+        assert ("no clear favourite" in result.findings[1]) == (outcome == "is undecided")
 
 
 def test_a_winner_that_changes_along_a_sweep_is_named_and_judged():
     study = zeppelin_study({"f_intra": 0.5}, models="ZeppelinStick,ZeppelinStickDot", snr=50)
     study["substrates"] |= {"model": "ZeppelinStickDot", "sweep": {"f_iso": [0, 0.001, 0.002, 0.2]}}
     findings = simval.run_study(study).findings
-    assert (
-        "But in z (f_iso 0.2) on noddi, SNR 50, ZeppelinStickDot wins 100% of repeats and ZeppelinStick 0%."
-        in findings
+    exception = (
+        "But in z (f_iso 0.2), ZeppelinStickDot is chosen in 100% of repeats, and ZeppelinStick in 0%."
     )
-    assert any(text.startswith("In z (f_iso 0.2) on noddi, SNR 50, ZeppelinStickDot") for text in findings)
+    assert any(text.startswith(f"{exception} There, ZeppelinStickDot") for text in findings)
 
 
 def test_a_studys_warnings_reach_the_terminal_and_the_record(cli, tmp_path):

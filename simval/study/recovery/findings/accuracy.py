@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from simval.arrays import median
+from simval.study.quantities import Vocabulary
+from simval.study.recovery.findings.places import named, placed, where
 from simval.study.recovery.ranking_scores import RankedModel
 from simval.study.recovery.summary import (
     ScoredCondition,
     scored_targets,
 )
+from simval.study.scoring import Case
 from simval.study.significance import StandardError
-from simval.wording import counted, listed, percent
-
-_MOST_NAMED = 3
+from simval.wording import capitalised, percent
 
 
 class Contest(NamedTuple):
@@ -28,6 +29,7 @@ class Contest(NamedTuple):
     rival: RankedModel
     is_outdone: bool
     is_ahead: bool
+    case: Case
 
 
 def contests_of(conditions: Sequence[ScoredCondition]) -> Iterator[Contest]:
@@ -46,28 +48,30 @@ def contests_of(conditions: Sequence[ScoredCondition]) -> Iterator[Contest]:
                 any(beats(row, first) for row in rivals),
                 all(beats(first, row) for row in rivals),
             )
-            yield Contest(condition.title, first, min(rivals, key=lambda row: row.error), outdone, ahead)
+            closest = min(rivals, key=lambda row: row.error)
+            yield Contest(condition.title, first, closest, outdone, ahead, condition.case)
 
 
-def accuracy_finding(conditions: Sequence[ScoredCondition]) -> Iterator[str]:
+def accuracy_finding(conditions: Sequence[ScoredCondition], words: Vocabulary) -> Iterator[str]:
     contests = list(contests_of(conditions))
     if not contests:
         return
-    outdone, ahead = [each for each in contests if each.is_outdone], sum(each.is_ahead for each in contests)
-    counts = {
-        "the most accurate": ahead,
-        "within error of the most accurate": len(contests) - ahead - len(outdone),
-        "less accurate than another": len(outdone),
-    }
-    outcomes = listed(f"{words} in {count}" for words, count in counts.items() if count)
-    targets = listed(scored_targets(conditions))
-    text = f"In {targets}, the best-ranked model is {outcomes} of {counted(len(contests), 'case')}."
-    if outdone:
-        names = [name for name, _ in Counter(each.rival.model for each in outdone).most_common(_MOST_NAMED)]
+    targets, cases = words.the(*scored_targets(conditions)), [each.case for each in conditions]
+    if outdone := [each for each in contests if each.is_outdone]:
+        rivals = [name for name, _ in Counter(each.rival.model for each in outdone).most_common()]
+        chosen = named((each.best_ranked.model for each in outdone), joint="or")
         error = median([each.best_ranked.error for each in outdone])
         least = median([each.rival.error for each in outdone])
-        text += (
-            f" Where it is outdone, its median error is {percent(error)} of the truth, against "
-            f"{percent(least)} for {' or '.join(names)}."
+        yield "The best fit is not always the most accurate. " + placed(
+            where((each.case for each in outdone), cases),
+            f"{named(rivals, joint='or')} estimates {targets} with a typical error of {percent(least)}, "
+            f"against {percent(error)} for the best-ranked model, {chosen}.",
         )
-    yield text
+        return
+    chosen = named((each.best_ranked.model for each in contests), joint="or")
+    place = where((each.case for each in contests), cases)
+    if all(each.is_ahead for each in contests):
+        text = f"the best-ranked model, {chosen}, also gives the most accurate estimates of {targets}."
+    else:
+        text = f"no other model estimates {targets} clearly better than {chosen}."
+    yield capitalised(placed(place, text))

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from simval.arrays import median
 from simval.models.model import Model
-from simval.study.quantities import with_unit
+from simval.study.quantities import Vocabulary, the
 from simval.study.recovery.findings.verdict_words import verdicts_in_words, worst_verdicts
+from simval.study.recovery.findings.winners import criterion_of
 from simval.study.recovery.summary import (
     ScoredCondition,
     all_scores,
@@ -16,35 +17,43 @@ from simval.study.recovery.summary import (
 )
 from simval.study.result import grouped
 from simval.study.scoring import Score
-from simval.wording import listed, number, percent
+from simval.wording import capitalised, listed, number, percent, shown, with_unit
 
 
-def users_model_finding(model: Model, conditions: Sequence[ScoredCondition]) -> str:
+def users_model_finding(model: Model, conditions: Sequence[ScoredCondition], words: Vocabulary) -> str:
     fitted_in = [each for each in conditions if model.name in (row.model for row in each.ranking.rows)]
     scores = [s for s in all_scores(fitted_in) if s.case.model == model.name and s.is_of_tissue]
-    sentences = [f"Your model {model.name} {verdicts_in_words(scores) or 'has no parameter with a truth'}."]
+    subject = f"Your model {model.name}"
+    sentences = [
+        verdicts_in_words(scores, subject) or f"{subject} has no parameter with a truth to judge it by."
+    ]
+    sentences += _against_the_others(model.name, fitted_in, words)
     if matched := listed(model.matched_by_name):
         sentences.append(f"It declares no truths, so these were matched by name: {matched}.")
     judged = worst_verdicts(scores)
     unjudged = grouped((s for s in scores if s.parameter not in judged), lambda scored: scored.parameter)
-    if values := listed(f"{name} is {_means(cases)}" for name, cases in unjudged.items()):
-        sentences.append(f"With no truth, {values}.")
-    return " ".join([*sentences, *_against_the_others(model.name, fitted_in)])
+    if values := listed(f"{the(of[0].label, name)} is {_means(of)}" for name, of in unjudged.items()):
+        sentences.append(f"With no truth to compare, {values}.")
+    return " ".join(sentences)
 
 
 def _means(scores: Sequence[Score]) -> str:
     """The mean and spread in one case, or the range of the means in several."""
+    unit = scores[0].unit
+    means = [shown(scored.mean, unit) for scored in scores]
     if len(scores) == 1:
-        return with_unit(f"{number(scores[0].mean)} ± {number(scores[0].sd, 2)}", scores[0].unit)
-    low, high = (number(end(scored.mean for scored in scores)) for end in (min, max))
-    return with_unit(f"{low} to {high}", scores[0].unit)
+        return with_unit(f"{number(means[0])} ± {number(shown(scores[0].sd, unit), 2)}", unit)
+    return with_unit(f"{number(min(means))} to {number(max(means))}", unit)
 
 
-def _against_the_others(name: str, conditions: Sequence[ScoredCondition]) -> Iterator[str]:
+def _against_the_others(name: str, conditions: Sequence[ScoredCondition], words: Vocabulary) -> Iterator[str]:
     ranked, wins = best_first(conditions), percent(win_rate(conditions, name))
     if len(ranked) == 1:
         return
-    yield f"It takes place {ranked.index(name) + 1} of {len(ranked)}, and wins {wins} of repeats."
+    yield (
+        f"{capitalised(criterion_of(conditions))} ranks it number {ranked.index(name) + 1} of {len(ranked)} "
+        f"models, and chooses it in {wins} of noise repeats."
+    )
     rows = (row for condition in conditions for row in condition.ranking.rows if math.isfinite(row.error))
     by_model = grouped(rows, lambda row: row.model)
     errors = {model: median([row.error for row in members]) for model, members in by_model.items()}
@@ -57,12 +66,12 @@ def _against_the_others(name: str, conditions: Sequence[ScoredCondition]) -> Ite
         for target in row.lacks
     )
     if error is None:
-        missing = listed(dict.fromkeys(lacks)) or "the targets"
-        yield f"It has no value that is held to {missing}, so its accuracy is not compared."
+        missing = words.the(*dict.fromkeys(lacks)) or "the targets"
+        yield f"It has no estimate of {missing}, so its accuracy is not compared."
     elif errors:
-        targets = listed(scored_targets(conditions))
+        targets = words.the(*scored_targets(conditions))
         rival = min(errors, key=errors.__getitem__)
         yield (
-            f"Its error in {targets} is {percent(error)} of the truth, against {percent(errors[rival])} for "
+            f"Its typical error in {targets} is {percent(error)}, against {percent(errors[rival])} for "
             f"{rival}, the most accurate of the others."
         )

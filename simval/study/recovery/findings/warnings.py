@@ -9,12 +9,15 @@ import numpy as np
 from simval.fitting.diagnostics.identifiability import unidentifiable
 from simval.fitting.diagnostics.limits import limits_at
 from simval.fitting.per_voxel import take
+from simval.models.truths import labels_of, truth_label
 from simval.selection.parameter_cautions import describe_limit, protocol_cautions
 from simval.study.ground_truth.tissue_signals import TissueSignals
+from simval.study.quantities import the
+from simval.study.recovery.findings.places import where_in_study
 from simval.study.recovery.spec import RecoverySpec
 from simval.study.recovery.summary import ScoredCondition, all_scores, users_models
 from simval.study.result import grouped
-from simval.wording import counted, listed, number
+from simval.wording import amount, capitalised, counted, listed
 
 
 def warnings(
@@ -30,11 +33,16 @@ def warnings(
             "biases them, and a compartment that is not there can win by making up the difference."
         )
     yield from _on_missing_truths(conditions, spec)
-    cautions = [(each.title, caution) for each in conditions for caution in _on_leading_models(each, spec)]
+    cautions = [(each, caution) for each in conditions for caution in _on_leading_models(each, spec)]
     for cases in grouped(cautions, lambda case: case[1].subject).values():
-        title, (_, text) = cases[0]
-        more = f" and {counted(len(cases) - 1, 'other case')}" if len(cases) > 1 else ""
-        yield f"In {title}{more}: {text}"
+        first, (_, text) = cases[0]
+        alike = all(caution.text == text for _, caution in cases)
+        place = where_in_study([each for each, _ in cases] if alike else [first], conditions)
+        if place.endswith(" conditions"):
+            place += f", such as {first.title}"
+        elif not alike:
+            place += f", and likewise in {counted(len(cases) - 1, 'other condition')}"
+        yield f"{capitalised(place)}: {text}" if place else text
 
 
 class _Caution(NamedTuple):
@@ -67,8 +75,9 @@ def _on_leading_models(condition: ScoredCondition, spec: RecoverySpec) -> Iterat
             if name in truths and not math.isclose(
                 value, truths[name].value, rel_tol=spec.bias_tolerance, abs_tol=1e-9
             ):
-                truth = number(truths[name].value)
-                text = f"{model.name} holds {name} at {number(value)}, and the truth is {truth}."
+                held, truth = (amount(each, model.unit(name)) for each in (value, truths[name].value))
+                subject = the(labels_of(model)[name], name)
+                text = f"{model.name} holds {subject} at {held}, but the truth is {truth}."
                 yield _Caution((model.name, name), f"{text} That may be why it is biased.")
 
 
@@ -84,10 +93,12 @@ def _on_missing_truths(conditions: Sequence[ScoredCondition], spec: RecoverySpec
         ]
         if undeclared := [p.name for p in unjudged if not p.truth]:
             yield (
-                f"{model.name} declares no truth for {listed(undeclared)}, so only the mean and spread are "
-                "reported. To score a parameter, give it truth=NAME, with a name that 'simval list' shows."
+                f"{model.name} declares no truth for {listed(undeclared)}, so only the mean and standard "
+                "deviation are reported. To score a parameter, give it truth=NAME, with a name that 'simval "
+                "list' shows."
             )
         if absent := [f"{p.name} ({p.truth})" for p in unjudged if p.truth]:
             yield f"No tissue of this study has the truth that {model.name} declares for {listed(absent)}."
     if "targets" in spec.model_fields_set and not any(each.ranking.most_accurate for each in conditions):
-        yield f"No model has a truth for all the targets ({listed(spec.targets)}), so none has an accuracy."
+        targets = listed(map(truth_label, spec.targets))
+        yield f"No model has a truth for all the targets ({targets}), so accuracy is not compared."
