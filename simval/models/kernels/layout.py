@@ -28,7 +28,10 @@ def lay_out(protocol: Protocol, by_pulses: bool, by_echo: bool) -> Layout:
     if by_echo:
         keys[ECHO_TIME] = protocol.TE
     keys[np.isnan(keys)] = 0
-    order = np.lexsort(keys)
+    # A nominal b=0 row may come with b = 5 and no direction: it is unweighted.
+    b = 1e-3 * protocol.b * protocol.directions.any(axis=1)
+    # In order of b, since a group's highest b sets the length of its series.
+    order = np.lexsort([b, *keys])
     keys = keys[:, order]
     starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
     counts = np.diff(starts, append=len(protocol))
@@ -37,8 +40,6 @@ def lay_out(protocol: Protocol, by_pulses: bool, by_echo: bool) -> Layout:
     places = np.empty(len(protocol), dtype=np.intp)
     places[order] = np.arange(len(protocol)) + np.repeat(offsets - starts, counts)
 
-    # A nominal b=0 row may come with b = 5 and no direction: it is unweighted.
-    b = 1e-3 * protocol.b * protocol.directions.any(axis=1)
     rows = np.zeros((4, group_counts.sum() * WIDTH))
     rows[:B, places] = protocol.directions.T
     rows[B, places] = b
