@@ -43,10 +43,10 @@ _AIM = 0.3
 _HOPELESS = 0.1
 # In standard deviations: a chi2 that σ explains.
 _PLAUSIBLE = 3.5
+# The starts that must agree for each multiple of that chi2: if none has gone elsewhere, and if one has.
+_UNCONTESTED, _CONTESTED = 0.5, 6.0
 # So many starts that all reach one minimum settle it, whatever its misfit.
 _UNANIMOUS = 24
-# Once a start has gone elsewhere, this many times as many must agree.
-_CONTESTED = 6
 
 
 class Search(NamedTuple):
@@ -167,8 +167,8 @@ def is_beyond_doubt(chi2: float, rows: float, parameters: int, agreeing: int, de
         return True
     ratio = chi2 / max(rows - parameters, 1.0)
     # A chi2 far too low means that σ is too large to show a poor minimum.
-    needed = max(ratio, 1 / ratio)
-    return agreeing >= (min(needed, _UNANIMOUS) if agreeing == descents else _CONTESTED * needed)
+    ratio = max(ratio, 1 / ratio)
+    return agreeing >= (min(_UNCONTESTED * ratio, _UNANIMOUS) if agreeing == descents else _CONTESTED * ratio)
 
 
 @bare_kernel

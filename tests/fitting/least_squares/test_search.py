@@ -4,6 +4,7 @@ import pytest
 from benchmarks.random_tissue import random_tissue
 from simval.acquisition.noise import add_rician_noise
 from simval.fitting.least_squares.fit import fit_models
+from simval.fitting.least_squares.levenberg_marquardt import is_beyond_doubt
 from simval.fitting.least_squares.starts import start_counts
 from simval.fitting.objective import Objective
 from simval.fitting.settings import FitSettings
@@ -41,13 +42,21 @@ def full_search(model, protocol, signals, sigma):
 
 @pytest.mark.parametrize(
     ("times_too_small", "fewest", "most"),
-    [(1, 2, 2.5), (1.6, 3, 4), (1 / 1.6, 3, 4), (3, 8, 11), (30, 24, 30)],
+    [(1, 2, 2.5), (1.6, 2, 2.5), (3, 4, 6), (1 / 3, 4, 6), (30, 24, 30)],
 )
 def test_a_larger_misfit_asks_for_more_starts_that_agree(descents, times_too_small, fewest, most):
     model, rng = get_model("NODDI"), np.random.default_rng(0)
     signal = model.signal(HCP, {"f_intra": 0.5, "f_iso": 0.1, "kappa": 3, "theta": 1})
     signals = add_rician_noise(np.tile(signal, (20, 1)), 0.01, rng)
     assert fewest <= descents(model, HCP, signals, 0.01 / times_too_small)[1] <= most
+
+
+def test_a_start_that_went_elsewhere_keeps_the_search_going():
+    three_times_too_high = 300.0, 106.0, 6
+    assert is_beyond_doubt(*three_times_too_high, 2, 2)
+    assert not is_beyond_doubt(*three_times_too_high, 1, 1)
+    assert not is_beyond_doubt(*three_times_too_high, 17, 18)
+    assert is_beyond_doubt(*three_times_too_high, 18, 40)
 
 
 @pytest.mark.parametrize("name", ["BallStick", "NODDI", "ZeppelinCylinderDot", "BallTwoSticks"])
