@@ -9,8 +9,6 @@ from simval.acquisition.protocol import Protocol
 from simval.arrays import Bools, Floats
 from simval.fitting.diagnostics.identifiability import is_constant
 from simval.fitting.diagnostics.limits import within_limits
-from simval.fitting.diagnostics.uncertainty import Covariance, covariance_of, regression_matrices
-from simval.fitting.objective import Objective, usable_weights
 from simval.fitting.result import ModelFit
 from simval.models.model import Model
 from simval.runtime.display import Brief
@@ -63,23 +61,18 @@ def expected_signal(signal: Floats, sigma: Floats, noise: str) -> Floats:
     return signal if noise == "gaussian" else np.sqrt(signal**2 + sigma**2)
 
 
-def least_squares_estimates(
-    fit: ModelFit, protocol: Protocol, signals: Floats, sigma: Floats, noise: str
-) -> Estimates:
-    """A fit's values by name. Derived values get their errors by the delta method."""
+def least_squares_estimates(fit: ModelFit, protocol: Protocol) -> Estimates:
+    """A fit's values and errors by name."""
     model = fit.model
     values = all_values(model, fit.values)
     se = {name: 0 * value for name, value in values.items()}
     se.update(zip(model.names, fit.standard_errors.T, strict=True))
     good = np.isfinite(fit.values).all(axis=1)
-    if model.derived_quantities and good.any():
-        covariance = _covariance(model, protocol, fit.values[good], signals[good], sigma[good], noise)
-        found = covariance.errors_along(model.derived_slopes(fit.values[good]))
-        for derived, errors in zip(model.derived_quantities, found.T, strict=True):
-            useful = errors < _USELESS * (1 + np.abs(values[derived.name][good]))
-            # In a corner a value can be level in every parameter, and that does not make it exact.
-            useful &= (errors > 0) | is_constant(model, protocol, derived.name)
-            se[derived.name][good] = np.where(useful, errors, np.inf)
+    for derived, errors in zip(model.derived_quantities, fit.derived_errors[good].T, strict=True):
+        useful = errors < _USELESS * (1 + np.abs(values[derived.name][good]))
+        # In a corner a value can be level in every parameter, and that does not make it exact.
+        useful &= (errors > 0) | is_constant(model, protocol, derived.name)
+        se[derived.name][good] = np.where(useful, errors, np.inf)
     return _limited(model, values, se)
 
 
@@ -109,13 +102,3 @@ def _limited(model: Model, values: dict[str, Floats], se: dict[str, Floats]) -> 
     """With normal intervals that stop at the model's limits."""
     normal = Estimates.normal(values, se)
     return Estimates(values, se, *within_limits(model, normal.low, normal.high))
-
-
-def _covariance(
-    model: Model, protocol: Protocol, values: Floats, signals: Floats, sigma: Floats, noise: str
-) -> Covariance:
-    if model.log_linear:
-        weights = usable_weights(signals, sigma, None) * (signals > 0)
-        return covariance_of(model, values, *regression_matrices(model, protocol, values, weights, sigma))
-    objective = Objective(model, protocol, noise)
-    return covariance_of(model, values, objective.information(objective.pack(signals, sigma), values))

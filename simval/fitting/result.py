@@ -53,7 +53,7 @@ class ModelFit(Brief):
     """Arrays are [voxel] or [voxel, parameter], with parameters in the order of `model.names`.
 
     Standard errors come from the Fisher information, and are infinite where the data hold none. `n_rows`
-    counts the measurements that were used.
+    counts the measurements that were used. `derived_errors` follow `model.derived_quantities`.
     """
 
     model: Model
@@ -65,6 +65,7 @@ class ModelFit(Brief):
     status: Ints
     on_bound: Bools
     undetermined: Bools
+    derived_errors: Floats
     second_minimum: SecondMinimum
 
     def named(self) -> dict[str, Any]:

@@ -159,7 +159,7 @@ def analyse(
     if posteriors and settings.method == "mcmc":
         estimates = [posterior.estimates for posterior in posteriors]
     else:
-        estimates = [least_squares_estimates(fit, protocol, signals, sigma, settings.noise) for fit in fits]
+        estimates = [least_squares_estimates(fit, protocol) for fit in fits]
     for index, model in enumerate(fitter.models):
         blind = unidentifiable(model, protocol, np.isfinite(signals))
         fits[index], estimates[index] = with_infinite_errors(fits[index], estimates[index], blind)

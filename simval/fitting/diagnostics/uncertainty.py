@@ -52,6 +52,13 @@ def covariance_of(
     return Covariance(matrix, from_prior - _MOSTLY * inverse)
 
 
+def derived_errors(model: Model, values: Floats, spread: Covariance) -> Floats:
+    """The errors [voxel, derived value] by the delta method, for values[voxel, parameter]."""
+    if not model.derived_quantities:
+        return np.zeros((len(values), 0))
+    return spread.errors_along(model.derived_slopes(values))
+
+
 def regression_matrices(
     model: Model, protocol: Protocol, values: Floats, weights: Floats, sigma: Floats
 ) -> tuple[Floats, Floats]:

@@ -124,10 +124,14 @@ class VoxelBlock:
         covariance = uncertainty.covariance_of(model, reached, best.information[found], noise_matrix)
         values[found] = model.canonical(reached if model.log_linear else model.feasible(reached))
         errors[found], undetermined[found] = uncertainty.standard_errors(model, reached, covariance)
+        derived = np.full((len(values), len(model.derived_quantities)), np.nan)
+        derived[found] = uncertainty.derived_errors(model, values[found], covariance)
         log_likelihood = np.where(found, data[:, CONSTANT, 0] - best.misfit / 2, np.nan)
         chi2 = np.where(found, best.chi2, np.nan)
         flags, second = (on_bound(model, values), undetermined), SecondMinimum.none(*values.shape)
-        return ModelFit(model, values, errors, chi2, log_likelihood, self.n_rows, status, *flags, second)
+        return ModelFit(
+            model, values, errors, chi2, log_likelihood, self.n_rows, status, *flags, second, derived
+        )
 
 
 def _with_inherited(model: Model, usual: Floats, simpler: list[ModelFit]) -> Floats:
