@@ -130,7 +130,7 @@ class VoxelBlock:
         chi2 = np.where(found, best.chi2, np.nan)
         flags, second = (on_bound(model, values), undetermined), SecondMinimum.none(*values.shape)
         return ModelFit(
-            model, values, errors, chi2, log_likelihood, self.n_rows, status, *flags, second, derived
+            model, values, errors, chi2, log_likelihood, self.n_rows, status, *flags, derived, second
         )
 
 
