@@ -5,15 +5,17 @@
 
 import math
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from typer import Exit, Typer
+from typer import Exit
 
 import simval
 from simval.cli import arguments as arg
 from simval.cli.flags import with_flags
+from simval.cli.help import App
 from simval.errors import InputError, warn
 from simval.settings.analysis import FIT
 from simval.settings.design import DESIGN, SNR, TISSUES
@@ -28,7 +30,12 @@ from simval.settings.walk import REPLAY, SIMULATE
 from simval.walk.step_bias import STEP_BIAS
 from simval.wording import counted
 
-app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = App()
+
+
+def _print_report(findings: list[str], folder: Path) -> None:
+    """A script that reads the output gets the path alone."""
+    print(*(findings if sys.stdout.isatty() else []), folder / "report.html", sep="\n")
 
 
 @app.command()
@@ -54,9 +61,10 @@ def run(study: arg.Study, out: arg.OutStudy = None, **flags: Any) -> None:
     from simval.study.kinds import load_study
 
     folder = out or Path("out", re.sub(r"[^\w-]+", "-", load_study(study).spec.name))
-    for warning in simval.run_study(study, folder, **flags).warnings:
+    result = simval.run_study(study, folder, **flags)
+    for warning in result.warnings:
         warn(warning)
-    print((folder / "report.html").resolve())
+    _print_report(result.findings, folder.resolve())
 
 
 @app.command()
@@ -121,8 +129,7 @@ def fit(
     model: arg.Model, data: arg.Data, protocol: arg.DataProtocol = None, *, out: arg.OutFolder, **flags: Any
 ) -> None:
     """Fit a model to measured or simulated signals."""
-    simval.fit(model, data, protocol, out, **flags)
-    print(out / "report.html")
+    _print_report(simval.fit(model, data, protocol, out, **flags).findings, out)
 
 
 @app.command()
@@ -131,8 +138,7 @@ def rank(
     data: arg.Data, protocol: arg.DataProtocol = None, *, out: arg.OutFolder, models: list[str], **flags: Any
 ) -> None:
     """Fit several models and rank them."""
-    simval.rank(data, protocol, out, models=",".join(models), **flags)
-    print(out / "report.html")
+    _print_report(simval.rank(data, protocol, out, models=",".join(models), **flags).findings, out)
 
 
 @app.command()

@@ -9,6 +9,7 @@ from simval import limits
 from simval.design.scanner import Scanner
 from simval.errors import InputError
 from simval.settings import design as settings
+from simval.wording import listed
 
 MOST_SHELLS = 20
 
@@ -74,10 +75,8 @@ class DesignSpec(BaseModel, frozen=True, extra="forbid"):
             if self.measurements is None and self.shells is None:
                 raise InputError("nothing says how short", "Give the measurements or the shells to keep")
         elif self.scanner is None or self.measurements is None or self.shells is None:
-            raise InputError(
-                "a new protocol needs the greatest gradient and the numbers of measurements and shells",
-                "Give all three, or a protocol to shorten",
-            )
+            missing = (key for key in ("scanner", "measurements", "shells") if getattr(self, key) is None)
+            raise InputError(f"a new protocol needs {listed(missing)}", "Or name a protocol to shorten")
         else:
             limits.refuse_above(self.shells, MOST_SHELLS, "shells")
         if self.measurements and self.measurements < (self.shells or 1) + self.min_b0:

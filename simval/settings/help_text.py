@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from simval.settings.groups import in_groups
 from simval.settings.setting import Setting
 
 _WIDTH = 100
@@ -20,6 +21,12 @@ def document(function: Callable[..., Any], settings: Sequence[Setting]) -> None:
     parameters = inspect.signature(function).parameters.values()
     plain = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
     function.__signature__ = _Wrapped(plain)  # type: ignore[attr-defined]
-    entries = (f"{setting.name}: {setting.describe()}" for setting in settings)
-    listed = (textwrap.fill(entry, _WIDTH, subsequent_indent="    ") for entry in entries)
-    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Settings", "--------", *listed])
+    lines = [inspect.getdoc(function) or ""]
+    for heading, members in in_groups(settings, lambda setting: setting.name).items():
+        lines += ["", heading, "-" * len(heading)]
+        for setting in members:
+            lines += [
+                f"{setting.name} :",
+                textwrap.indent(textwrap.fill(setting.describe(), _WIDTH - 4), "    "),
+            ]
+    function.__doc__ = "\n".join(lines)

@@ -16,6 +16,7 @@ from simval.errors import InputError
 from simval.models.common_parameters import F_INTRA
 from simval.models.compartment import Compartment, Share
 from simval.models.parameter import Derived, Parameter, value_of
+from simval.settings.models import VALUES
 
 if TYPE_CHECKING:
     from simval.models.structure.quantities import Quantities
@@ -41,6 +42,18 @@ def is_held(model: Quantities, name: str) -> bool:
     return name in model.fixed or (name == "odi" and name in model.settable and "kappa" in model.fixed)
 
 
+def lacking(model: Quantities, names: list[str]) -> InputError:
+    """The error for values that were not given. It names the index that could stand for each."""
+    forms = (
+        f"{name} (or {OTHER_FORM[name]})" if OTHER_FORM.get(name) in model.settable else name
+        for name in names
+    )
+    values = replace(VALUES, study_key="the study's table of its values")
+    return InputError(
+        f"{model.name} needs a value for {', '.join(forms)}", f"Give each in {values}, as NAME=VALUE"
+    )
+
+
 def as_parameters(model: Quantities, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values, with any index turned into the parameter that it stands for."""
     given, found = _apart(model, values)
@@ -49,9 +62,7 @@ def as_parameters(model: Quantities, values: Mapping[str, Any]) -> dict[str, Any
     if "ndi" in found:
         known = model.fixed | given
         if missing := [name for name in beside_tissue(model) if name not in known]:
-            raise InputError(
-                f"{model.name} needs a value for {', '.join(missing)}", "Give each as NAME=VALUE"
-            )
+            raise lacking(model, missing)
         others = sum(model._declared(name).check(known[name]) for name in beside_tissue(model))
         given[F_INTRA.name] = _NDI.check(found["ndi"]) * max(1 - others, 0)
     return given

@@ -16,7 +16,7 @@ from simval.models.evaluation import Description
 from simval.models.parameter import Derived, Parameter
 from simval.models.structure.constraints import Ordering, orderings_of
 from simval.models.structure.derived import derivations, derive
-from simval.models.structure.indices import INDICES, as_parameters
+from simval.models.structure.indices import INDICES, as_parameters, lacking
 
 Values = Mapping[str, float] | ArrayLike
 
@@ -106,7 +106,7 @@ class Quantities(Description):
         defaults = {S0.name: 1.0} | {p.name: 0.0 for p in self.declared if p.periodic or p.kind == "noise"}
         given = defaults | given
         if missing := [name for name in self.names if name not in given]:
-            raise InputError(f"{self.name} needs a value for {', '.join(missing)}", "Give each as NAME=VALUE")
+            raise lacking(self, missing)
         self._check_orderings(given)
         return np.array([given[name] for name in self.names])
 

@@ -14,9 +14,10 @@ from simval.errors import InputError
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import get_model
-from simval.settings.design import REPEATS, T2
+from simval.settings.design import BEAT, COMPARE, MAX_GRADIENT, MEASUREMENTS, REPEATS, SHELLS, SHORTEN, T2
 from simval.settings.study import RADIUS_TRUTH
 from simval.study.spec import Entry, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
+from simval.wording import listed
 
 
 class ComparisonSpec(StudySpec, ProblemSpec):
@@ -54,4 +55,11 @@ def design_spec(budget: dict[str, Any], limits: dict[str, Any], to_beat: Protoco
         shells = len(to_beat.weighted_shells)
         budget = {"measurements": len(to_beat), "shells": min(shells, MOST_SHELLS)} | budget
         limits = limits_kept_by(to_beat) | limits
+    given = budget | limits
+    if "shorten" in given and not given.keys() & {MEASUREMENTS.name, SHELLS.name}:
+        raise InputError("nothing says how short", f"Give the {MEASUREMENTS} or {SHELLS} to keep")
+    missing = [str(each) for each in (MAX_GRADIENT, MEASUREMENTS, SHELLS) if each.name not in given]
+    if missing and "shorten" not in given:
+        remedy = f"Or give a protocol to {BEAT} or {SHORTEN}, or only {COMPARE} existing ones"
+        raise InputError(f"a new protocol needs {listed(missing)}", remedy)
     return validate(budget | {"scanner": validate(limits, Scanner) if limits else None}, DesignSpec)
