@@ -5,7 +5,7 @@ STUDIES := $(notdir $(patsubst %/study.toml,%,$(wildcard reports/*/study.toml)))
 # The quickest, which together take about 4 minutes. docs/performance.md has each study's time.
 CI_STUDIES := regression quickstart protocol-comparison taxonomy approximations resolution crossing
 
-.PHONY: report test lint check-studies check-ci-studies wheel
+.PHONY: report test lint docs check-studies check-ci-studies wheel
 
 report: .venv/.product
 	@$(BIN)/simval run quickstart --out out/quickstart
@@ -18,6 +18,10 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . out/docs
+	@echo out/docs/index.html
 
 check-studies: $(STUDIES:%=check-study-%)
 

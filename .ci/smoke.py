@@ -46,7 +46,9 @@ def each_bound_is_the_version_installed() -> None:
 
 
 def help_and_usage_errors() -> None:
-    commands = re.findall(r"^  (\w+) ", run("--help").partition("Commands:")[2], re.MULTILINE)
+    commands = re.findall(
+        r"^  (\w+) ", run("--help").partition("Judge a model:")[2].partition("Options:")[0], re.MULTILINE
+    )
     assert "fit" in commands
     for command in commands:
         assert "Usage" in run(f"{command} --help")

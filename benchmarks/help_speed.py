@@ -32,9 +32,7 @@ def main() -> None:
             [cpu_seconds(tree, arguments) for tree in (released_tree(), ROOT)] for _ in range(ROUNDS + 1)
         ]
         released, present = map(statistics.median, zip(*rounds[1:], strict=True))
-        print(
-            f"simval {' '.join(arguments)}: {present:.3f} s against {released:.3f} s, {present / released:.2f}×"
-        )
+        print("simval", *arguments, f"{present:.3f} s against {released:.3f} s: {present / released:.2f}×")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from simval.settings.setting import takes
 
 @takes([NEW_SEED, FORCE])
 def build_substrate(
-    substrate: SubstrateSource | Substrate,
+    substrate: SubstrateSource,
     out: PathLike | None = None,
     *,
     seed: int | None = None,
@@ -32,28 +32,27 @@ def build_substrate(
     >>> round(packed.truth.f_intra, 6), packed.truth.axon_count
     (0.6, 50)
     """
-    source = substrate.spec if isinstance(substrate, Substrate) else substrate
     if out is None:
-        return _built(substrate, source, seed)
-    destination = output_folder(out, "substrate", contents.SUBSTRATE, substrate_files(source), force)
+        return _built(substrate, seed)
+    destination = output_folder(out, "substrate", contents.SUBSTRATE, substrate_files(substrate), force)
     # Matplotlib takes longer to import than most substrates take to build.
     from simval.report.figures.substrate import substrate_figure
     from simval.report.page.style import house_style
 
     with destination.staged() as stage, house_style():
-        built = _built(substrate, source, seed)
+        built = _built(substrate, seed)
         write_substrate(stage, built)
         substrate_figure(built).savefig(stage / "substrate.png")
     return built
 
 
-def _built(substrate: SubstrateSource | Substrate, source: SubstrateSource, seed: int | None) -> Substrate:
+def _built(substrate: SubstrateSource, seed: int | None) -> Substrate:
     if isinstance(substrate, Substrate) and seed in (None, substrate.spec.seed):
         return substrate
-    spec = load_substrate_spec(source)
+    spec = load_substrate_spec(substrate)
     if seed is not None:
         spec = spec.model_copy(update={"seed": seed})
-    file = next(iter(substrate_files(source)), None)
+    file = next(iter(substrate_files(substrate)), None)
     for doubt in doubts_about(spec):
         warn(f"{file}: {doubt}" if file else doubt)
     try:

@@ -1,5 +1,7 @@
 """The PGSE signal inside a cylinder or a sphere, with no assumption about the phase distribution."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 
@@ -30,7 +32,7 @@ def exact_signal(
 
     `radius` is in µm and `diffusivity` in µm²/ms; pulses are rectangular and there is no relaxation.
     In the pore's eigenmodes (eigenvalues Λ, position matrix B) the first pulse leaves
-    m = exp(−DδΛ/R² − iγGδR·B) e₀, and the echo is Σₖ |mₖ|² exp(−D(Δ − δ)Λₖ/R²).
+    m = exp(−DδΛ/R² − iγGδR·B) e₀, and the echo is `Σₖ |mₖ|² exp(−D(Δ − δ)Λₖ/R²)`.
     Modes are added until the signal changes by less than `tolerance`.
 
     >>> across = Protocol.from_pgse([1, 0, 0], G=300, big_delta=35, small_delta=10)

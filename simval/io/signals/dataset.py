@@ -23,7 +23,7 @@ from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times, timing_files, with_timings
 from simval.io.results.simulation import Simulation
 from simval.io.signals.image_part import check_part
-from simval.io.signals.in_memory import frame_signals, with_own_protocol
+from simval.io.signals.in_memory import AnyPhantom, frame_signals, with_own_protocol
 from simval.io.signals.nifti import (
     ImageSource,
     VoxelGrid,
@@ -37,7 +37,6 @@ from simval.io.signals.nifti import (
     read_map,
     read_voxels,
 )
-from simval.io.signals.phantom_file import Phantom
 from simval.io.signals.signal_file import RAW_TYPES, by_voxel, read_raw
 from simval.io.signals.table_signals import TableSignals, read_signals
 from simval.io.tables.data_frame import is_frame
@@ -104,7 +103,7 @@ class Dataset(Brief):
 
 
 MapSource = PathLike | SpatialImage | ArrayLike
-Data = MapSource | Simulation | Phantom | Dataset
+Data = MapSource | Simulation | AnyPhantom | Dataset
 
 
 def _finite_or_nan(signals: Floats) -> Floats:
@@ -188,7 +187,7 @@ def _of_table(read: TableSignals, name: str, files: tuple[Path, ...], timings: T
 
 def _load_object(data: Any, source: ProtocolSource | None, timings: Timings) -> Dataset:
     files = tuple(protocols.protocol_files(source))
-    if not (is_frame(data) or isinstance(data, Simulation | Phantom)):
+    if not (is_frame(data) or isinstance(data, Simulation | AnyPhantom)):
         protocol = _required_protocol(source, timings, None)
         signals = by_voxel(data, len(protocol), voxels_first=True)
         return Dataset(protocol, signals, files=files, mask=_everywhere(np.shape(data)))
@@ -198,9 +197,9 @@ def _load_object(data: Any, source: ProtocolSource | None, timings: Timings) -> 
         read = with_own_protocol(data.protocol, data.signal[None], named, "simulation")
         dataset = _of_table(read, "the simulation", files, timings)
         return replace(dataset, mask=_everywhere(data.signal.shape), sigma=data.sigma)
-    if isinstance(data, Phantom):
+    if isinstance(data, AnyPhantom):
         read = with_own_protocol(data.protocol, data.signals, named, "phantom")
-        return replace(_of_table(read, "the phantom", files, timings), grid=data.layout.grid)
+        return replace(_of_table(read, "the phantom", files, timings), grid=data.grid)
     return _of_table(frame_signals(data, named), "data", files, timings)
 
 
@@ -212,7 +211,8 @@ def _everywhere(shape: tuple[int, ...]) -> Bools | None:
 def _masked(dataset: Dataset, mask: ImageSource | ArrayLike) -> Dataset:
     if dataset.grid:
         grid = read_grid(Nifti1Image(dataset.grid.mask.view(np.uint8), dataset.grid.affine), mask)
-        return replace(dataset, signals=dataset.signals[grid.mask.ravel()], grid=grid)
+        grid = replace(dataset.grid, mask=inside_of(1.0 * grid.mask * dataset.grid.mask))
+        return replace(dataset, signals=dataset.signals[grid.mask[dataset.inside]], grid=grid)
     file = name_of(mask) if isinstance(mask, Path | SpatialImage) else None
     values = read_map(mask)[0] if isinstance(mask, Path | SpatialImage) else mask_values(mask)
     if values.shape != dataset.inside.shape:

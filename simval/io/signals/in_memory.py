@@ -1,8 +1,9 @@
 """Signals that are in memory: in a DataFrame, or in a result that has its own protocol."""
 
+import typing
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, runtime_checkable
 
 import numpy as np
 
@@ -11,9 +12,24 @@ from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.protocols.named_columns import names_a_protocol
 from simval.io.protocols.objects import protocol_as_columns
+from simval.io.signals.nifti import VoxelGrid
 from simval.io.signals.table_signals import TableSignals, signals_in_table
 from simval.io.tables.data_frame import FRAME, frame_as_table
 from simval.io.text.table import Table
+
+
+@runtime_checkable
+class AnyPhantom(typing.Protocol):
+    """What every kind of phantom has."""
+
+    @property
+    def signals(self) -> Floats: ...
+
+    @property
+    def protocol(self) -> Protocol: ...
+
+    @property
+    def grid(self) -> VoxelGrid: ...
 
 
 def frame_signals(frame: Any, named: Protocol | None) -> TableSignals:

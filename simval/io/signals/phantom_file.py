@@ -16,14 +16,15 @@ from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
 from simval.io.protocols.write import write_protocol
 from simval.io.results.records import JSON_FORMAT_VERSION, write_json
-from simval.io.signals.nifti import VoxelGrid, read_map, write_maps
+from simval.io.signals.nifti import ImageSource, VoxelGrid, name_of, read_map, write_maps
 from simval.io.text.decoding import errors_in, read_text
+from simval.runtime.display import Brief
 
 # With a negative determinant FSL's frame is the voxel axes, so tools that ignore its rule are right too.
 AFFINE = np.diag([-2.0, 2.0, 2.0, 1.0])
 
 
-class PhantomTissue(BaseModel):
+class PhantomTissue(Brief, BaseModel):
     """One substrate: its true values, and its axis in each orientation (none unless it has one bundle)."""
 
     name: str
@@ -33,7 +34,7 @@ class PhantomTissue(BaseModel):
     axes: list[tuple[float, float, float]]
 
 
-class PhantomLayout(BaseModel):
+class PhantomLayout(Brief, BaseModel):
     """What is true in each voxel. Substrates fill the i, j plane, and repeats run along k."""
 
     protocol: str
@@ -72,6 +73,14 @@ class Phantom:
     noise_free: Floats
     largest_stderr: float
     record: dict[str, Any]
+
+    @property
+    def grid(self) -> VoxelGrid:
+        return self.layout.grid
+
+    @property
+    def truth(self) -> dict[str, Floats]:
+        return self.layout.truth_maps()
 
 
 def write_phantom(folder: Path, phantom: Phantom) -> None:
@@ -115,9 +124,9 @@ def read_layout(folder: Path) -> PhantomLayout:
     return layout
 
 
-def read_estimates(path: Path, grid: VoxelGrid) -> Floats:
+def read_estimates(source: ImageSource, grid: VoxelGrid) -> Floats:
     """A map's values by voxel of the phantom, even if the tool stored its axes in another order."""
-    values, affine = read_map(path)
+    path, (values, affine) = name_of(source), read_map(source)
     stored, wanted = orientations.io_orientation(affine), orientations.io_orientation(grid.affine)
     turn = orientations.ornt_transform(stored, wanted)
     if np.allclose(affine @ orientations.inv_ornt_aff(turn, values.shape[:3]), grid.affine, atol=0.01):

@@ -10,6 +10,7 @@ from simval.geometry.listed import listed_box
 from simval.geometry.spec.populations import AxonSpec, CellSpec, PopulationSpec
 from simval.geometry.spec.radii import RadiusSpec
 from simval.geometry.spec.substrate import SubstrateSpec
+from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike
 from simval.io.substrates.object_list import read_objects
 from simval.io.substrates.radius_file import read_radii
@@ -17,7 +18,7 @@ from simval.io.tables.load import split_part
 from simval.io.text.toml_file import read_toml, validate
 from simval.places import locate
 
-SubstrateSource = PathLike | Mapping[str, Any] | SubstrateSpec
+SubstrateSource = PathLike | Mapping[str, Any] | SubstrateSpec | Substrate
 Population = TypeVar("Population", bound=PopulationSpec)
 
 
@@ -47,6 +48,8 @@ def substrate_files(source: SubstrateSource, relative_to: Path = Path()) -> list
 
 
 def _unresolved(source: SubstrateSource, relative_to: Path) -> tuple[SubstrateSpec, Path | None]:
+    if isinstance(source, Substrate):
+        return source.spec, None
     if isinstance(source, SubstrateSpec):
         return source, None
     if isinstance(source, Mapping):

@@ -11,6 +11,8 @@ VIEWS = {
     "Substrate": "substrate.SubstrateView",
     "Model": "model.ModelView",
     "Simulation": "signals.SimulationView",
+    "WalkedPhantom": "phantom.PhantomView",
+    "PopulationPhantom": "phantom.PhantomView",
     "DatasetFit": "fit.FitView",
     "StudyResult": "study.StudyView",
     "CheckResult": "study.CheckView",

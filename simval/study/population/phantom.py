@@ -19,7 +19,7 @@ from simval.io.results.records import JSON_FORMAT_VERSION, write_csv, write_json
 from simval.io.signals.nifti import VoxelGrid, write_maps
 from simval.io.signals.phantom_file import AFFINE, read_estimates, record_path, write_scan
 from simval.io.text.decoding import errors_in, read_text
-from simval.runtime.display import Brief
+from simval.runtime.display import Reported
 from simval.settings.phantom import TRAINING
 from simval.study.ground_truth.hindered import Hindered
 from simval.study.ground_truth.true_values import TRUTHS
@@ -33,7 +33,7 @@ _IN_IMAGES = ("signals", "stderr")
 
 
 @dataclass(frozen=True, eq=False)
-class PopulationPhantom(Brief):
+class PopulationPhantom(Reported):
     """A voxel for each tissue of a `sample`. Geometries run along i, and the tissues of each along j.
 
     `signals` and `noise_free` are [tissue, measurement], and `truth` has an array for each truth's name.

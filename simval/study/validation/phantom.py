@@ -15,6 +15,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.truth import Truth
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, PhantomTissue
 from simval.parallel import Workers
+from simval.runtime.display import Reported
 from simval.runtime.progress import tracked
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.true_values import true_values
@@ -37,7 +38,7 @@ class PhantomSettings:
     walk: WalkSettings
 
 
-class WalkedPhantom(Phantom):
+class WalkedPhantom(Phantom, Reported):
     """A phantom as it was made."""
 
     @property

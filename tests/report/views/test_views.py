@@ -45,6 +45,7 @@ MAKERS = {
     "check": lambda folder: simval.check_study(STUDY, folder / "baseline.json", update=True, threads=1),
     "design": lambda _: simval.design_protocol("BallStick", VALUES, compare=PROTOCOL, snr=30, repeats=10),
     "bounds": lambda _: simval.cramer_rao("BallStick", PROTOCOL, VALUES | {"d_par": "1:2"}, snr=30),
+    "phantom": lambda _: simval.make_phantom({}, PROTOCOL, vary={"diffusivity": [1, 2]}, walkers=200),
     "builtins": lambda _: simval.list_builtins(),
     "cache": lambda _: simval.cache_usage(),
 }
