@@ -1,8 +1,10 @@
 """Uses each dependency as a user would, in the working folder, and checks the results. `lowest` runs it."""
 
+import ast
 import contextlib
 import csv
 import io
+import json
 import re
 import warnings
 from importlib import metadata
@@ -13,6 +15,7 @@ import nibabel
 import numpy as np
 import openpyxl
 import scipy.io
+from matplotlib.figure import Figure
 from packaging.requirements import Requirement
 from packaging.version import Version
 
@@ -90,6 +93,23 @@ def each_reader_gives_the_tissue() -> None:
     assert np.allclose(nibabel.load("maps/f_intra.nii.gz").get_fdata(), TISSUE["f_intra"], atol=0.01)
 
 
+def each_notebook_runs() -> None:
+    """Without Jupyter, which simval does not depend on: a cell's last value is shown as Jupyter would."""
+    for path in sorted((Path(__file__).parents[1] / "examples").glob("*.ipynb")):
+        print(path.name, flush=True)
+        names: dict[str, object] = {}
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            if cell["cell_type"] == "code":
+                *first, last = ast.parse("".join(cell["source"])).body
+                exec(compile(ast.Module(first, []), path.name, "exec"), names)
+                shown = eval(compile(ast.Expression(last.value), path.name, "eval"), names)
+                if isinstance(shown, Figure):
+                    shown.savefig(io.BytesIO())
+                elif hasattr(shown, "_repr_html_"):
+                    assert "<table" in shown._repr_html_() and len(repr(shown)) <= 2000
+    assert all("<img" in Path(page).read_text(encoding="utf-8") for page in ("design.html", "my_model.html"))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", simval.SimvalWarning)  # The signals here have no noise.
     each_bound_is_the_version_installed()
@@ -97,3 +117,4 @@ if __name__ == "__main__":
     a_study_and_its_report()
     a_walk_its_replay_and_a_cluster()
     each_reader_gives_the_tissue()
+    each_notebook_runs()
