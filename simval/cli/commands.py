@@ -176,7 +176,7 @@ def _print_row(*fields: str) -> None:
 def phantom(substrate: arg.SubstrateOrNone, protocol: arg.Protocol, out: arg.OutFolder, **flags: Any) -> None:
     """Write a NIfTI volume of walked signals with its truth maps, to test any tool."""
     vary = {key: _values_in(text) for key, text in flags.pop("vary", {}).items()}
-    first, *more = substrate or [None]
+    first, more = next(iter(substrate or []), None), (substrate or [])[1:]
     if more:
         raise InputError(f"'{more[0]}' is one argument too many", "Give a substrate and a protocol")
     made = simval.make_phantom(first, protocol, out, vary=vary, **flags)

@@ -151,7 +151,9 @@ def fit_dataset(models: Sequence[Model], given: SimpleNamespace, ranked: bool) -
         found = list(findings(fitted, noise.from_residuals))
         # The result must not keep a whole scan in memory.
         described = replace(dataset, signals=np.empty((dataset.n_voxels, 0)))
-        result = DatasetFit(*vars(fitted).values(), noise, warnings, found, described, ranked)
+        result = DatasetFit(
+            **vars(fitted), noise=noise, warnings=warnings, findings=found, dataset=described, ranked=ranked
+        )
         if stage is not None:
             choice = {each.name: _recorded(getattr(given, each.name)) for each in declared.DATA_CHOICE}
             _write_summary(stage, result, dataset, ranked, {"choice": choice, "volumes": rows})

@@ -54,7 +54,7 @@ class Brief:
         super().__init_subclass__(**options)
         # A dataclass would write a repr of its own over an inherited one.
         nearest = next(each for each in cls.__mro__ if issubclass(each, Brief) and "__repr__" in vars(each))
-        cls.__repr__ = nearest.__repr__  # type: ignore[method-assign, assignment]
+        cls.__repr__ = nearest.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         values: Any = self

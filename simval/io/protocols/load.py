@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -111,7 +111,7 @@ def open_protocol(
         loaded = LoadedProtocol(to_protocol(columns, "protocol"), columns.format, columns.frame)
     elif isinstance(source, Mapping | ProtocolSpec):
         loaded = LoadedProtocol(load_protocol_spec(source).build())
-    elif (found := _find(source, relative_to, image)).path.suffix.lower() == ".toml":
+    elif (found := _find(cast(PathLike, source), relative_to, image)).path.suffix.lower() == ".toml":
         with errors_in(found.path):
             spec = read_toml(found.path, ProtocolSpec)
             loaded = LoadedProtocol(spec.build(found.path.stem), "shells in TOML", files=(found.path,))

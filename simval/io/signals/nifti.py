@@ -118,9 +118,10 @@ def _from_memory(image: Any) -> Any:
 
 
 def _check(image: Any) -> None:
+    data = image.dataobj
     if not isinstance(image, nibabel.Nifti1Pair):
         raise InputError("this image is not NIfTI, so its orientation is unknown", "Convert it to NIfTI")
-    if image.dataobj.dtype.kind not in "biuf":
+    if data.dtype.kind not in "biuf":
         raise InputError("its values are complex numbers or colours", "Give a magnitude image")
     if not image.shape or min(image.shape) < 1:
         raise InputError(f"its header gives the shape {image.shape}", "Convert it again")

@@ -46,7 +46,7 @@ def by_voxel(values: ArrayLike, measurements: int, voxels_first: bool) -> Floats
         raise InputError("the data's rows differ in length", "Give every voxel every measurement") from None
     if array.dtype.kind not in "iuf" or not array.size:
         raise InputError("the data is not an array of real numbers", "Give magnitudes")
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
     array = np.atleast_2d(array)
     already_by_voxel = voxels_first and array.shape[1] == measurements

@@ -32,7 +32,8 @@ def frame_as_table(given: Any) -> Table:
     if any(frame.index.names) or not pandas.api.types.is_numeric_dtype(frame.index):
         kept = [level for level, name in enumerate(frame.index.names) if name not in frame.columns]
         frame = frame.reset_index(kept) if kept else frame
-    values, texts = np.full(frame.shape, np.nan), {}
+    values = np.full(frame.shape, np.nan)
+    texts: dict[tuple[int, int], str] = {}
     for place, (name, column) in enumerate(frame.items()):
         if column.dtype.kind == "c":
             raise InputError(f"'{name}' holds complex numbers", "Give magnitudes", FRAME)

@@ -85,7 +85,7 @@ def _left_out(count: int, noun: str) -> str:
 def _fitting(lines: Sequence[str], room: int, noun: str, total: int = 0) -> list[str]:
     """The first lines that fit in so many characters, with a count of the rest of the `total`."""
     room -= len(_left_out(10**9, noun))
-    kept = []
+    kept: list[str] = []
     for line in lines:
         line = clipped(line, _LONGEST_SENTENCE if kept else min(room - 1, _LONGEST_SENTENCE))
         room -= len(line) + 1
