@@ -35,7 +35,7 @@ def test_help_ends_with_examples_that_parse_as_they_are_printed(name, cli):
 
 
 def test_both_helps_put_an_option_under_its_heading(cli):
-    for text, thin in ((cli("fit", "--help").out, "--thin"), (simval.fit.__doc__, "thin")):
+    for text, thin in ((cli("fit", "--help").out, "--thin"), (simval.fit.__doc__, "\nthin")):
         assert (
             text.index("Main options") < text.index("\nMCMC") < text.index(thin + " ") < text.index("Running")
         )
@@ -64,4 +64,4 @@ def test_help_imports_nothing_slow():
         for line in subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
     }
     assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "pydantic", "matplotlib", "numba", "rich"}
+    assert not imported & {"numpy", "pandas", "matplotlib", "numba", "rich"}

@@ -124,7 +124,7 @@ def test_never_replaces_the_protocol_that_it_was_given(cli, tmp_path):
         (f"{BALL} {BUDGET} --substrate nowhere", "no such file"),
         (f"{BALL} --max-gradient 0.08 --measurements 50 --shells 1", "not T/m"),
         (f"{BALL} --max-gradient 80 --measurements 4 --shells 3", "cannot hold 3 shells"),
-        (f"{BALL} --max-gradient 80", "numbers of measurements and shells"),
+        (f"{BALL} --max-gradient 80", "needs --measurements and --shells"),
         (f"{BALL} --shorten hcp --measurements 300", "only 288 rows"),
         (f"{BALL} --shorten hcp", "how short"),
         (f"Ball --snr 50 {BUDGET}", "needs a value for d_par"),
