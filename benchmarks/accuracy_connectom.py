@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import rankdata, spearmanr
 
 from benchmarks.public_data import PUBLIC_DATA
-from simval.commands.rank import rank
+from simval.commands.analysis.rank import rank
 
 DATA = PUBLIC_DATA / "data/isbi2015"
 # Table 20.2 of the thesis: the least-squares error (thousands) and the intra-axonal fraction.

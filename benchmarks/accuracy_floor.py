@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.public_data import PUBLIC_DATA
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
-from simval.commands.fit import fit
+from simval.commands.analysis.fit import fit
 from simval.commands.simulate import simulate
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.dataset import load_dataset

@@ -17,8 +17,8 @@ from scipy.stats import pearsonr, spearmanr
 from benchmarks.peers import peer_python, run_peer
 from benchmarks.public_data import PUBLIC_DATA
 from simval.acquisition.frames import to_voxel_axes
-from simval.commands.fit import fit
-from simval.commands.phantom import make_phantom
+from simval.commands.analysis.fit import fit
+from simval.commands.validation.phantom import make_phantom
 from simval.errors import SimvalWarning
 from simval.io.signals.dataset import load_dataset
 from simval.models.registry import get_model

@@ -6,7 +6,7 @@ import nibabel
 import numpy as np
 import pytest
 
-from simval.commands.fit import fit
+from simval.commands.analysis.fit import fit
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.io.signals import subset

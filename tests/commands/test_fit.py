@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from simval.acquisition.noise import add_rician_noise
-from simval.commands.fit import fit
-from simval.commands.rank import rank
+from simval.commands.analysis.fit import fit
+from simval.commands.analysis.rank import rank
 from simval.errors import SimvalWarning
 from simval.fitting.result import Status
 from simval.io.protocols.load import load_protocol

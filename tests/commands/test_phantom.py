@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from simval.acquisition.protocol import Protocol
-from simval.commands.phantom import make_phantom
-from simval.commands.score import score_phantom
+from simval.commands.validation.phantom import make_phantom
+from simval.commands.validation.score import score_phantom
 from simval.errors import InputError, SimvalWarning
 from simval.exact.signal import exact_signal
 from simval.io.signals.dataset import load_dataset

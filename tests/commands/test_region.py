@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from simval.commands.fit import fit
-from simval.commands.region import average_region
+from simval.commands.analysis.fit import fit
+from simval.commands.analysis.region import average_region
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.io.signals.dataset import load_dataset

@@ -5,9 +5,9 @@ import pytest
 
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
-from simval.commands.fit import fit
-from simval.commands.phantom import make_phantom
-from simval.commands.rank import rank
+from simval.commands.analysis.fit import fit
+from simval.commands.analysis.rank import rank
+from simval.commands.validation.phantom import make_phantom
 from simval.io.signals.dataset import load_dataset
 from simval.models.registry import get_model
 from simval.parallel import SERIAL

@@ -135,7 +135,7 @@ def flag_words(setting, value):
 )
 def test_python_and_the_command_line_agree(command, setting, cli, monkeypatch, tmp_path):
     function = getattr(simval, command.function)
-    module = "simval.commands.fit" if command.name == "rank" else function.__module__
+    module = "simval.commands.analysis.fit" if command.name == "rank" else function.__module__
     monkeypatch.setattr(f"{module}.{command.first_work}", begin_work)
     monkeypatch.chdir(tmp_path)
     positional = (*command.positional, {}) if command.name == "design" else command.positional

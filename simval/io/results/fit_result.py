@@ -8,16 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simval.io.signals.dataset import Dataset
+from simval.models.model import Model
 from simval.runtime.display import Reported, clipped
 from simval.selection.dataset_analysis import FitResult
 
 
 @dataclass(frozen=True, eq=False)
 class Maps(Mapping[str, NDArray[Any]]):
-    """Values by voxel, each laid out in the data's shape when it is asked for, with NaN outside the mask."""
+    """Values by voxel, each laid out in the data's shape when it is asked for, with NaN outside the mask.
+
+    `model` is the one that they are all from, if there is one.
+    """
 
     by_voxel: Mapping[str, NDArray[Any]]
     dataset: Dataset
+    model: Model | None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         inside = self.dataset.inside
@@ -45,4 +50,4 @@ class DatasetFit(FitResult, Reported):
     @property
     def maps(self) -> Maps:
         """The `values` in the shape of the data, less its axis of measurements."""
-        return Maps(self.values, self.dataset)
+        return Maps(self.values, self.dataset, None if self.ranked else self.analysis.models[0])

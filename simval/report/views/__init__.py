@@ -13,6 +13,7 @@ VIEWS = {
     "Simulation": "signals.SimulationView",
     "WalkedPhantom": "phantom.PhantomView",
     "PopulationPhantom": "phantom.PhantomView",
+    "ScoredPhantom": "phantom.ScoresView",
     "DatasetFit": "fit.FitView",
     "StudyResult": "study.StudyView",
     "CheckResult": "study.CheckView",

@@ -1,4 +1,4 @@
-"""A phantom, of a grid of substrates or of a population."""
+"""A phantom, of a grid of substrates or of a population, and the scores of maps of one."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from simval.io.results.fit_tables import index_columns
 from simval.report.views.summary import Summary
 from simval.report.views.view import Table, View
 from simval.study.population.phantom import PopulationPhantom
+from simval.study.validation.map_scores import ScoredPhantom
 from simval.study.validation.phantom import WalkedPhantom
 from simval.wording import counted
 
@@ -38,3 +39,18 @@ class PhantomView(View[WalkedPhantom | PopulationPhantom]):
         if isinstance(self.subject, PopulationPhantom):
             return population_phantom_page(self.subject)
         return phantom_page(self.subject)
+
+
+class ScoresView(View[ScoredPhantom]):
+    def summary(self) -> Summary:
+        rows = self.subject
+        title = f"{rows[0]['model']} against the phantom's truth: {counted(len(rows), 'score')}"
+        return Summary(title, rows.findings, rows.warnings, more=".to_pandas() has every score.")
+
+    def tables(self) -> dict[str, Table]:
+        return {"recovery": self.subject}
+
+    def page(self) -> Page:
+        from simval.report.validation.phantom import score_page
+
+        return score_page(self.subject.layout, self.subject.maps, self.subject.scored)

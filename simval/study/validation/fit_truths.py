@@ -1,12 +1,15 @@
 """Holds the maps of `simval fit` to what their model defines, for a map's name does not say."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from simval.errors import InputError, warn
 from simval.geometry.truth import Truth
+from simval.io.results.fit_result import DatasetFit, Maps
+from simval.io.results.tool_maps import ToolMaps
 from simval.io.signals.phantom_file import Phantom, PhantomLayout
 from simval.io.text.decoding import read_text
 from simval.models.model import Model
@@ -16,10 +19,8 @@ from simval.study.ground_truth.true_values import true_values
 _UNREADABLE = (InputError, ValueError, LookupError, TypeError, RecursionError)
 
 
-def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, maps: Path) -> PhantomLayout:
-    """The layout with the truths of the model that made these maps, if `simval fit` wrote them."""
-    if not (model := fitted_model(maps / "results.json")):
-        return layout
+def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, model: Model) -> PhantomLayout:
+    """The layout with the truths of the model that was fitted."""
     try:
         tissues = list(zip(layout.tissues, _truths(phantom), strict=True))
     except _UNREADABLE:
@@ -34,8 +35,16 @@ def layout_for_fit(layout: PhantomLayout, phantom: Phantom | Path, maps: Path) -
     return layout.model_copy(update={"tissues": held})
 
 
-def fitted_model(path: Path) -> Model | None:
-    """None for another tool's folder, and for a ranking, whose maps mix models."""
+def model_behind(maps: ToolMaps) -> Model | None:
+    """That of a fit or its folder; None for another tool's maps, and for a ranking, which mixes models."""
+    if isinstance(maps, DatasetFit):
+        maps = maps.maps
+    if isinstance(maps, Maps):
+        return maps.model
+    return None if isinstance(maps, Mapping) else _recorded_model(Path(maps, "results.json"))
+
+
+def _recorded_model(path: Path) -> Model | None:
     try:
         record = json.loads(read_text(path))
         if record["command"] != "fit":

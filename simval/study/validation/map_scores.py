@@ -12,22 +12,33 @@ from simval.axes import angle_between
 from simval.fitting.estimates import normal_interval
 from simval.io.signals.phantom_file import PhantomLayout
 from simval.models.registry import builtin_quantities
+from simval.runtime.display import Brief, Reported
 from simval.settings.phantom import SCALE
 from simval.study.quantities import the
-from simval.study.result import grouped
-from simval.study.scoring import DIRECTION, Case, Score, Tolerance, score
+from simval.study.result import Row, grouped
+from simval.study.scoring import DIRECTION, GROUNDS_COLUMNS, RECOVERY_COLUMNS, Case, Score, Tolerance, score
 from simval.wording import amount, capitalised, counted, listed, percent
 
 _RATIO_THAT_SUGGESTS_A_UNIT = 100
 
 
 @dataclass(frozen=True, eq=False)
-class ScoredMaps:
+class ScoredMaps(Brief):
     """A score for each substrate and each map that has a truth there, and a finding for each such map."""
 
     scores: list[Score]
     findings: list[str]
     warnings: list[str]
+
+
+class ScoredPhantom(Reported, list[Row]):
+    """The rows of recovery.csv, with the `findings` and `warnings` on the `maps` that were scored."""
+
+    def __init__(self, layout: PhantomLayout, maps: Mapping[str, Floats], scored: ScoredMaps) -> None:
+        columns = (*RECOVERY_COLUMNS, "median", "n", "held_to", "verdict", *GROUNDS_COLUMNS)
+        super().__init__(each.row(*columns) for each in scored.scores)
+        self.layout, self.maps, self.scored = layout, maps, scored
+        self.findings, self.warnings = scored.findings, scored.warnings
 
 
 def score_maps(layout: PhantomLayout, maps: Mapping[str, Floats], tool: str) -> ScoredMaps:

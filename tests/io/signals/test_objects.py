@@ -13,6 +13,7 @@ import simval
 from simval import InputError, SimvalWarning, load_protocol
 from simval.io.protocols.objects import as_measurements
 from simval.io.signals.dataset import load_dataset
+from simval.io.signals.nifti import write_maps
 
 PROTOCOL = load_protocol("noddi")
 D = np.linspace(0.5, 2.5, 24).reshape(4, 3, 2)
@@ -149,3 +150,19 @@ def test_any_columns_are_read_or_refused_with_a_message(columns):
             assert np.isfinite(read().b).all()
         except InputError as error:
             assert error.cause
+
+
+@pytest.mark.filterwarnings("ignore::simval.SimvalWarning")
+def test_a_phantom_is_fitted_and_scored_in_memory_as_through_its_files(tmp_path):
+    phantom = simval.make_phantom({}, PROTOCOL, vary={"diffusivity": [1, 2]}, repeats=4, walkers=500)
+    result = fit(phantom, None)
+    write_maps(tmp_path, phantom.grid, {"d_par": result.values["d_par"]})
+    expected = simval.score_phantom(phantom, tmp_path).to_pandas()["mean"]
+    assert expected.to_list() == pytest.approx([1, 2], rel=0.2)
+    flat, image = result.values["d_par"], nibabel.load(tmp_path / "d_par.nii.gz")
+    flipped = nibabel.as_closest_canonical(image)
+    for maps in (result, result.maps, *({"d_par": each} for each in (flat, result.maps["d_par"], flipped))):
+        np.testing.assert_allclose(simval.score_phantom(phantom, maps).to_pandas()["mean"], expected, 1e-6)
+    with pytest.raises(InputError, match=r"d_par: its shape is \(4, 1, 2\)"):
+        simval.score_phantom(phantom, {"d_par": result.maps["d_par"].T})
+    assert np.isnan(fit(phantom, None, mask=result.maps["d_par"] > 1.5).maps["d_par"][0]).all()

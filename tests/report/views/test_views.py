@@ -33,6 +33,10 @@ def signals(*shape):
     return signal + 0.02 * np.random.default_rng(0).standard_normal((*shape, len(signal)))
 
 
+def phantom():
+    return simval.make_phantom({}, PROTOCOL, vary={"diffusivity": [1, 2]}, walkers=200)
+
+
 MAKERS = {
     "protocol": lambda _: replace(simval.load_protocol("connectom"), name=MARKUP),
     "model": lambda _: replace(simval.get_model("CHARMED2"), name=MARKUP),
@@ -45,7 +49,8 @@ MAKERS = {
     "check": lambda folder: simval.check_study(STUDY, folder / "baseline.json", update=True, threads=1),
     "design": lambda _: simval.design_protocol("BallStick", VALUES, compare=PROTOCOL, snr=30, repeats=10),
     "bounds": lambda _: simval.cramer_rao("BallStick", PROTOCOL, VALUES | {"d_par": "1:2"}, snr=30),
-    "phantom": lambda _: simval.make_phantom({}, PROTOCOL, vary={"diffusivity": [1, 2]}, walkers=200),
+    "phantom": lambda _: phantom(),
+    "score": lambda _: simval.score_phantom(phantom(), {"d_par": np.arange(100) / 50}, tool=MARKUP),
     "builtins": lambda _: simval.list_builtins(),
     "cache": lambda _: simval.cache_usage(),
 }

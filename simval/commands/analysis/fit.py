@@ -13,7 +13,7 @@ import numpy as np
 
 from simval.acquisition.row_choice import choose_rows
 from simval.arrays import Ints
-from simval.commands.region import choose_data
+from simval.commands.analysis.region import choose_data
 from simval.errors import InputError, warn
 from simval.fitting.result import Status
 from simval.io.atomic import PathLike

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from simval.commands.fit import fit_dataset
+from simval.commands.analysis.fit import fit_dataset
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times

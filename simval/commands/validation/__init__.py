@@ -1,0 +1,1 @@
+"""The commands that hold a model or a tool to the truth of many tissues."""
