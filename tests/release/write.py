@@ -18,10 +18,10 @@ from pathlib import Path
 import numpy as np
 import typer.main
 import usage
+from simval.commands.fit import fit_dataset
 
 import simval
 from simval.cli import app, main
-from simval.commands.fit import fit_dataset
 from simval.design.scanner import Scanner
 from simval.geometry.truth import Truth
 from simval.selection.settings import AnalysisSettings
