@@ -12,6 +12,7 @@ from simval.io.protocols.timings import Times
 from simval.io.signals.signal_table import write_signal_table
 from simval.models.model import Model
 from simval.models.registry import model_taking
+from simval.models.user_function import require_numbers
 from simval.settings.models import PREDICT, TISSUE
 from simval.settings.output import FORCE
 from simval.settings.setting import takes
@@ -47,6 +48,7 @@ def predict(
         raise InputError("a signal table is a CSV file", "Give a name that ends in .csv", table)
     loaded = load_protocol(protocol, big_delta, small_delta, te)
     signal = model.signal(loaded, values)
+    require_numbers(model.name, loaded, signal)
     if table is not None:
         with output_file(table, [table.name], protocol_files(protocol), force).staged() as stage:
             write_signal_table(stage / table.name, loaded, {"signal": signal})

@@ -15,6 +15,7 @@ from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.models.registry import get_model
 from simval.models.structure.indices import OTHER_FORM, is_held
+from simval.models.user_function import require_numbers
 from simval.runtime.display import Brief
 
 _DERIVATIVE_STEP = 1e-6
@@ -86,8 +87,10 @@ class DesignProblem(Brief):
 
     def sensitivities(self, protocol: Protocol, values: Floats) -> Floats:
         """A [..., row, parameter], such that AᵀA is the Fisher information on relative changes."""
-        precision = self.precision(protocol, self.model.signal(protocol, values))
-        weighted = self.model.jacobian(protocol, values) * precision[..., None]
+        signal, slopes = self.model.signal(protocol, values), self.model.jacobian(protocol, values)
+        if self.model.function:
+            require_numbers(self.model.name, protocol, signal + slopes.sum(axis=-1))
+        weighted = slopes * self.precision(protocol, signal)[..., None]
         return weighted * self.scales(values)[..., None, :]
 
     @property

@@ -181,6 +181,7 @@ def register_model(name: str, parameters: Sequence[Parameter]) -> Callable[[Call
     The function, plain or Numba, takes each parameter by name, and whichever it names of `b` (s/mm²),
     `directions`, `G` (mT/m), `big_delta`, `small_delta`, `TE` (ms) and the whole `protocol`. It returns the
     signal of each row as a share of s0, which is added for you. Derivatives are finite differences.
+    A Numba function is many times faster, and scales with threads, but cannot take `protocol`.
 
     >>> import numpy as np
     >>> @register_model("Stretched", [Parameter("d", 0.01, 3), Parameter("power", 0.1, 1)])

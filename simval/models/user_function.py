@@ -73,6 +73,17 @@ def _not_compiled(error: Exception, what: str, file: str) -> InputError:
     return InputError(cause, remedy, file or None, f"line {line[1]}" if line else "")
 
 
+def require_numbers(name: str, protocol: Protocol, signals: Floats) -> None:
+    """Refuse signals [..., row] that hold NaN or an infinity, from which only a fit can step back."""
+    faulty = ~np.isfinite(signals).reshape(-1, len(protocol)).all(axis=0)
+    if faulty.any():
+        raise InputError(
+            f"the model {name} gives NaN or infinity in {faulty.sum()} of {len(protocol)} rows, first at "
+            f"b = {protocol.b[faulty][0]:g} s/mm²",
+            "Look in its function for 0/0, or the root or logarithm of a negative number",
+        )
+
+
 class UserCall:
     """Has the evaluator read `values` and fill `out`. `parameters` are in the order of `values`.
 

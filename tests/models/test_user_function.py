@@ -7,7 +7,9 @@ from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.errors import InputError
 from simval.fitting.least_squares.fit import fit_models
+from simval.fitting.least_squares.starts import trial_count
 from simval.fitting.result import Status
+from simval.fitting.settings import FitSettings
 from simval.io.protocols.load import load_protocol
 from simval.models import registry
 from simval.models.parameter import Parameter
@@ -132,3 +134,35 @@ def test_parameters_that_only_act_together_are_undetermined_at_any_snr():
     model = register_model("Product", pair)(lambda b, u, v: np.exp(-b / 1000 * u**3 * v))
     (fit,) = fit_models([model], PROTOCOL, np.exp(-PROTOCOL.b / 1500), 1e-5)
     assert fit.chi2 < 1 and np.isinf(fit.standard_errors[0, 1:]).all()
+
+
+def test_nan_is_refused_where_no_fit_can_step_back_from_it():
+    holed = register_model("Holed", DIFFUSIVITY)(lambda b, d: np.where(b > 0, np.exp(-b / 1000 * d), np.nan))
+    words = r"Holed gives NaN or infinity in \d+ of \d+ rows, first at b = 0 "
+    with pytest.raises(InputError, match=words):
+        simval.predict(holed, PROTOCOL, {"d": 1})
+    with pytest.raises(InputError, match=words):
+        simval.design_protocol(holed, {"d": 1}, snr=30, max_gradient=80, measurements=30, shells=2)
+    control = {"name": "holed", "model": "Holed", "parameters": {"d": 1}}
+    with pytest.raises(InputError, match=words):
+        simval.run_study({"substrates": [control], "protocols": ["noddi"], "models": ["Ball"]})
+
+
+def test_the_search_is_cut_short_only_for_a_signal_that_does_not_turn_back():
+    def pores(b, directions, d, size, theta, phi):
+        calls.append(d)
+        q = np.sqrt(b / 1000)
+        return ball_stick(b, directions, 1, d, theta, phi) * (0.3 + 0.7 * np.sinc(size * q) ** 2)
+
+    def effort_and_chi2(model, starts):
+        calls.clear()
+        (fit,) = fit_models([model], PROTOCOL, signal, 0.01, FitSettings(starts=starts))
+        return len(calls), fit.chi2[0]
+
+    calls, axis = [], get_model("BallStick").parameters[-2:]
+    rugged = register_model("Pores", [*DIFFUSIVITY, Parameter("size", 0.1, 3), *axis])(pores)
+    signal = add_rician_noise(rugged.signal(PROTOCOL, [1, 1.5, 0.3, 1, 1]), 0.01, np.random.default_rng(0))
+    smooth = rugged.bound(size=(0.1, 0.5))
+    assert [trial_count(model, PROTOCOL, None) for model in (rugged, smooth)] == [0, 3]
+    (short, chi2), (whole, lowest) = (effort_and_chi2(smooth, starts) for starts in (None, 14))
+    assert short < whole / 2 and chi2 == pytest.approx(lowest, abs=0.1)

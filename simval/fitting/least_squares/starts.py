@@ -16,6 +16,11 @@ from simval.models.parameter import Parameter, Starts
 from simval.models.structure.orientation import turn_towards
 
 _PLANNED = 8
+# With more parameters that the tensor gives no start, a few descents often agree and miss a second minimum.
+_FEW_PARAMETERS = 2
+_TRIALS = 3
+_SCANNED = 16
+_ROUNDING = 1e-9
 
 
 # Two axes lie in the plane of the tensor's first two, at these angles from its first.
@@ -27,17 +32,31 @@ def start_counts(model: Model, protocol: Protocol, asked: int | None) -> tuple[i
     if asked is not None:
         return asked, 0
     if not model.compartments:
-        # Nothing is known of its minima, but each parameter that no tensor gives a start makes room for more.
-        guided = {S0.name, *(model.angles[0].names if model.angles and measures_tensor(protocol) else ())}
-        usual, unguided = 4 + 2 * model.n_params, len(set(model.names) - guided)
-        count = min(max(unguided**2 - 1, 3), usual)
-        return count, 2 * usual - count
+        return (4 + 2 * model.n_params,) * 2
     more = sum(parameter.extra_starts for parameter in model.parameters)
     if model.angles and not measures_tensor(protocol):
         more += 2
     # With d_par known, the fractions and the dispersion have few ways to stand in for each other.
     known = 2 if D_PAR.name in model.fixed else 0
     return 2 + max(more - known, 0), min(max(4, 24 * more), 80)
+
+
+def trial_count(model: Model, protocol: Protocol, asked: int | None) -> int:
+    """The starts after which the rest are left out, if all agree. Only a simple model of a user's has such
+    a trial: the tensor starts its axis, and its signal is monotonic in the few other parameters."""
+    if model.compartments or asked is not None or not (model.angles and measures_tensor(protocol)):
+        return 0
+    unguided = [p for p in model.parameters if p.name not in (S0.name, *model.angles[0].names)]
+    is_simple = len(unguided) <= _FEW_PARAMETERS and all(_is_monotonic(model, protocol, p) for p in unguided)
+    return _TRIALS if is_simple else 0
+
+
+def _is_monotonic(model: Model, protocol: Protocol, parameter: Parameter) -> bool:
+    """Whether no row's signal turns back along the parameter's range, with the others at their starts."""
+    values: dict[str, Any] = {p.name: p.start for p in model.parameters} | {S0.name: 1.0}
+    values[parameter.name] = _spread(parameter, np.linspace(0, 1, _SCANNED + 2)[1:-1])
+    changes = np.diff(model.signal(protocol, model.stack(values)), axis=0)
+    return bool(((changes > -_ROUNDING).all(axis=0) | (changes < _ROUNDING).all(axis=0)).all())
 
 
 def usual_starts(model: Model, protocol: Protocol, tensors: Tensors, count: int, seed: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from simval.fitting.diagnostics import uncertainty
 from simval.fitting.diagnostics.limits import on_bound
 from simval.fitting.diagnostics.second_minimum import near_ties, second_minimum
 from simval.fitting.least_squares.levenberg_marquardt import BestFits, Search, no_ends
-from simval.fitting.least_squares.starts import start_counts, usual_starts
+from simval.fitting.least_squares.starts import start_counts, trial_count, usual_starts
 from simval.fitting.least_squares.tensor import Tensors, fit_tensors, starting_tensors
 from simval.fitting.likelihood import CONSTANT
 from simval.fitting.objective import Objective, usable_weights
@@ -55,8 +55,13 @@ class VoxelBlock:
             starts = _with_inherited(model, starts, simpler)
         starts = model.feasible(np.concatenate([given, starts], axis=1))
         starts[(status != Status.OK)[:, None] | np.isnan(starts).any(axis=2)] = np.nan
-        ends = no_ends(starts)
-        best = objective.minimise(data, starts, Search(last_only_if_better=bool(simpler)), ends=ends)
+        ends, best = no_ends(starts), None
+        if trials := trial_count(model, self.protocol, self.settings.starts):
+            first = (np.arange(starts.shape[1]) < given.shape[1] + trials)[:, None]
+            best = objective.minimise(data, np.where(first, starts, np.nan), Search(), ends=ends)
+            agreed = (best.agreeing == best.descents) & (best.descents >= trials)
+            starts = np.where(first | agreed[:, None, None], np.nan, starts)
+        best = objective.minimise(data, starts, Search(last_only_if_better=bool(simpler)), best, ends=ends)
         searches = [near_ties(ends, best.misfit, np.arange(len(data)))]
 
         # A start from a simpler model's fit does more good than the reserve would, so it replaces it.

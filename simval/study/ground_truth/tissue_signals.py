@@ -11,6 +11,7 @@ from simval.arrays import Floats
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.models.model import Model
+from simval.models.user_function import require_numbers
 from simval.parallel import Workers
 from simval.runtime.display import Brief
 from simval.runtime.progress import tracked
@@ -84,6 +85,7 @@ def _from_model(tissue: Tissue, control: Control, scans: Sequence[Scan]) -> Tiss
     signals = {}
     for scan in scans:
         signal = control.model.signal(scan.protocol, control.parameters)
+        require_numbers(control.model.name, scan.protocol, signal)
         signals[scan.name] = GroundTruth(signal, np.zeros_like(signal), np.empty((0, len(signal))))
     return TissueSignals(tissue, signals, control.model.axes(control.model.vector(control.parameters)))
 
