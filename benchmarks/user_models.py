@@ -14,7 +14,7 @@ SCRIPT = Path(__file__).parent / "peer_scripts" / "fit_user_models.py"
 SLICES = ("b1k_b2k", "multishell_b6k_max")
 JITTED = ("Numba, arrays", "Numba, a loop")
 # The release takes minutes for a whole slice with NumPy.
-EVERY = 10
+EVERY = 20
 
 
 def share_worse(ours, theirs):

@@ -53,7 +53,7 @@ def model_of(form):
     return simval.register_model("Mine", parameters)(FUNCTIONS[form])
 
 
-def measure(stem, form, every=1, threads=1, repeats=3):
+def measure(stem, form, every=1, threads=1, repeats=2):
     """The least seconds a voxel, and −2 ln L, in every so many voxels."""
     protocol, model = simval.load_protocol(f"{stem}.prtcl"), model_of(form)
     mask = nibabel.load(f"{stem}_slice_mask.nii.gz").get_fdata() > 0
