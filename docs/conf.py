@@ -23,7 +23,6 @@ default_role = "literal"
 add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-maximum_signature_line_length = None
 napoleon_custom_sections = [(heading, "params_style") for heading in (MAIN, *GROUPS)]
 
 

@@ -44,6 +44,11 @@ def test_the_api_page_lists_every_public_name():
     assert [name for name in simval.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
+    assert set(simval.__all__) - set(re.findall(r"^\.\. auto\w+:: (\w+)", text, re.MULTILINE)) == set()
+
+
 def test_docstring_examples_run():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
