@@ -2,11 +2,12 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from simval.arrays import Floats
+from simval.arrays import Floats, Ints
 from simval.geometry.substrate import Substrate
 
 
@@ -52,6 +53,21 @@ def between_segments(offsets: Floats, first: Floats, second: Floats) -> Floats:
     return _to_segments(offsets + low * first, second)
 
 
+def _near_pieces(middles: Floats, reaches: Floats, box: Floats) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Batches of i, j and the image of j, with every pair in reach, found from the larger of the two."""
+    order = np.argsort(reaches, kind="stable")
+    batches = [(rows, KDTree(middles[rows])) for rows in np.array_split(order, len(order) // 5000 + 1)]
+    for image in map(np.array, itertools.product((-1, 0, 1), repeat=3)):
+        moved = middles + image * box
+        others = np.flatnonzero((np.abs(moved - box / 2) <= box / 2 + 2 * reaches.max()).all(1))
+        tree = KDTree(moved[others])
+        for rows, batch in batches:
+            near = batch.sparse_distance_matrix(tree, 2 * reaches[rows].max(), output_type="ndarray")
+            i, j = rows[near["i"]], others[near["j"]]
+            kept = (reaches[i] >= reaches[j]) & (near["v"] < reaches[i] + reaches[j])
+            yield i[kept], j[kept], image
+
+
 def smallest_gap(substrate: Substrate) -> float:
     """The least distance between two objects or periodic images, in µm; negative if they overlap.
 
@@ -62,14 +78,13 @@ def smallest_gap(substrate: Substrate) -> float:
     box, middles, gap = substrate.box, starts + vectors / 2, radii.mean() / 5
     reaches = radii + np.linalg.norm(vectors, axis=1) / 2 + gap / 2
     wrapped = middles % box
-    tree = KDTree(wrapped)
-    for image in itertools.product((-1, 0, 1), repeat=3):
-        near = tree.sparse_distance_matrix(
-            KDTree(wrapped + image * box), 2 * reaches.max(), output_type="ndarray"
-        )
-        near = near[(near["i"] <= near["j"]) & (near["v"] < reaches[near["i"]] + reaches[near["j"]])]
-        i, j = near["i"], near["j"]
+    for i, j, image in _near_pieces(wrapped, reaches, box):
         apart = wrapped[i] - wrapped[j] - image * box
+        # Two pieces are at least as far apart as their shadows on the line that joins their middles.
+        joining = np.linalg.norm(apart, axis=1)
+        shadows = (np.abs((vectors[i] * apart).sum(1)) + np.abs((vectors[j] * apart).sum(1))) / 2
+        close = joining**2 - shadows <= joining * (radii[i] + radii[j] + gap)
+        i, j, apart = i[close], j[close], apart[close]
         # A piece touches the rest of its own axon, moved by none or by whole periods.
         periods = np.vstack([substrate.axons.periods, np.zeros((len(substrate.cells), 3))])[
             owners[i].astype(int)

@@ -35,7 +35,10 @@ def pack_balls(
     tighter = max(fraction, min(1.1 * fraction, _EASY_FRACTION[dimensions]))
     side, wanted_side = (volume / tighter) ** (1 / dimensions), (volume / fraction) ** (1 / dimensions)
     centres: Floats = np.zeros((len(radii), 3))
-    centres[:, :dimensions] = _starting_places(ball_volumes(radii, dimensions), dimensions, rng) * side
+    if dimensions == 2 and len(radii) >= _LARGE_COUNT:
+        centres[:, :2] = even_places(ball_volumes(radii, 2), _GROUP_SIZE, rng) * side
+    else:
+        centres[:, :dimensions] = rng.random((len(radii), dimensions)) * side
     least_growth = 1e-3
     # How many steps it takes to part them, or to find them jammed, is not known beforehand.
     with progress(f"Packing {len(radii):,} {'axons' if dimensions == 2 else 'cells'}", None) as advance:
@@ -48,16 +51,14 @@ def pack_balls(
             side, centres, least_growth = side * growth, centres * growth, least_growth * 1.3
 
 
-def _starting_places(volumes: Floats, dimensions: int, rng: np.random.Generator) -> Floats:
-    """Random places in a unit box, which for many discs is halved again and again by their area."""
-    count = len(volumes)
-    places: Floats = rng.random((count, dimensions))
-    if dimensions == 3 or count < _LARGE_COUNT:
-        return places
+def even_places(areas: Floats, group_size: int, rng: np.random.Generator) -> Floats:
+    """Random places in a unit square, which is halved by `areas` until about `group_size` share each part."""
+    count = len(areas)
+    places: Floats = rng.random((count, 2))
     ranks = rng.permutation(count)
-    for level in reversed(range(round(math.log2(count / _GROUP_SIZE)))):
+    for level in reversed(range(round(math.log2(count / group_size)))):
         halves, axis = (ranks << (level + 1)) // count, level % 2
-        held = np.bincount(halves, volumes)
+        held = np.bincount(halves, areas)
         widths = held[halves] / (held[halves] + held[halves ^ 1])
         places[:, axis] = places[:, axis] * widths + (halves % 2) * (1 - widths)
     return places

@@ -6,7 +6,6 @@ share of the dispersion, the `straight_share`, and they gain the rest as they be
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,30 +18,21 @@ from simval.geometry.packing.initial import box_growth, initial_packing
 from simval.geometry.packing.progress import stage
 from simval.geometry.spec.substrate import SubstrateSpec
 
-
-class _Stage(NamedTuple):
-    elasticity: float
-    swelling: float
-    steps: int
-
-
-# Stiff axons first find room as a whole; softer ones then clear the last overlaps, which need ever less
-# swelling.
+# Elasticity, swelling, and steps in a quick and in a thorough try. Stiff axons first find room as a whole;
+# softer ones then clear the last overlaps, which need ever less swelling.
 _STAGES = (
-    _Stage(2.0, 0.03, 25),
-    _Stage(0.3, 0.03, 50),
-    _Stage(0.1, 0.03, 30),
-    _Stage(0.03, 0.03, 15),
-    _Stage(0.01, 0.02, 10),
-    _Stage(0.003, 0.015, 10),
-    _Stage(0.0005, 0.01, 40),
-    _Stage(0.0, 0.005, 70),
-    _Stage(0.0, 0.004, 70),
+    (2.0, 0.03, 35, 60),
+    (0.3, 0.03, 55, 80),
+    (0.1, 0.03, 30, 80),
+    (0.03, 0.03, 15, 60),
+    (0.01, 0.02, 10, 60),
+    (0.003, 0.015, 10, 100),
+    (0.0005, 0.01, 40, 150),
+    (0.0, 0.005, 0, 200),
+    (0.0, 0.004, 0, 200),
 )
-# Crowded axons are slow to slip past each other. From the first of these fractions to the second, the
-# steps after the first stage are multiplied by a patience that rises from 1 to its most.
-_CROWDED = (0.6, 0.7)
-_MOST_PATIENCE = 3.0
+# In denser packings a quick try leaves axons more bent than they need be, or caught in each other.
+_DENSEST_QUICK = 0.62
 # With a smaller share than this, axons would be wavy rather than dispersed.
 _LEAST_STRAIGHT_SHARE = 0.25
 _MOST_EXCESS_SPREAD = 1.1
@@ -81,18 +71,20 @@ def _densest(spec: SubstrateSpec) -> ElasticPacking:
 def _pack(spec: SubstrateSpec, fraction: float) -> ElasticPacking | None:
     """A packing at this fraction, or None. No earlier try affects it, so it can be had again."""
     straight_share = min(max(2.2 * (0.87 - fraction), _LEAST_STRAIGHT_SHARE), 0.8)
-    patience, tries = float(np.interp(fraction, _CROWDED, (1, _MOST_PATIENCE))), 0
+    tries, quick = 0, fraction <= _DENSEST_QUICK
     while True:
         tries += 1
         initial = initial_packing(spec, fraction, straight_share, np.random.default_rng(spec.seed))
-        packing = ElasticPacking(initial)
+        packing = ElasticPacking(initial, quick)
         label = f"Packing {len(initial.axons):,} axons to {fraction:g}{f', try {tries}' if tries > 1 else ''}"
-        stages = [_STAGES[0], *(each._replace(steps=round(patience * each.steps)) for each in _STAGES[1:])]
-        with stage(label, sum(each.steps + 1 for each in stages)) as advance:
+        stages = [
+            (elasticity, swelling, few if quick else many) for elasticity, swelling, few, many in _STAGES
+        ]
+        with stage(label, sum(steps + 1 for _, _, steps in stages)) as advance:
             if _remove_overlaps(packing, spec, fraction, stages, advance):
                 return packing
-        if patience < _MOST_PATIENCE:
-            patience = _MOST_PATIENCE
+        if quick:
+            quick = False
             continue
         if straight_share == _LEAST_STRAIGHT_SHARE or not any(bundle.dispersion for bundle in spec.bundles):
             return None
@@ -109,7 +101,7 @@ def _remove_overlaps(
     packing: ElasticPacking,
     spec: SubstrateSpec,
     fraction: float,
-    stages: list[_Stage],
+    stages: list[tuple[float, float, int]],
     advance: Callable[[], object],
 ) -> bool:
     for elasticity, swelling, steps in stages:

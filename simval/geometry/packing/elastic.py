@@ -20,8 +20,7 @@ from simval.geometry.packing.overlaps import RADIUS, SEGMENT_COLUMNS
 _BENDING = 2.0
 # About the stiffness with which its contacts hold a node.
 _CONTACT_STIFFNESS = 2.0
-# In mean radii.
-_LONGEST_STEP = 2.0
+_RADII_PER_BOLD_STEP = 3
 _SCATTER_WEIGHT = 20.0
 # A variance of tangents below which a bundle counts as parallel.
 _PARALLEL = 5e-5
@@ -49,11 +48,14 @@ class ElasticPacking:
     An axon's nodes move only across its end-to-end direction, so that it cannot fold back. The energy has
     three terms: squared overlaps; each axon's stretching and bending from its initial shape; and the misfit
     of each dispersed bundle's scatter of tangents.
+
+    A `quick` packing takes bold steps, smoothed along the axons, and needs about half as many.
     """
 
-    def __init__(self, initial: InitialPacking) -> None:
+    def __init__(self, initial: InitialPacking, quick: bool) -> None:
         axons, cells = initial.axons, initial.cells
         self.frame, self._initial, self._scale = initial.frame, initial, np.ones(3)
+        self._quick = quick
         self._resting = np.vstack([axons.nodes, cells.centres])
         self._moves: Floats = np.zeros_like(self._resting)
         self._starts = np.append(axons.starts, len(axons.nodes) + 1 + np.arange(len(cells)))
@@ -149,7 +151,7 @@ class ElasticPacking:
         stiffness, slopes, clear = elasticity * self._stiffness, np.zeros((len(resting), 6)), False
 
         start = moves = self._moves
-        decays = _smoothing_decays(stiffness)
+        decays = _smoothing_decays(stiffness) if self._quick else np.zeros_like(stiffness)
 
         def objective(pushes: Floats) -> tuple[float, Floats]:
             nonlocal clear, moves
@@ -170,7 +172,8 @@ class ElasticPacking:
             return energy, gradient
 
         ended_clear = False
-        descent = minimise(objective, np.zeros_like(start), _LONGEST_STEP * self._typical_radius)
+        longest_step = self._typical_radius * (_RADII_PER_BOLD_STEP if self._quick else 1)
+        descent = minimise(objective, np.zeros_like(start), longest_step, clip=self._quick)
         for _ in itertools.islice(descent, steps + 1):
             self._moves, ended_clear = moves, clear
             advance()

@@ -11,7 +11,7 @@ from simval.arrays import Floats, Ints
 from simval.geometry.objects.axons import Axons, refuse_too_many_nodes
 from simval.geometry.objects.cells import NO_CELLS, Cells
 from simval.geometry.orientation import bingham_moments, frame_about
-from simval.geometry.packing.balls import ball_volumes, pack_balls
+from simval.geometry.packing.balls import ball_volumes, even_places, pack_balls
 from simval.geometry.packing.windings import WindingOptions, assign_windings, box_shape, winding_options
 from simval.geometry.radii import PACKED_COUNT, default_count, draw_radii
 from simval.geometry.spec.populations import AxonSpec, PopulationSpec
@@ -21,6 +21,8 @@ from simval.geometry.undulation import refuse_thick_axons, wave_offsets, wave_to
 _FEWEST_CELLS = 8
 _NODES_PER_WAVE = 12
 _RADII_PER_SHEET = 5
+# In a wider box, crowds of axons would bend before they had spread into the voids.
+_MOST_PLACED_ANYWHERE = 300
 
 
 @dataclass(frozen=True)
@@ -196,7 +198,19 @@ def _starting_points(bundles: list[_Bundle], box: Floats, rng: np.random.Generat
             # The thickest axons start in the middle of a sheet, where they dent its neighbours least.
             depth = 0.5 + (rng.random(count) - 0.5) * (1 - np.sqrt(its_volumes / its_volumes.max()) * 0.8)
             its_points[:, 1] = (np.arange(count) % repeats + low + depth * (high - low)) * box[1] / repeats
+    elif len(radii) > _MOST_PLACED_ANYWHERE:
+        return [_even_points(bundle, box, rng) for bundle in bundles]
     return points
+
+
+def _even_points(bundle: _Bundle, box: Floats, rng: np.random.Generator) -> Floats:
+    """Axons of one winding pierce a face of the box evenly, which evens out the density across it."""
+    points = rng.random((len(bundle.radii), 1)) * bundle.windings
+    for winding in np.unique(bundle.windings, axis=0):
+        axons = np.flatnonzero((bundle.windings == winding).all(1))
+        face = np.delete(np.arange(3), np.abs(winding * box).argmax())
+        points[np.ix_(axons, face)] += even_places(bundle.radii[axons] ** 2, 2, rng)
+    return points % 1 * box
 
 
 def _centre_lines(bundle: _Bundle, points: Floats, spacings: Floats, box: Floats) -> Axons:

@@ -57,12 +57,17 @@ def _newton_step(gradient: Floats, history: list[_Memory]) -> Floats:
 
 
 def minimise(
-    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, longest_step: float
+    objective: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    longest_step: float,
+    clip: bool = False,
 ) -> Iterator[tuple[Floats, float]]:
     """Yield the start and then ever lower points, each with its energy, until no step gains anything.
 
     `objective` gives the energy and its gradient, and was last called on the point that is yielded.
-    Steps are found and remembered in the precision of the gradient.
+    Steps are found and remembered in the precision of the gradient. No coordinate moves by more than
+    `longest_step`: the whole step is shortened or, with `clip`, only those that would. Among very many
+    coordinates some always would, and clipping keeps them from holding back the rest.
     """
     point = start
     energy, gradient = objective(point)
@@ -70,7 +75,9 @@ def minimise(
     while True:
         yield point, energy
         step = _newton_step(gradient.ravel(), history)
-        if (longest := float(max(step.max(), -step.min()))) > longest_step:
+        if clip and _dot(clipped := step.clip(-longest_step, longest_step), gradient.ravel()) < 0:
+            step = clipped
+        elif (longest := float(max(step.max(), -step.min()))) > longest_step:
             step *= longest_step / longest
         for _ in range(20):
             trial = point + step.reshape(point.shape)

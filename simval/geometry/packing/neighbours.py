@@ -25,6 +25,8 @@ _SLACK = 0.5
 # In mean bounding boxes.
 _BIN_SIDE = 1.7
 _BATCH = 2048
+# In bins, and along each axis: few enough to number in 16 bits, which NumPy sorts fastest.
+_REGION_SIDE, _MOST_REGIONS = 3, 40
 # A footprint has a bit for each of a bin's slices, along each axis, that a bounding box touches. Three more
 # bits say on which axes the bin is the box's first.
 _SLICES = 20
@@ -53,6 +55,7 @@ class Neighbours:
         per_bin = len(segments) * (1 + extents * self._shape / box).prod() / self._shape.prod()
         self._anchors, self._earlier = np.zeros_like(segments), segments[:, :RADIUS].copy()
         self._travelled, self._block = np.zeros(len(segments), np.int32), np.zeros(BLOCK_SIZE)
+        self._regions = np.zeros(len(segments), np.uint16)
         self._start_afresh(int(2.5 * per_bin) + 24, 16 * len(segments) + 48 * _BATCH)
 
     def _start_afresh(self, bin_room: int, list_room: int) -> None:
@@ -64,6 +67,7 @@ class Neighbours:
             np.empty((bins, bin_room, 4), np.int32),
         )
         self._pairs, self._rows = np.empty((list_room, PAIR_COLUMNS), np.int32), np.empty(list_room, np.int32)
+        self._spare_pairs = np.empty_like(self._pairs)
         self._count = self._dropped = 0
         self._is_empty = True
 
@@ -81,12 +85,15 @@ class Neighbours:
             stale, due = np.arange(len(segments)), 0
         else:
             if 4 * self._dropped > self._count:
-                self._count, self._dropped = _close_up(self._pairs[: self._count]), 0
+                self._sort_pairs()
             stale = np.flatnonzero(self._travelled >= _LEFT_ANCHOR)
             due, dropped = _find_due(self._pairs[: self._count], self._travelled, self._rows)
             self._dropped += dropped
+            stale = stale[np.argsort(self._regions[stale], kind="stable")]
             _leave_bins(stale, self._anchors, self._shape, self._slices_per_length, *self._bins)
         self._travelled[stale], self._is_empty, listed = 0, False, self._count
+        self._regions[stale] = self._region_of(segments.take(stale, axis=0) * to_anchors)
+        stale = stale[np.argsort(self._regions[stale], kind="stable")]
         for start in range(0, len(stale), _BATCH):
             batch = stale[start : start + _BATCH]
             if not self._list(batch, segments.take(batch, axis=0) * to_anchors):
@@ -96,6 +103,20 @@ class Neighbours:
         return overlap_energy(
             segments, self._pairs, rows, self._travelled, ticks_per_length, box, self._block, slopes
         )
+
+    def _region_of(self, anchors: Floats) -> Ints:
+        """Work is done region by region, so that it finds its neighbours in the processor's cache."""
+        shape = np.minimum(-(-self._shape // _REGION_SIDE), _MOST_REGIONS)
+        x, y, z = (
+            np.floor(anchors[:, a] * (shape[a] / self._box[a])).astype(np.int64) % shape[a] for a in range(3)
+        )
+        return (z * shape[1] + y) * shape[0] + x
+
+    def _sort_pairs(self) -> None:
+        heads = np.zeros(int(self._regions.max()) + 2, np.int64)
+        _sort_by_region(self._pairs[: self._count], self._regions, heads, self._spare_pairs)
+        self._pairs, self._spare_pairs = self._spare_pairs, self._pairs
+        self._count, self._dropped = int(heads[-1]), 0
 
     def _list(self, batch: Ints, anchors: Floats) -> bool:
         """Anchor these segments and add their pairs. If room runs out, make more and forget everything."""
@@ -155,15 +176,19 @@ def _find_due(pairs: Ints, travelled: Ints, rows: Ints) -> tuple[int, int]:
 
 
 @bare_kernel
-def _close_up(pairs: Ints) -> int:
-    """Move the pairs that were not dropped to the front, in order, and count them."""
-    kept = 0
+def _sort_by_region(pairs: Ints, regions: Ints, heads: Ints, into: Ints) -> None:
+    """Copy the pairs that were not dropped, in the order of their first segments' regions."""
     for row in range(len(pairs)):
-        is_kept = pairs[row, DUE] != _NEVER
-        for column in range(PAIR_COLUMNS):
-            pairs[np.uint64(kept), column] = pairs[row, column]
-        kept += is_kept
-    return kept
+        heads[regions[np.uint32(pairs[row, 0])] + 1] += pairs[row, DUE] != _NEVER
+    for region in range(1, len(heads)):
+        heads[region] += heads[region - 1]
+    for row in range(len(pairs)):
+        if pairs[row, DUE] != _NEVER:
+            region = regions[np.uint32(pairs[row, 0])]
+            target = into[np.uint64(heads[region])]
+            for column in range(PAIR_COLUMNS):
+                target[column] = pairs[row, column]
+            heads[region] += 1
 
 
 @bare_kernel

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from simval.runtime.progress import progress
 
 # Steps get quicker as contacts clear: this one takes about half as long as the first.
-_HALF_COST_STEP = 25
+_HALF_COST_STEP = 50
 
 
 def _cost(step: int) -> float:

@@ -79,7 +79,7 @@ def test_elastic_gradient_matches_finite_differences(monkeypatch):
     rng = np.random.default_rng(1)
     compared = []
 
-    def compare(objective, start, longest_step):
+    def compare(objective, start, longest_step, clip):
         point = start + 0.3 * rng.standard_normal(start.shape)
         gradient = objective(point)[1]
         # Nodes move only across their axons, as every gradient does.
@@ -89,6 +89,6 @@ def test_elastic_gradient_matches_finite_differences(monkeypatch):
         return []
 
     monkeypatch.setattr(elastic, "minimise", compare)
-    elastic.ElasticPacking(initial_packing(spec, 0.5, 0.5, rng)).settle(0.5, 0.02, 1)
+    elastic.ElasticPacking(initial_packing(spec, 0.5, 0.5, rng), quick=True).settle(0.5, 0.02, 1)
     [(slope, claimed)] = compared
     assert claimed == pytest.approx(slope, rel=1e-5)

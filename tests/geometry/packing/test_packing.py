@@ -10,6 +10,8 @@ from benchmarks.brute_force import sampled_fraction, smallest_gap
 from simval.commands.substrate import build_substrate
 from simval.errors import InputError, SimvalWarning
 from simval.geometry.packing.errors import FractionNotReached
+from simval.geometry.packing.initial import initial_packing
+from simval.geometry.spec import SubstrateSpec
 
 GAMMA = {"distribution": "gamma", "shape": 4, "scale": 0.5}
 WAVE = {"amplitude": 2, "wavelength": 30}
@@ -47,6 +49,18 @@ def test_a_large_box_of_axons_is_about_as_even_as_a_fluid_of_hard_discs():
     assert (np.abs(waves) ** 2).sum() / 2000 < fluid * stats.gamma(len(orders)).ppf(0.999)
 
 
+def test_many_dispersed_axons_start_evenly():
+    spec = SubstrateSpec.model_validate({"axons": bundle(0.6, 1000, dispersion={"kappa": 8})})
+    initial = initial_packing(spec, 0.6, 0.6, np.random.default_rng(0))
+    axons = initial.axons
+    # Some tens of axons share each winding, which is enough to even out only the longest waves.
+    orders = np.array([[x, 1 - x, z] for x in (0, 1) for z in (-1, 0, 1)])
+    waves = np.exp(2j * np.pi * orders @ (axons.nodes / initial.box).T) @ axons.segment_volumes
+    # Placed anywhere, each axon would add its squared volume to the power of the waves that run across it.
+    anywhere = ((orders @ initial.windings.T == 0) * axons.volumes**2).sum()
+    assert (np.abs(waves) ** 2).sum() < anywhere / 2
+
+
 def test_five_hundred_equal_spheres_pack_densely():
     assert len(packed(0.6, cells={"radius": 5, "fraction": 0.6, "count": 500}).cells) == 500
 
@@ -76,7 +90,7 @@ def test_lattices_pack_up_to_touching(table, packing, limit, count):
 
 
 @pytest.mark.parametrize(
-    ("fraction", "kappa", "beta"), [(0.6, 16, 0), (0.5, 4, 0), (0.6, 128, 0), (0.5, 16, 8)]
+    ("fraction", "kappa", "beta"), [(0.6, 16, 0), (0.5, 4, 0), (0.6, 128, 0), (0.5, 16, 8), (0.68, 8, 0)]
 )
 def test_dispersed_axons_pack_with_the_dispersion_asked(fraction, kappa, beta):
     direction = np.array([1, 2, 2]) / 3
