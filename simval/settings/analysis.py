@@ -19,7 +19,8 @@ from simval.settings.setting import Setting
 
 class _NumbersOrFile(allowed.NumberOrArray):
     def read(self, given: Any) -> Any:
-        if hasattr(given, "dataobj"):  # A nibabel image, which is checked as its file would be.
+        # A nibabel image or a pandas table is checked as its file would be.
+        if hasattr(given, "dataobj") or hasattr(given, "iloc"):
             return given
         if isinstance(given, str):
             parts = re.split(r", ?| +", given.strip())

@@ -9,8 +9,10 @@ from simval.errors import InputError
 from simval.io.protocols.load import is_image_name
 from simval.io.signals.dataset import Dataset
 from simval.io.signals.nifti import ImageSource, is_image, name_of, read_map
+from simval.io.tables.data_frame import FRAME, frame_as_table, is_frame
 from simval.io.tables.load import read_table
 from simval.io.tables.numpy_file import read_npy
+from simval.io.text.table import Table
 from simval.selection.noise_level import NoiseLevel, could_be_noise
 from simval.settings.analysis import MASK, SIGMA
 from simval.wording import listed
@@ -21,6 +23,7 @@ def read_sigma(given: float | Floats | ImageSource | None, dataset: Dataset) -> 
     if given is None:
         return NoiseLevel(dataset.sigma, "as it was added") if dataset.sigma else None
     file = name_of(given) if isinstance(given, Path) or is_image(given) else None
+    file = FRAME if is_frame(given) else file
     try:
         sigma = _shaped(_read(given, dataset), dataset, file is not None)
         if sigma.ndim == 2:
@@ -48,6 +51,8 @@ def _read_map(source: ImageSource, dataset: Dataset) -> Floats:
 def _read(file: float | Floats | ImageSource, dataset: Dataset) -> Floats:
     if is_image(file) or (isinstance(file, Path) and is_image_name(file)):
         return _read_map(file, dataset)
+    if is_frame(file):
+        return _in_table(frame_as_table(file, "sigma"), dataset)
     if not isinstance(file, Path):
         return np.asarray(file)
     if file.suffix.lower() == ".npy":
@@ -55,7 +60,10 @@ def _read(file: float | Floats | ImageSource, dataset: Dataset) -> Floats:
         if values.dtype.kind not in "iuf":
             raise InputError("it does not hold real numbers", "Give the noise's standard deviation")
         return values
-    table = read_table(file, lambda name: name.lower() == "sigma")
+    return _in_table(read_table(file, lambda name: name.lower() == "sigma"), dataset)
+
+
+def _in_table(table: Table, dataset: Dataset) -> Floats:
     named = [place for place, name in enumerate(table.names) if name.strip().lower() in ("sigma", "σ")]
     values = np.squeeze(table.numbers(named if len(named) == 1 else None))
     if not dataset.labels or values.shape != (dataset.n_voxels,):

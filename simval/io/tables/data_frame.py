@@ -20,11 +20,11 @@ def is_frame(value: object) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
-def frame_as_table(given: Any) -> Table:
+def frame_as_table(given: Any, series_name: str = "signal") -> Table:
     """An index is a column if it has a name or holds text. Rows are numbered from 1, as lines are."""
     import pandas
 
-    frame = given.to_frame("signal") if given.ndim == 1 else given
+    frame = given.to_frame(series_name) if given.ndim == 1 else given
     if not frame.size:
         raise InputError("it is empty", "Check how it was selected", FRAME)
     limits.refuse_above(8 * frame.size, limits.ARRAY_FILE_BYTES, "bytes in a DataFrame", "Give an array")

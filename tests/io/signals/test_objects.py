@@ -99,6 +99,13 @@ def test_a_frame_is_read_as_its_csv_file(tmp_path):
         np.testing.assert_array_equal(in_memory.protocol.b, from_file.protocol.b)
 
 
+def test_a_series_of_sigma_is_matched_by_its_labels():
+    rows = PROTOCOL.to_pandas()
+    long = pandas.concat([rows.assign(roi=name, signal=SIGNALS[0, 0, 0]) for name in ("genu", "body")])
+    sigma = pandas.Series({"body": 0.01, "genu": 0.03})
+    assert fit(long, None, sigma).noise.sigma.ravel().tolist() == [0.03, 0.01]
+
+
 def test_plain_frames_lie_either_way_and_masked_values_are_missing():
     voxels = SIGNALS[0, 0]
     for data in (
