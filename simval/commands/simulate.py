@@ -47,6 +47,7 @@ def simulate(
     out: PathLike | None = None,
     *,
     walkers: int = WALKERS.default,
+    error: float | None = None,
     steps: int | None = None,
     start: str = START.default,
     seed: int = SEED.default,
@@ -63,8 +64,9 @@ def simulate(
 
     φ = γ∫G(t)·x(t) dt is the phase that a walker gathers, and S is 1 at b = 0 and TE = 0. `substrate` and
     `protocol` are built-in names, files, dicts or objects. `seed` is the walk's; the packing has its own in
-    the substrate. `steps` divides `duration`, which is by default the longest Δ + δ. `out` gets the signal
-    table, with the record beside it as JSON.
+    the substrate. `error=0.002` walks until no row's standard error is above that, which is cheaper than
+    enough `walkers`. `steps` divides `duration`, which is by default the longest Δ + δ. `out` gets the
+    signal table, with the record beside it as JSON.
 
     Returns a `Simulation`: the `signal` and its `stderr` in each row of its `protocol`, the signal of each
     of its `compartments`, and the `record` of settings, substrate, truth and diagnostics.
@@ -73,7 +75,7 @@ def simulate(
     >>> float(result.signal[0]), result.record["diagnostics"]["wrong_side"]
     (1.0, 0)
     """
-    settings = WalkSettings(walkers, steps, start, seed, duration)
+    settings = WalkSettings(walkers, steps, start, seed, duration, error)
     loaded = load_protocol(protocol, big_delta, small_delta, te)
     loaded.require_timings("the walk")
     inputs = protocol_files(protocol)

@@ -11,7 +11,7 @@ from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
 from simval.settings.setting import Setting
 from simval.settings.validation import RADIUS, TOLERANCE
-from simval.settings.walk import STEPS, WALKERS
+from simval.settings.walk import ERROR, STEPS, WALKERS
 
 _COUNT = Whole(1, limits.PHANTOM_VALUES)
 _LISTS = ByName(Source("a list"))
@@ -37,6 +37,7 @@ PHANTOM = (
     REPEATS,
     ORIENTATIONS,
     WALKERS,
+    ERROR,
     STEPS,
     OF_POPULATION,
     TISSUES,

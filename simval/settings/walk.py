@@ -1,6 +1,7 @@
 """The random walk."""
 
 from simval import limits
+from simval.errors import InputError
 from simval.settings.allowed import Choice, Number, Source, Whole
 from simval.settings.protocol import TIMINGS
 from simval.settings.running import SEED, WORKERS
@@ -8,6 +9,15 @@ from simval.settings.setting import Setting
 
 WALKERS = Setting(
     "walkers", 100_000, Whole(2, limits.WALKERS), "Walkers in each substrate.", study_key="walk.walkers"
+)
+LARGEST_ERROR = 0.1
+ERROR = Setting(
+    "error",
+    None,
+    Number(above=0, most=LARGEST_ERROR),
+    "Walk until no standard error is above this, in place of a count of walkers.",
+    "E",
+    study_key="walk.error",
 )
 STEPS = Setting(
     "steps", None, Whole(4, limits.STEPS), "Time steps; by default as needed.", study_key="walk.steps"
@@ -19,5 +29,11 @@ DURATION = Setting(
 )
 SAVE_WALK = Setting("save_walk", None, Source("a file"), "Keep the walk for replay.", "FILE.h5")
 
-SIMULATE = (WALKERS, STEPS, START, SAVE_WALK, DURATION, SEED, *WORKERS, *TIMINGS)
+
+def refuse_both(walkers: int, error: float | None) -> None:
+    if error is not None and walkers != WALKERS.default:
+        raise InputError(f"{WALKERS} and {ERROR} both set the size of the walk", "Give one of them")
+
+
+SIMULATE = (WALKERS, ERROR, STEPS, START, SAVE_WALK, DURATION, SEED, *WORKERS, *TIMINGS)
 REPLAY = (*WORKERS, *TIMINGS)

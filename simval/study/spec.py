@@ -11,7 +11,8 @@ from simval.runtime.display import Brief
 from simval.settings.models import BOUNDS, FIX
 from simval.settings.running import SEED
 from simval.settings.study import PACKINGS
-from simval.settings.walk import START, STEPS, WALKERS
+from simval.settings.walk import ERROR, START, STEPS, WALKERS, refuse_both
+from simval.walk.settings import WalkSettings
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -84,8 +85,17 @@ class StudySpec(Table):
 
 class WalkSpec(Table):
     walkers: int = WALKERS.field()
+    error: float | None = ERROR.field()
     steps: int | None = STEPS.field()
     start: str = START.field()
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        refuse_both(self.walkers, self.error)
+        return self
+
+    def settings(self, seed: int) -> WalkSettings:
+        return WalkSettings(self.walkers, self.steps, self.start, seed, error=self.error)
 
 
 class TissueWalkSpec(WalkSpec):

@@ -42,9 +42,11 @@ def expand(base: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[Sett
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     """The base with these changes; tables are merged key by key, and anything else is replaced.
 
-    A change of `odi` or `ndi` takes the place of `kappa` or `f_intra`, and the other way round.
+    A change of `odi` or `ndi` takes the place of `kappa` or `f_intra`, and a walk's `error` that of its
+    `walkers`, and the other way round.
     """
-    replaced = {OTHER_FORM.get(str(key).lower()) for key in changes}
+    other_form = OTHER_FORM | {"error": "walkers", "walkers": "error"}
+    replaced = {other_form.get(str(key).lower()) for key in changes}
     result = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)

@@ -1,7 +1,7 @@
 """What a walk returns."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from simval.arrays import Floats
 
@@ -21,11 +21,15 @@ class WalkSignal:
 
 
 class PoolDiagnostics(TypedDict):
-    """How one pool was walked. `time_step` is in ms, `step_length` in µm, and `step_limit` set them."""
+    """How one pool was walked. `time_step` is in ms, `step_length` in µm, and `step_limit` set them.
+
+    `group` half-walks share each starting point. Whole walks have 1, or none in a walk of format 1.
+    """
 
     compartment: str
     share: float
     walkers: int
+    group: NotRequired[int]
     dimensions: int
     steps: int
     time_step: float

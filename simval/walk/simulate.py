@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError, warn
@@ -14,16 +16,17 @@ from simval.walk.kernels.lanes import LANES
 from simval.walk.kernels.streams import walker_keys
 from simval.walk.planning.membranes import step_length
 from simval.walk.planning.plan import PoolPlan, plan_walk
+from simval.walk.planning.sharing import next_round
 from simval.walk.result import Diagnostics, PoolDiagnostics, WalkResult
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.stored import WalkRecorder
 from simval.walk.signal.synthesis import synthesise
-from simval.walk.signal.tally import Tally, signals_by_protocol
+from simval.walk.signal.tally import Tally, mixed, signals_by_protocol
 
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """`size` walkers of pool number `pool`, from walker number `first`."""
+    """`size` paths of pool number `pool`, from path number `first`."""
 
     plan: PoolPlan
     pool: int
@@ -40,30 +43,30 @@ def simulate_signals(
 ) -> WalkResult:
     """Walk the substrate once and return each protocol's signal, ⟨exp(−∫dt/T2) cos φ⟩ over the walkers.
 
-    The result is the same to the bit for any `workers`. A `recorder` is given the walk, to replay later.
+    With an `error` it walks in rounds, each sized by the variances so far. The result is the same to the
+    bit for any `workers`. A `recorder` is given the walk, to replay later.
     """
     if not protocols:
         raise InputError("a walk needs at least one protocol")
     duration, plans = plan_walk(substrate, protocols, settings, store=recorder is not None)
-    if recorder is not None:
-        recorder.begin([plan.stored for plan in plans if plan.stored], [plan.block_size for plan in plans])
     tallies = [Tally(plan.summary, plan.encoding.factors) for plan in plans]
-    block_count = sum(math.ceil(plan.summary.walkers / plan.block_size) for plan in plans)
-    wrong_side = 0
+    wrong_side, label = 0, "Walking" if settings.error is None else "Sizing the walk"
     try:
-        for (moments, lost, stored), block in zip(
-            workers.map(_walk_block, _blocks(plans), "Walking", block_count), _blocks(plans), strict=True
-        ):
-            tallies[block.pool].add(block.size, moments)
-            wrong_side += lost
-            if recorder is not None and stored is not None:
-                recorder.write(block.pool, block.first, stored)
+        while True:
+            if recorder is not None:
+                most = math.inf if settings.error else max(plan.summary.paths for plan in plans)
+                sizes = [int(min(plan.block_size, most)) for plan in plans]
+                recorder.begin([plan.stored for plan in plans if plan.stored], sizes)
+            wrong_side += _walk_round(plans, tallies, workers, recorder, label)
+            if settings.error is None or mixed(tallies)[1].max() <= settings.error:
+                break
+            plans, label = _with_more_walkers(plans, tallies, settings.error), "Walking"
     finally:
         neighbour_grid.cache_clear()
     if wrong_side:
         warn(f"{wrong_side:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
     diagnostics: Diagnostics = {
-        "walkers": settings.walkers,
+        "walkers": sum(plan.summary.walkers for plan in plans),
         "duration": duration,
         "walker_steps": sum(plan.summary.walkers * plan.steps for plan in plans),
         "wrong_side": wrong_side,
@@ -72,19 +75,49 @@ def simulate_signals(
     return WalkResult(signals_by_protocol(tallies, protocols), diagnostics)
 
 
-def _blocks(plans: Sequence[PoolPlan]) -> Iterator[_Block]:
-    for pool, plan in enumerate(plans):
-        for first in range(0, plan.summary.walkers, plan.block_size):
-            yield _Block(plan, pool, first, min(plan.block_size, plan.summary.walkers - first))
+def _walk_round(
+    plans: Sequence[PoolPlan],
+    tallies: Sequence[Tally],
+    workers: Workers,
+    recorder: WalkRecorder | None,
+    label: str,
+) -> int:
+    """Walk the paths that the tallies do not hold yet. Returns how many ended on a wrong side."""
+    done, wrong_side = [tally.paths for tally in tallies], 0
+    results = workers.map(_walk_block, _blocks(plans, done), label, sum(1 for _ in _blocks(plans, done)))
+    for (moments, lost, stored), block in zip(results, _blocks(plans, done), strict=True):
+        tallies[block.pool].add(block.size, moments)
+        wrong_side += lost
+        if recorder is not None and stored is not None:
+            recorder.write(block.pool, block.first, stored)
+    return wrong_side
+
+
+def _with_more_walkers(plans: Sequence[PoolPlan], tallies: Sequence[Tally], error: float) -> list[PoolPlan]:
+    shares = np.array([[plan.summary.share] for plan in plans])
+    variances = (shares / shares.sum()) ** 2 * np.array([tally.signal()[1] for tally in tallies])
+    walkers = np.array([plan.summary.walkers for plan in plans])
+    counts = next_round(walkers, variances, np.array([plan.walker_cost for plan in plans]), error)
+    return [plan.with_walkers(count) for plan, count in zip(plans, counts.tolist(), strict=True)]
+
+
+def _blocks(plans: Sequence[PoolPlan], done: Sequence[int]) -> Iterator[_Block]:
+    for pool, (plan, first) in enumerate(zip(plans, done, strict=True)):
+        size = plan.block_size
+        while first < plan.summary.paths:
+            # Blocks end at multiples of their size in every round, as a stored walk's chunks do.
+            stop = min((first // size + 1) * size, plan.summary.paths)
+            yield _Block(plan, pool, first, stop - first)
+            first = stop
 
 
 def _walk_block(block: _Block) -> tuple[Floats, int, Floats | None]:
-    """The moments of `synthesise`, the count of walkers on a wrong side, and any integrals to store."""
-    plan, count = block.plan, block.size
-    # The lanes past the last walker are walked too, and ignored.
+    """The moments of `synthesise`, the count of paths on a wrong side, and any integrals to store."""
+    plan, summary, count = block.plan, block.plan.summary, block.size
+    # The lanes past the last path are walked too, and ignored.
     keys = walker_keys(plan.seed, plan.stream, block.first, math.ceil(count / LANES) * LANES)
-    paths = plan.pool.space.walk(keys, plan.time_step, plan.encoding.knots, plan.summary.channels)
-    moments = synthesise(paths.integrals, count, plan.summary.t2 is None, plan.encoding.weights)
+    paths = plan.pool.space.walk(keys, summary.group, plan.time_step, plan.encoding.knots, summary.channels)
+    moments = synthesise(paths.integrals, count, plan.encoding.weights)
     stored = None if plan.stored_indices is None else paths.integrals[plan.stored_indices, :, :count]
     return moments, int(paths.wrong_side[:count].sum()), stored
 
@@ -95,6 +128,7 @@ def _describe(plan: PoolPlan) -> PoolDiagnostics:
         "compartment": summary.compartment,
         "share": summary.share,
         "walkers": summary.walkers,
+        "group": summary.group,
         "dimensions": 2 if summary.planar else 3,
         "steps": plan.steps,
         "time_step": plan.time_step,

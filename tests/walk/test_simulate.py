@@ -13,7 +13,7 @@ from simval.errors import InputError, SimvalWarning
 from simval.exact.signal import exact_signal
 from simval.geometry.objects import Axons
 from simval.parallel import Workers
-from simval.walk.planning.pools import share_walkers
+from simval.walk.planning.sharing import next_round, share_walkers
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.encoding import PoolSummary, encode
 from simval.walk.signal.synthesis import synthesise
@@ -134,9 +134,75 @@ def test_synthesis_agrees_with_the_plain_formula():
     integrals = np.array([[*(velocities * t**2 / 2), rates * t] for t in times], np.float32)
     scale = GAMMA * protocol.G * protocol.small_delta * protocol.big_delta
     values = np.cos(scale[:, None] * protocol.directions @ velocities) * np.exp(-17.3 * rates)
-    mean, squares = synthesise(integrals, 1400, True, encoding.weights)
+    mean, squares = synthesise(integrals, 1400, encoding.weights)[:, 0]
     np.testing.assert_allclose(mean, values[:, :1400].mean(axis=1), atol=1e-6)
     np.testing.assert_allclose(squares, 1400 * values[:, :1400].var(axis=1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("group", [2, 4, 16])
+def test_half_walks_give_the_mean_over_all_their_pairs(group):
+    """A half-walk at the constant velocity v has the phase γGδΔ·v/2. Each path keeps to one compartment."""
+    rng, paths = np.random.default_rng(group), 1536
+    protocol = Protocol.from_pgse(uniform_directions(5), 90, rng.uniform(6, 9, 5), rng.uniform(1, 6, 5), 17.3)
+    summary = PoolSummary("extra", 1, paths // 2, np.eye(3), False, 2.0, None, group, exchanges=True)
+    encoding = encode([protocol], summary, spacing=0.4)
+    velocities, rates, places = (
+        rng.normal(size=(3, paths)),
+        rng.uniform(0, 0.1, paths),
+        rng.integers(0, 3, paths),
+    )
+    integrals = np.array(
+        [[*(velocities * t**2 / 2), rates * t, places] for t in 0.4 * encoding.knots], np.float32
+    )
+    scale = GAMMA * protocol.G * protocol.small_delta * protocol.big_delta / 2
+    z = np.exp(1j * scale[:, None] * protocol.directions @ velocities - 17.3 / 2 * rates).reshape(
+        5, -1, group
+    )
+    first, second = np.nonzero(~np.eye(group, dtype=bool))
+    pairs, starts = (z[..., first].conj() * z[..., second]).real, places.reshape(-1, group)[:, first]
+    values = np.array([pairs, *((pairs - 1) * (starts == place) for place in range(3))]).mean(axis=-1)
+    mean, squares = synthesise(integrals, paths, encoding.weights)
+    np.testing.assert_allclose(mean, values.mean(axis=-1), atol=1e-6)
+    np.testing.assert_allclose(squares, paths // group * values.var(axis=-1), rtol=1e-4)
+
+
+def test_with_exchange_a_compartment_is_where_its_walkers_began():
+    """Walkers that start on one side are whole walks, and the others half-walks from the middle."""
+    axons = {"radius": 2.0, "fraction": 0.5, "packing": "square", "permeability": 0.15, "t2": 60}
+    substrate, protocol = (
+        {"axons": axons, "extra": {"t2": 15}},
+        Protocol.from_b([[1, 0, 0]] * 2, [0, 1500], 8, 2, 12),
+    )
+    together, _ = walk(substrate, protocol, walkers=12_000)
+    np.testing.assert_allclose(
+        together.signal, np.mean(list(together.compartments.values()), axis=0), atol=1e-6
+    )
+    for name, signal in together.compartments.items():
+        alone, diagnostics = walk(substrate, protocol, walkers=12_000, start=name, seed=1)
+        assert diagnostics["pools"][0]["group"] == 1
+        assert np.all(
+            np.abs(signal - alone.signal) < 4 * np.hypot(alone.stderr, together.compartment_stderr[name])
+        )
+
+
+@pytest.mark.parametrize("keys", [{}, {"permeability": 0.05}])
+def test_a_walk_to_an_error_just_reaches_it_with_the_same_bits_on_any_threads(keys):
+    substrate = build_substrate({"axons": GAMMA_AXONS | keys})
+    one, three = (simulate_signals(substrate, [SHORT], WalkSettings(error=0.004), Workers(n)) for n in (1, 3))
+    signal = one.signals[0]
+    assert 0.0035 < signal.stderr.max() <= 0.004
+    assert np.array_equal(signal.signal, three.signals[0].signal)
+    assert one.diagnostics == three.diagnostics
+    assert {values[0] for values in (signal.signal, *signal.compartments.values())} == {1}
+    # Whole walks shared by volume vary by about 0.3 each here.
+    assert one.diagnostics["walkers"] < 0.2 / 0.004**2
+
+
+def test_pools_get_neymans_shares_for_the_row_that_limits_them():
+    walkers, costs = np.array([800, 800]), np.array([1.0, 4.0])
+    variances = np.array([[0.04, 0.001], [0.01, 0.001]]) / 800
+    needed = np.array([0.2, 0.05]) * (0.2 * 1 + 0.1 * 2) / 0.005**2
+    np.testing.assert_allclose(next_round(walkers, variances, costs, 0.005), needed, rtol=0.03)
 
 
 @given(st.lists(st.floats(1e-9, 1), min_size=1, max_size=8), st.integers(16, 10**9))
@@ -145,7 +211,7 @@ def test_walkers_are_shared_by_volume(shares, walkers):
     counts = share_walkers(shares, walkers)
     assert counts.sum() == walkers
     assert counts.min() >= 2
-    assert np.abs(counts - shares / shares.sum() * walkers).max() <= 2 * len(shares) + 1
+    assert np.abs(counts - shares / shares.sum() * walkers).max() <= 8 * (len(shares) + 2)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +221,9 @@ def test_walkers_are_shared_by_volume(shares, walkers):
         ({}, 30, 0.5, "pulse length"),
         ({}, 5, 4, "pulse separation"),
         ({"axons": {"radius": 1.0, "packing": "isolated"}}, 30, 10, "radius"),
-        ({"axons": {"radius": 2.0, "packing": "square", "fraction": 0.75}}, 30, 10, "gaps"),
+        ({"axons": {"radius": 2.0, "packing": "hexagonal", "fraction": 0.7}}, 30, 10, "gaps"),
+        ({"axons": {"radius": 2.0, "packing": "square", "fraction": 0.78}}, 30, 10, "throats"),
+        ("helix", 30, 10, "bends"),
         (
             {"cells": {"radius": 5.0, "packing": "fcc", "fraction": 0.3, "permeability": 1}},
             30,
@@ -167,6 +235,24 @@ def test_walkers_are_shared_by_volume(shares, walkers):
 def test_the_limit_that_set_the_step_is_named(source, big, small, limit):
     _, diagnostics = walk(source, Protocol.from_b([1, 0, 0], 1000, big, small), walkers=10)
     assert diagnostics["pools"][-1]["step_limit"] == limit
+
+
+def test_walkers_stay_in_the_pores_between_axons_that_touch():
+    """Along an open path, a b of 3,000 would leave no signal. In a pore of 2 µm little is lost."""
+    touching = {"axons": {"objects": [[0, 0, 1.0]], "box": [2.0, 2.0]}}
+    signal, _ = walk(touching, Protocol.from_b([1, 0, 0], 3000, 40, 5), walkers=256, start="extra")
+    assert signal.signal[0] > 0.995
+
+
+def test_long_steps_inside_thin_axons_keep_the_signal_across_them():
+    wave = {"amplitude": 1e-3, "wavelength": 20}
+    protocol = Protocol.from_pgse([[1, 0, 0]] * 2, [300, 1500], 20, 10)
+    for rows, limit in ([0], "gradient"), ([0, 1], "radius"):
+        chosen = Protocol.from_pgse(protocol.directions[rows], protocol.G[rows], 20, 10)
+        substrate = {"axons": {"radius": 0.8, "packing": "isolated", "undulation": wave}}
+        signal, diagnostics = walk(substrate, chosen, walkers=2000)
+        assert diagnostics["pools"][0]["step_limit"] == limit
+        assert_within_error(signal, exact_signal("cylinder", 0.8, 2, chosen), plus=5e-4)
 
 
 def test_too_few_steps_are_warned_of():
@@ -192,6 +278,9 @@ def test_walkers_on_the_wrong_side_are_counted():
         ("cylinder", SHORT, {"start": "intro"}, "Did you mean 'intra'"),
         ("cylinder", SHORT, {"walkers": 1000.5}, "whole number"),
         ("cylinder", SHORT, {"walkers": 10**10}, "1,000,000,000"),
+        ("cylinder", SHORT, {"walkers": 500, "error": 0.01}, "walkers and error both"),
+        ("cylinder", SHORT, {"error": 2}, "up to 0.1"),
+        ("sphere", SHORT, {"error": 1e-7}, "error: .* walkers is more than the limit"),
         ("cylinder", SHORT, {"steps": 0}, "whole number"),
         ("cylinder", SHORT, {"duration": 0.05}, "shorter than the 13 ms"),
         ("cylinder", SHORT, {"duration": 1e9}, "more than the limit"),

@@ -23,7 +23,7 @@ from simval.settings.population import TISSUES
 from simval.settings.protocol import BIG_DELTA, SMALL_DELTA, TE
 from simval.settings.running import SCHEDULER, SEED, THREADS
 from simval.settings.setting import Setting, takes
-from simval.settings.walk import STEPS, WALKERS
+from simval.settings.walk import ERROR, STEPS, WALKERS
 from simval.study.population.cost import estimate_cost
 from simval.study.population.load import PopulationSource, load_population
 from simval.study.population.phantom import PopulationPhantom, write_population_phantom
@@ -44,6 +44,7 @@ def make_phantom(
     repeats: int = REPEATS.default,
     orientations: int = ORIENTATIONS.default,
     walkers: int = WALKERS.default,
+    error: float | None = ERROR.default,
     steps: int | None = STEPS.default,
     population: PopulationSource | None = OF_POPULATION.default,
     tissues: int = TISSUES.default,
@@ -82,6 +83,7 @@ def make_phantom(
             REPEATS: repeats,
             ORIENTATIONS: orientations,
             WALKERS: walkers,
+            ERROR: error,
             STEPS: steps,
         }
         _refuse_given(
@@ -111,7 +113,7 @@ def make_phantom(
     if orientations > repeats:
         cause = f"{repeats} repeats cannot hold {orientations} orientations"
         raise InputError(cause, "Give a repeat for each", place=str(ORIENTATIONS))
-    walk = WalkSettings(walkers, steps, seed=seed)
+    walk = WalkSettings(walkers, steps, seed=seed, error=error)
     rows = load_protocol(protocol, big_delta, small_delta, te)
     rows.require_timings("the walk")
     grid = expand(load_substrate_spec(substrate).model_dump(exclude_none=True), vary or {})

@@ -24,7 +24,8 @@ from simval.walk.signal.encoding import KNOTS_AHEAD, PoolSummary
 from simval.walk.signal.stored import StoredPool
 
 FORMAT = "simval walk"
-FORMAT_VERSION = 1
+# Version 1 has only whole walks, and none of the attributes that have a default here.
+FORMAT_VERSION = 2
 
 _Positive = Annotated[float, Field(gt=0)]
 _Triple = tuple[float, float, float]
@@ -39,6 +40,9 @@ class _PoolAttributes(BaseModel):
     t2: _Positive | None = None
     time_step: _Positive
     interval: _Positive
+    group: Literal[1, 2, 4, 8, 16] = 1
+    exchanges: bool = False
+    strongest: _Positive = math.inf
 
 
 class _NeededDiagnostics(BaseModel):
@@ -56,19 +60,24 @@ class WalkWriter:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simval_version=__version__)
 
     def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
-        shapes = [(pool.knots, pool.summary.channels, pool.summary.walkers) for pool in pools]
-        size, free = 4 * sum(map(math.prod, shapes)), shutil.disk_usage(self._file.filename).free
+        shapes = [(pool.knots, len(pool.summary.channels), pool.summary.paths) for pool in pools]
+        size = 4 * sum(map(math.prod, shapes))
+        free = shutil.disk_usage(self._file.filename).free + sum(each.nbytes for each in self._integrals)
         if size > free:
             raise InputError(
                 f"the stored walk needs {size / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f} GB free",
-                "Use fewer walkers or another disk",
+                "Use fewer walkers, a larger error or another disk",
                 place=str(SAVE_WALK),
             )
         for index, (pool, shape, block) in enumerate(zip(pools, shapes, block_sizes, strict=True)):
+            if index < len(self._integrals):
+                self._integrals[index].resize(shape)
+                continue
             # A chunk is one knot of one block, since a replay reads only the few knots at its pulses' edges.
-            chunks = (1, shape[1], min(block, shape[2]))
-            name = f"pools/{index}"
-            dataset = self._file.create_dataset(name, shape, "<f4", chunks=chunks, fletcher32=True)
+            chunks, growing = (1, shape[1], block), (*shape[:2], None)
+            dataset = self._file.create_dataset(
+                f"pools/{index}", shape, "<f4", chunks=chunks, maxshape=growing, fletcher32=True
+            )
             known = vars(pool.summary) | vars(pool)
             attributes = {key: known[key] for key in _PoolAttributes.model_fields if known[key] is not None}
             dataset.attrs.update(attributes)
@@ -111,9 +120,9 @@ class WalkReader:
         with _damage_reported(path):
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError("this HDF5 file is not a stored walk", _walk_again(), path)
-            if (version := int(file.attrs["format_version"])) != FORMAT_VERSION:
+            if not 1 <= (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
                 raise InputError(
-                    f"this walk has format version {version}, and this simval reads version {FORMAT_VERSION}",
+                    f"this walk has format version {version}, and this simval reads up to {FORMAT_VERSION}",
                     "Upgrade simval, or walk again",
                     path,
                 )
@@ -124,7 +133,7 @@ class WalkReader:
             self.diagnostics: Diagnostics = self.record["diagnostics"]
             checked = _NeededDiagnostics.model_validate(self.diagnostics, strict=True)
             self._integrals = [file[f"pools/{index}"] for index in range(len(checked.pools))]
-            self.pools = [_stored_pool(dataset, checked.duration) for dataset in self._integrals]
+            self.pools = [_stored_pool(dataset, checked.duration, version) for dataset in self._integrals]
 
     def read(self, pool: int, knots: Ints, first: int, stop: int) -> Floats:
         dataset = self._integrals[pool]
@@ -162,24 +171,34 @@ def read_walk(path: Path) -> Iterator[WalkReader]:
         yield WalkReader(file, path)
 
 
-def _stored_pool(dataset: h5py.Dataset, duration: float) -> StoredPool:
+def _stored_pool(dataset: h5py.Dataset, duration: float, version: int) -> StoredPool:
     attributes = {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
     given = _PoolAttributes.model_validate(attributes)
-    knots, channels, walkers = dataset.shape
-    frame = np.array(given.frame)
+    knots, channels, paths = dataset.shape
+    frame, walkers = np.array(given.frame), paths // min(given.group, 2)
     summary = PoolSummary(
-        given.compartment, given.share, walkers, frame, given.planar, given.diffusivity, given.t2
+        given.compartment,
+        given.share,
+        walkers,
+        frame,
+        given.planar,
+        given.diffusivity,
+        given.t2,
+        given.group,
+        given.exchanges,
     )
     if (
-        channels != summary.channels
-        or not 2 <= walkers <= limits.WALKERS
-        or not knots > duration / given.interval + KNOTS_AHEAD
+        ("group" in attributes) != (version > 1)
+        or channels != len(summary.channels)
+        or paths % given.group
+        or not 2 * given.group <= paths <= summary.halves * limits.WALKERS
+        or not knots > duration / summary.halves / given.interval + KNOTS_AHEAD
         or not np.allclose(frame @ frame.T, np.eye(3))
         # HDF5 would give zeros for data that was never written.
         or dataset.id.get_storage_size() < dataset.nbytes
     ):
         raise ValueError(f"{dataset.name} does not match its description")
-    return StoredPool(summary, given.time_step, given.interval, knots)
+    return StoredPool(summary, given.time_step, given.interval, knots, given.strongest)
 
 
 @contextmanager

@@ -186,7 +186,7 @@ def _add_blind_spots(page: Page, result: ComparisonResult) -> None:
 
 def _add_simulated(section: Section, result: ComparisonResult) -> None:
     section.text(
-        f"Each tissue was simulated once, with {result.spec.walk.walkers:,} walkers, and the same paths give "
+        "Each tissue was simulated once, and the same paths give "
         "the signal of every protocol. The noise-free bias is the model's own error, which no bound foresees."
     )
     substrates = {name: f"{place}: {name}" for place, name in enumerate(result.record["substrates"], 1)}

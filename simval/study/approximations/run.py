@@ -1,7 +1,7 @@
 """The study of where the Gaussian phase, Neuman's formula, the tortuosity rule and sealed walls fail."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,7 @@ def _against_walks(spec: ApproximationsSpec, folder: Path, workers: Workers) -> 
     def walk(substrate: SubstrateSpec, protocols: list[Protocol], start: str, *name: object) -> WalkedTissue:
         seed = named_seed(spec.seed, *name)
         packings = build_substrates(packings_of(substrate, spec.walk.packings, spec.seed), workers)
-        return walk_substrate(packings, protocols, spec.walk.walkers, spec.walk.steps, start, seed, workers)
+        return walk_substrate(packings, protocols, replace(spec.walk.settings(seed), start=start), workers)
 
     # Every substrate is checked before the first is walked.
     if rule := spec.tortuosity:

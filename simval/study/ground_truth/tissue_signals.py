@@ -94,8 +94,7 @@ def _from_walk(
     tissue: Tissue, packings: list[Substrate], scans: Sequence[Scan], seed: int, workers: Workers
 ) -> TissueSignals:
     protocols = [scan.protocol for scan in scans]
-    walk = tissue.walk
-    walked = walk_substrate(packings, protocols, walk.walkers, walk.steps, walk.start, seed, workers)
+    walked = walk_substrate(packings, protocols, tissue.walk.settings(seed), workers)
     substrate = walked.substrate
     signals = {scan.name: signal for scan, signal in zip(scans, walked.signals, strict=True)}
     hindered = {

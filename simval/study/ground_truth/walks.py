@@ -14,11 +14,11 @@ from simval.arrays import Floats
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.parallel import SERIAL, Workers
-from simval.settings.running import SEED
-from simval.settings.walk import START, STEPS, WALKERS
+from simval.settings.walk import LARGEST_ERROR
 from simval.study.ground_truth import cache
 from simval.study.ground_truth.packings import pooled_truth
 from simval.study.ground_truth.substrates import build_substrates
+from simval.walk.planning.sharing import WALKERS_IN_A_UNIT
 from simval.walk.result import Diagnostics
 from simval.walk.settings import WalkSettings
 from simval.walk.simulate import simulate_signals
@@ -26,7 +26,7 @@ from simval.walk.simulate import simulate_signals
 BATCHES = 8
 # Each pool of water needs two walkers in every batch.
 _SMALLEST_BATCH = 20
-_WALKERS_WORTH_SPLITTING = 50_000
+_WALKERS_WORTH_SPLITTING, _ERROR_WORTH_SPLITTING = 50_000, 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +66,30 @@ class WalkedTissue:
 def walk_substrate(
     source: SubstrateSpec | Substrate | list[Substrate],
     protocols: Sequence[Protocol],
-    walkers: int = WALKERS.default,
-    steps: int | None = STEPS.default,
-    start: str = START.default,
-    seed: int = SEED.default,
+    settings: WalkSettings,
     workers: Workers = SERIAL,
     batches: int = BATCHES,
 ) -> WalkedTissue:
     """Walk once for all the protocols. Each batch is cached as it ends, so a rerun does only the rest.
 
     Batches are of one size, and not too small to give a standard error, so `walkers` may be rounded up.
-    Several packings of a tissue have a batch each, so the batches' errors count the packing's too.
+    Their errors together are at most `error`. Several packings of a tissue have a batch each, so the
+    batches' errors count the packing's too.
     """
     if isinstance(source, SubstrateSpec):
         source = build_substrates([source])
     packings = source if isinstance(source, list) else [source]
     batches = len(packings) if len(packings) > 1 else batches
-    size = walkers if batches == 1 else max(math.ceil(walkers / batches), _SMALLEST_BATCH)
-    seeds = np.random.SeedSequence(seed).generate_state(batches, np.uint64).tolist()
-    jobs = [
-        (packing, WalkSettings(size, steps, start, each)) for packing, each in zip(cycle(packings), seeds)
-    ]
+    each = _one_batch(settings, batches)
+    seeds = np.random.SeedSequence(settings.seed).generate_state(batches, np.uint64).tolist()
+    jobs = [(packing, replace(each, seed=seed)) for packing, seed in zip(cycle(packings), seeds)]
     scanned = cache.content_key("walk/simulate.py", [replace(protocol, name="") for protocol in protocols])
     keys = [cache.content_key("geometry/build.py", scanned, packing.spec, batch) for packing, batch in jobs]
     cached = {key: found for key in keys if (found := cache.fetch(key))}
     missing = {key: job for key, job in zip(keys, jobs, strict=True) if key not in cached}
     # Workers share the walkers of a large batch, and take small batches whole.
-    split = batches == 1 or size >= _WALKERS_WORTH_SPLITTING
+    large = each.error <= _ERROR_WORTH_SPLITTING if each.error else each.walkers >= _WALKERS_WORTH_SPLITTING
+    split = batches == 1 or large
     across, within = (SERIAL, workers) if split else (workers, SERIAL)
     walked = across.map(partial(_walk, protocols, within), list(missing.values()), "Walking")
     for key, found in zip(missing, walked, strict=True):
@@ -104,6 +101,15 @@ def walk_substrate(
     diagnostics = cast(WalkDiagnostics, counts | {"first_batch": records[0]})
     substrate = replace(packings[0], truth=pooled_truth(packings))
     return WalkedTissue(substrate, [_pooled(arrays, index) for index in range(len(protocols))], diagnostics)
+
+
+def _one_batch(settings: WalkSettings, batches: int) -> WalkSettings:
+    if batches == 1:
+        return settings
+    if settings.error:
+        return replace(settings, error=min(settings.error * math.sqrt(batches), LARGEST_ERROR))
+    units = math.ceil(max(settings.walkers / batches, _SMALLEST_BATCH) / WALKERS_IN_A_UNIT)
+    return replace(settings, walkers=units * WALKERS_IN_A_UNIT)
 
 
 def _walk(

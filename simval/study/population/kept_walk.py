@@ -39,7 +39,7 @@ class _Recorder:
         self.blocks: list[list[Floats]] = []
 
     def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
-        self.pools, self.blocks = list(pools), [[] for _ in pools]
+        self.pools, self.blocks = list(pools), self.blocks or [[] for _ in pools]
 
     def write(self, pool: int, first: int, integrals: Floats) -> None:
         self.blocks[pool].append(integrals)

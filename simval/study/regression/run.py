@@ -23,6 +23,8 @@ from simval.study.ground_truth.tissue_signals import named_seed
 from simval.study.ground_truth.walks import walk_substrate
 from simval.study.regression.spec import RegressionCase, RegressionSpec
 from simval.study.result import Comparison, Measure, StudyResult
+from simval.study.spec import WalkSpec
+from simval.study.sweep import merged
 from simval.wording import listed
 
 # The exact solution stops refining when it changes by less than this.
@@ -73,12 +75,12 @@ def reference_of(spec: RegressionSpec, case: RegressionCase, folder: Path, worke
         )
         stderr = np.zeros_like(signal)
     else:
+        walk = merged(spec.walk.model_dump(), case.walk.model_dump(exclude_unset=True))
         (walked,) = walk_substrate(
             load_substrate_spec(case.substrate or {}, folder),
             [_stretched(protocol, case.stretch) if case.stretch else protocol],
-            **spec.walk.model_dump() | case.walk.model_dump(exclude_unset=True),
-            seed=named_seed(spec.seed, case.title),
-            workers=workers,
+            WalkSpec(**walk).settings(named_seed(spec.seed, case.title)),
+            workers,
             batches=1,
         ).signals
         signal, stderr = walked.signal, walked.stderr

@@ -69,9 +69,7 @@ def build_phantom(
     for index, ((coordinates, spec), substrate) in enumerate(
         zip(tracked(points, "Tissues"), substrates, strict=True)
     ):
-        walked = walk_substrate(
-            substrate, protocols, walk.walkers, walk.steps, walk.start, walk.seed, workers, batches=1
-        )
+        walked = walk_substrate(substrate, protocols, walk, workers, batches=1)
         noise_free[index] = np.resize([turned.signal for turned in walked.signals], noise_free.shape[1:])
         rng = np.random.default_rng([walk.seed, index])
         signals[index] = add_rician_noise(noise_free[index], 1 / settings.snr, rng)

@@ -20,6 +20,8 @@ CAPSULE = np.dtype(
         ("radius", np.float64),
         ("axis", np.float64, 3),
         ("length", np.float64),
+        # How far past either end the capsule is part of the wall, and how far within it the next one reaches.
+        ("seam", np.float32),
         ("following", np.int32),
         ("preceding", np.int32),
         ("medium", np.int32),
@@ -27,6 +29,7 @@ CAPSULE = np.dtype(
     align=True,
 )
 NOWHERE = -1
+ZERO = (0.0, 0.0, 0.0)
 # A capsule further along an axon can hold a point only if the joint before it is about a radius away.
 _JOINT_REACH_SQUARED = 1.5**2
 _CLEARLY_INSIDE = 1 - 1e-10
@@ -49,6 +52,11 @@ def along(point: Vector, direction: Vector, distance: float) -> Vector:
 @vector_helper
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@vector_helper
+def scaled(vector: Vector, factor: float) -> Vector:
+    return factor * vector[0], factor * vector[1], factor * vector[2]
 
 
 @vector_helper

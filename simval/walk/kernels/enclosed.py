@@ -56,7 +56,9 @@ def walk_enclosed(
                 _advance(lanes, step, stop, _f32(step_length), axes == 2, _f32(spherical))
             for axis in range(axes):
                 for i in range(LANES):
-                    integrals[m, axis, first + i] = lanes.sum[axis, i] * time_step
+                    # By the trapezium rule, which is the same forwards and backwards.
+                    moved = lanes.position[axis, i] - _f32(positions[first + i, axis])
+                    integrals[m, axis, first + i] = (lanes.sum[axis, i] + 0.5 * moved) * time_step
         for i in range(LANES):
             x, y, z = lanes.position[0, i], lanes.position[1, i], lanes.position[2, i]
             positions[first + i, 0], positions[first + i, 1], positions[first + i, 2] = x, y, z

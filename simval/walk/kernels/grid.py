@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from simval.arrays import Floats, Ints
 from simval.jit import vector_helper, vector_kernel
 from simval.walk.kernels.capsules import Vector, clearance, minus, start_of
-from simval.walk.kernels.walled_lanes import NEIGHBOURS
 from simval.walk.kernels.walls import Walls, bounding_boxes
 
 ENTRY = np.dtype([("distance", np.float32), ("row", np.uint32)], align=True)
 # A bin's list holds every wall within `reach` of its centre, and so all that `longest_flight` can meet.
-# `per_count` and `per_spacing` are reciprocals. `all_round` says that every wall is a disc or a sphere.
+# `per_count` and `per_spacing` are reciprocals.
 BINS = np.dtype(
     [
         ("counts", np.float64, 3),
@@ -25,12 +24,13 @@ BINS = np.dtype(
         ("per_spacing", np.float64, 3),
         ("reach", np.float64),
         ("longest_flight", np.float64),
-        ("all_round", np.bool_),
     ],
     align=True,
 )
 Bins = Any
 _MOST_BINS = 1_000_000
+# A lane carries up to this many walls.
+MOST_NEIGHBOURS = 8
 
 
 class Grid(NamedTuple):
@@ -50,20 +50,18 @@ def no_grid(walls: Walls) -> Grid:
 @lru_cache(maxsize=2)
 def neighbour_grid(walls: Walls) -> Grid:
     axes = 2 if walls.planar else 3
-    all_round = not walls.capsules["length"].any()
     volume = walls.box[:axes].prod()
-    bins_per_wall = 4.0**axes if all_round else 10.0
+    bins_per_wall = 4.0**axes if walls.all_round else 10.0
     wanted = (volume / min(bins_per_wall * len(walls.capsules), _MOST_BINS)) ** (1 / axes)
     counts = np.maximum(np.round(walls.box / wanted), 1)
     spacing = walls.box / counts
     # Walls are listed well beyond the bin, so that a walker can keep its neighbours for many steps.
-    margin = wanted * (1.5 if all_round else 0.6)
+    margin = wanted * (1.5 if walls.all_round else 0.6)
 
     bins = np.zeros(1, BINS)
     bins["counts"], bins["per_count"], bins["spacing"] = counts, 1 / counts, spacing
     bins["per_spacing"][0, :axes] = 1 / spacing[:axes]
     bins["reach"], bins["longest_flight"] = np.linalg.norm(spacing) / 2 + margin, 1.99 * margin
-    bins["all_round"] = all_round
 
     capsules = _with_images(walls, bins["reach"][0])
     low, high = bounding_boxes(capsules, walls.planar)
@@ -74,7 +72,7 @@ def neighbour_grid(walls: Walls) -> Grid:
     _list_walls(bins, capsules, first, stop, offsets[1:], np.zeros(0, ENTRY), offsets)
     offsets = np.cumsum(offsets, dtype=np.uint32)
     # Lanes read their neighbours before they ask whether the list is that long.
-    entries = np.zeros(int(offsets[-1]) + NEIGHBOURS + 1, ENTRY)
+    entries = np.zeros(int(offsets[-1]) + MOST_NEIGHBOURS + 1, ENTRY)
     _list_walls(bins, capsules, first, stop, np.zeros_like(offsets), entries, offsets)
     return Grid(bins, offsets, entries, capsules)
 

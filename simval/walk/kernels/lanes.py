@@ -18,9 +18,16 @@ Lanes = Any
 LANE_FIELDS = [
     ("low_key", np.uint32, LANES),
     ("high_key", np.uint32, LANES),
+    # Where lanes do not keep in step, each counts its own.
+    ("steps_taken", np.uint32, LANES),
     ("direction", np.float32, (3, LANES)),
     ("relative_length", np.float32, LANES),
 ]
+
+# What a path can record at a knot. Channels 0 to 2 are the time integrals of x, y and z, and RELAXATION is
+# that of 1/T2. COMPARTMENT is where the walker is, as a place in COMPARTMENTS.
+RELAXATION, COMPARTMENT = 3, 4
+COMPARTMENTS = ("intra", "extra", "cells")
 
 _f32 = np.float32
 _S0, _S1, _S2, _S3, _S4, _S5 = (
@@ -63,7 +70,9 @@ def draw_steps(lanes: Lanes, step: int, planar: bool, varied: bool) -> None:
     """Give each lane a short or a long step, in a direction uniform on the circle z = 0 or on the sphere."""
     short, long = _relative_lengths(planar, varied)
     for i in range(LANES):
-        bits = step_bits(lanes.low_key[i], lanes.high_key[i], np.uint32(step))
+        bits = step_bits(
+            lanes.low_key[i], lanes.high_key[i], np.uint32(lanes.steps_taken[i] + np.uint32(step))
+        )
         # From the lowest: 2 bits pick the length, 1 a half circle, 14 an angle in it, and 15 the height.
         lanes.relative_length[i] = _f32(short) if bits & 3 else _f32(long)
         angle = _f32(np.int32((bits >> 3) & 0x3FFF)) * _f32(2.0**-14) + _f32(2.0**-15 - 0.5)

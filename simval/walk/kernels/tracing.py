@@ -1,4 +1,4 @@
-"""The exact flight of one walker through one step: any walls, and as many bounces as it takes."""
+"""The exact flight of one walker through the rest of its step: any walls, and as many bounces as it takes."""
 
 import math
 from typing import Any
@@ -7,23 +7,33 @@ import numpy as np
 
 from simval.jit import vector_helper
 from simval.walk.kernels import capsules as rays
-from simval.walk.kernels.capsules import NOWHERE, Vector, along, axis_of, dot, from_segment, minus, start_of
+from simval.walk.kernels.capsules import (
+    NOWHERE,
+    Vector,
+    along,
+    axis_of,
+    dot,
+    from_segment,
+    minus,
+    scaled,
+    start_of,
+)
 from simval.walk.kernels.grid import Grid, locate
 from simval.walk.kernels.lanes import Lanes
+from simval.walk.kernels.rebound import rebound, turn_rate
 from simval.walk.kernels.streams import uniform
-from simval.walk.kernels.walled_lanes import NEIGHBOURS, NOTHING, SAFETY, column, double, set_column
+from simval.walk.kernels.walled_lanes import SAFETY, column, move_to_medium
 
-# How far on the wrong side of a wall, in µm, a walker counts as lost.
-TOLERANCE = 1e-7
 # A walker caught in the cusp of two touching walls stops there for the rest of its step.
 _MOST_FLIGHTS = 10_000
 
 
 @vector_helper
-def trace(lanes: Lanes, i: int, grid: Grid, media: Any) -> None:
-    capsules = grid.capsules
-    point, direction = column(lanes.position, i), double(column(lanes.direction, i))
-    row, start, remaining = lanes.capsule[i], column(lanes.region_start, i), lanes.step_length[i]
+def trace(
+    lanes: Lanes, i: int, point: Vector, direction: Vector, remaining: float, grid: Grid, media: Any
+) -> tuple[Vector, int, Vector]:
+    """Where the step ends; the capsule that holds that point, or NOWHERE; and where that capsule starts."""
+    capsules, row, start = grid.capsules, lanes.capsule[i], column(lanes.region_start, i)
     for _ in range(_MOST_FLIGHTS):
         if row == NOWHERE:
             wall, distance, corner = _first_wall(grid, point, direction, remaining)
@@ -45,36 +55,38 @@ def trace(lanes: Lanes, i: int, grid: Grid, media: Any) -> None:
                 continue
 
         capsule = capsules[wall]
-        normal = from_segment(minus(point, start), axis_of(capsule), capsule.length)
-        squared = dot(normal, normal)
-        if abs(squared - capsule.radius**2) > 2 * TOLERANCE * capsule.radius:
+        axis, medium = axis_of(capsule), media[capsule.medium]
+        offset = from_segment(minus(point, start), axis, capsule.length)
+        radius = math.sqrt(dot(offset, offset))
+        if is_astray(abs(radius - capsule.radius), capsule.radius, capsule.length):
             lanes.wrong_side[i] = True
-        medium = media[capsule.medium]
         if _crosses(lanes, i, medium.enter if row == NOWHERE else medium.leave):
             row, medium = (wall, medium) if row == NOWHERE else (NOWHERE, media[0])
             remaining *= medium.rms_step / lanes.rms_step[i]
             move_to_medium(lanes, i, row, medium)
         else:
-            direction = along(direction, normal, -2 * dot(direction, normal) / squared)
-
-    set_column(lanes.position, i, point)
-    lanes.capsule[i] = row
-    if row != NOWHERE:
-        capsule = capsules[row]
-        set_column(lanes.region_start, i, start)
-        set_column(lanes.region_axis, i, axis_of(capsule))
-        radius = capsule.radius - SAFETY * (capsule.radius + capsule.length)
-        lanes.region_length[i], lanes.region_radius_squared[i] = capsule.length, radius * radius
+            height, slip = dot(minus(point, start), axis), media[0].slip * (row == NOWHERE)
+            rate = turn_rate(height, capsule.length, capsule.seam, radius, slip, media[0].softening)
+            normal, direction = rebound(scaled(offset, 1 / radius), direction, axis, rate)
+            point = along(minus(point, offset), normal, capsule.radius)
+    return point, row, start
 
 
 @vector_helper
-def move_to_medium(lanes: Lanes, i: int, row: int, medium: Any) -> None:
-    """The lane takes the medium's step and T2, and forgets what was around it."""
-    lanes.rms_step[i], lanes.relaxation_rate[i] = medium.rms_step, medium.relaxation_rate
-    lanes.inside[i] = row != NOWHERE
-    lanes.region_length[i], lanes.region_radius_squared[i] = 0, NOTHING
-    for k in range(NEIGHBOURS):
-        lanes.neighbour_radius[k, i] = NOTHING
+def is_astray(depth: Any, radius: Any, length: Any) -> Any:
+    """Whether a walker that is so far past a wall is further than rounding could have put it."""
+    return ~(depth <= np.float32(SAFETY) * (radius + length))
+
+
+@vector_helper
+def ends_astray(lanes: Lanes, i: int, point: Vector, capsules: Any) -> bool:
+    """Whether the lane was ever found past a wall, or is now outside the capsule that should hold it."""
+    capsule = capsules[lanes.capsule[i]]
+    depth = rays.clearance(minus(point, column(lanes.region_start, i)), capsule)
+    return bool(
+        (lanes.wrong_side[i] != 0)
+        | ((lanes.inside[i] != 0) & is_astray(depth, capsule.radius, capsule.length))
+    )
 
 
 @vector_helper

@@ -1,68 +1,89 @@
-"""The state of walkers among walls.
+"""What the kernels among walls keep of each walker, and how they load it and record it."""
 
-Each lane keeps a convex region in which it needs no search. Inside an object, that is its capsule, and a step
-that ends there hits nothing. Outside, it is a ball from which no step can reach any wall but the lane's
-few neighbours.
-"""
+from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from simval.arrays import Floats
 from simval.jit import vector_helper
-from simval.walk.kernels.capsules import Vector
-from simval.walk.kernels.lanes import LANE_FIELDS, LANES, Lanes
+from simval.walk.kernels.capsules import NOWHERE, Vector
+from simval.walk.kernels.lanes import COMPARTMENT, LANE_FIELDS, LANES, RELAXATION, Lanes
 
-# A nearby axon is several capsules, so more neighbours are kept than among discs or spheres.
-ROUND_NEIGHBOURS, NEIGHBOURS = 4, 10
-WALLED_LANES = np.dtype(
-    [
-        *LANE_FIELDS,
-        ("key", np.uint64, LANES),
-        ("crossings_tried", np.int64, LANES),
-        ("position", np.float64, (3, LANES)),
-        ("sum", np.float64, (4, LANES)),
-        ("rms_step", np.float64, LANES),
-        ("step_length", np.float64, LANES),
-        ("relaxation_rate", np.float64, LANES),
-        ("capsule", np.int64, LANES),
-        ("region_start", np.float64, (3, LANES)),
-        ("region_axis", np.float32, (3, LANES)),
-        ("region_length", np.float32, LANES),
-        ("region_radius_squared", np.float32, LANES),
-        # The position from the region's start, and the step's length, in the faster single precision.
-        ("single_position", np.float32, (3, LANES)),
-        ("single_length", np.float32, LANES),
-        ("inside", np.float32, LANES),
-        ("box_corner", np.float64, (3, LANES)),
-        ("neighbour_row", np.uint32, (ROUND_NEIGHBOURS, LANES)),
-        # From the region's start, and widened to allow for single precision.
-        ("neighbour_start", np.float32, (NEIGHBOURS, 3, LANES)),
-        ("neighbour_radius", np.float32, (NEIGHBOURS, LANES)),
-        ("neighbour_axis", np.float32, (NEIGHBOURS, 3, LANES)),
-        ("neighbour_length", np.float32, (NEIGHBOURS, LANES)),
-        # Bit k is set if the step may touch round neighbour k, and UNKNOWN if only a trace can tell.
-        ("blocked", np.uint32, LANES),
-        ("queue", np.uint32, LANES),
-        ("wrong_side", np.uint8, LANES),
-    ],
-    align=True,
-)
-UNKNOWN = 1 << ROUND_NEIGHBOURS
+WALLED_FIELDS = [
+    *LANE_FIELDS,
+    ("key", np.uint64, LANES),
+    ("crossings_tried", np.int64, LANES),
+    ("capsule", np.int64, LANES),
+    # Over the steps so far, of the position and of 1/T2.
+    ("sum", np.float64, (4, LANES)),
+    ("relaxation_rate", np.float64, LANES),
+    ("rms_step", np.float64, LANES),
+    # A point nearby (inside, the capsule's start), and the position from it in the faster single precision.
+    ("region_start", np.float64, (3, LANES)),
+    ("local", np.float32, (3, LANES)),
+    # Outside, the lane's neighbours are the only walls that matter within this of the region's start.
+    ("region_radius_squared", np.float32, LANES),
+    ("inside", np.float32, LANES),
+    ("compartment", np.float32, LANES),
+    ("wrong_side", np.uint32, LANES),
+]
+# A set of lanes is one bit for each. Building it needs neither a branch to mispredict nor, as a list would, a
+# store to an address that depends on the last lane, which holds up the next one's loads.
+LaneSet = np.uint64
+NO_LANES = np.uint64(0)
 # A radius, or its square, that nothing is within.
 NOTHING = -1.0
-# Tests in single precision err on the safe side by this share of the lengths in them.
+# Single precision is trusted to this share of the lengths in a test.
 SAFETY = 1e-5
-# For each medium: the chances of crossing its wall inwards and outwards, at a hit. Medium 0 is outside.
-MEDIUM = np.dtype([(name, np.float64) for name in ("rms_step", "relaxation_rate", "enter", "leave")])
+# For each medium: the chances of crossing its wall inwards and outwards, at a hit, and the terms of the
+# slide round a wall. Medium 0 is outside.
+MEDIUM = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("rms_step", "relaxation_rate", "compartment", "enter", "leave", "slip", "softening")
+    ]
+)
+# Counters below this one draw the starting point.
+_FIRST_CROSSING_COUNTER = 2**40
 
 
 @vector_helper
-def column(table: Floats, i: int) -> Vector:
+def load_walker(lanes: Lanes, i: Any, key: np.uint64, row: int, capsules: Any, media: Any) -> None:
+    lanes.key[i], lanes.low_key[i], lanes.high_key[i] = key, key, key >> np.uint64(32)
+    lanes.crossings_tried[i], lanes.wrong_side[i] = _FIRST_CROSSING_COUNTER, False
+    move_to_medium(lanes, i, row, media[0 if row == NOWHERE else capsules[row].medium])
+    for channel in range(4):
+        lanes.sum[channel, i] = 0.0
+
+
+@vector_helper
+def move_to_medium(lanes: Lanes, i: Any, row: int, medium: Any) -> None:
+    lanes.rms_step[i], lanes.relaxation_rate[i] = medium.rms_step, medium.relaxation_rate
+    lanes.inside[i], lanes.compartment[i] = row != NOWHERE, medium.compartment
+
+
+@vector_helper
+def recorded(
+    lanes: Lanes, i: Any, channel: int, position: Vector, origin: Floats, steps: int, time_step: float
+) -> float:
+    """A channel of a lane that is at `position`, so many steps after it left `origin`."""
+    if channel == COMPARTMENT:
+        return float(lanes.compartment[i])
+    total = lanes.sum[channel, i]
+    if channel != RELAXATION:
+        # By the trapezium rule, which is the same forwards and backwards.
+        total += 0.5 * (position[channel] - origin[channel]) - steps * origin[channel]
+    return float(total * time_step)
+
+
+@vector_helper
+def column(table: Floats, i: Any) -> Vector:
     return table[0, i], table[1, i], table[2, i]
 
 
 @vector_helper
-def set_column(table: Floats, i: int, vector: Vector) -> None:
+def set_column(table: Floats, i: Any, vector: Vector) -> None:
     table[0, i], table[1, i], table[2, i] = vector
 
 
@@ -77,10 +98,15 @@ def double(vector: Vector) -> Vector:
 
 
 @vector_helper
-def queue_blocked(lanes: Lanes) -> int:
-    """List the blocked lanes, with no branch to mispredict, and return how many there are."""
-    queued = np.uint64(0)
+def marked(marks: Any) -> LaneSet:
+    """The lanes whose mark is not 0."""
+    found = NO_LANES
     for i in range(LANES):
-        lanes.queue[queued] = i
-        queued += np.uint64(lanes.blocked[i] != 0)
-    return int(np.int64(queued))
+        found |= np.uint64(marks[i] != 0) << np.uint64(i)
+    return found
+
+
+@vector_helper
+def next_lane(waiting: LaneSet) -> tuple[int, LaneSet]:
+    """The first of these lanes, and the others."""
+    return int(np.int64(trailing_zeros(waiting)) & (LANES - 1)), waiting & (waiting - np.uint64(1))

@@ -24,6 +24,11 @@ class Walls:
     planar: bool
 
     @cached_property
+    def all_round(self) -> bool:
+        """Whether every wall is a disc or a sphere."""
+        return not self.capsules["length"].any()
+
+    @cached_property
     def _digest(self) -> bytes:
         columns = (self.capsules[name] for name in CAPSULE.names or ())
         return hashlib.sha256(b"".join(array.tobytes() for array in (*columns, self.box))).digest()

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simval.geometry.substrate import Medium
+from simval.walk.kernels.lanes import COMPARTMENTS
+from simval.walk.kernels.rebound import SOFTENING, slip
 from simval.walk.kernels.walled_lanes import MEDIUM
 
 
@@ -21,7 +23,9 @@ def crossing_odds(permeability: float, diffusivity: float, time_step: float, pla
     return permeability * (math.pi if planar else 4) / speed
 
 
-def medium_table(media: Sequence[Medium], time_step: float, planar: bool) -> NDArray[np.void]:
+def medium_table(
+    media: Sequence[Medium], compartments: Sequence[str], time_step: float, planar: bool, slides: bool
+) -> NDArray[np.void]:
     """What the kernel needs of each medium, of which the first is the outside.
 
     With odds a₁ and a₂ on the two sides, p₁ = a₁/(1 + (a₁ + a₂)/2). The divisor allows for the fall in
@@ -29,12 +33,20 @@ def medium_table(media: Sequence[Medium], time_step: float, planar: bool) -> NDA
     keeps the density uniform.
     """
     table = np.zeros(len(media), MEDIUM)
-    for index, medium in enumerate(media):
+    for index, (medium, name) in enumerate(zip(media, compartments, strict=True)):
         enter, leave = (
             crossing_odds(medium.permeability, side.diffusivity, time_step, planar)
             for side in (media[0], medium)
         )
         divisor = max(1 + (enter + leave) / 2, enter, leave)
         length = step_length(medium.diffusivity, time_step, planar)
-        table[index] = length, 1 / medium.t2, enter / divisor, leave / divisor
+        chances = enter / divisor, leave / divisor
+        table[index] = (
+            length,
+            1 / medium.t2,
+            COMPARTMENTS.index(name),
+            *chances,
+            slides * slip(length, planar),
+            SOFTENING * length**2,
+        )
     return table

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -13,19 +14,18 @@ from simval.errors import InputError, warn
 from simval.geometry.substrate import Substrate
 from simval.settings.walk import DURATION, START, STEPS
 from simval.walk.kernels.lanes import LANES
-from simval.walk.planning.pools import Pool, share_walkers, split_into_pools
-from simval.walk.planning.spaces import Enclosures
+from simval.walk.planning.pools import Pool, split_into_pools
+from simval.walk.planning.sharing import first_round, group_for, share_walkers
 from simval.walk.planning.step_limits import default_time_step
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.encoding import KNOTS_AHEAD, Encoding, PoolSummary, encode, time_needed
 from simval.walk.signal.stored import StoredPool, interval_to_store, require_times
 
 # A block is well under a second of work, and holds a few megabytes.
-_ENCLOSED_STEPS_IN_A_BLOCK = 40_000_000
-_WALLED_STEPS_IN_A_BLOCK = 5_000_000
-_PHASES_IN_A_BLOCK = 200_000_000
+_NANOSECONDS_IN_A_BLOCK = 150_000_000
+_NANOSECONDS_FOR_A_ROW = 0.8
 _KNOTS_IN_A_BLOCK = 600_000
-_MOST_WALKERS_IN_A_BLOCK = 8192
+_MOST_PATHS_IN_A_BLOCK = 16_384
 # Protocols with no gradient need no walk, but it must have some length (ms).
 _SHORTEST_WALK = 1.0
 # A given time step this many times the default one makes steps three times as long.
@@ -49,50 +49,69 @@ class PoolPlan:
 
     @property
     def steps(self) -> int:
-        return int(self.encoding.knots[-1])
+        """Those of a walker: of both its halves, if it has two."""
+        return self.summary.halves * int(self.encoding.knots[-1])
+
+    @property
+    def walker_cost(self) -> float:
+        """Rough nanoseconds."""
+        rows = self.summary.halves * len(self.encoding.factors)
+        return self.steps * self.pool.space.step_cost + rows * _NANOSECONDS_FOR_A_ROW
 
     @property
     def block_size(self) -> int:
-        enclosed = isinstance(self.pool.space, Enclosures)
-        budget = _ENCLOSED_STEPS_IN_A_BLOCK if enclosed else _WALLED_STEPS_IN_A_BLOCK
-        walkers = min(
-            budget // max(self.steps, 1),
-            _PHASES_IN_A_BLOCK // len(self.encoding.factors),
-            _KNOTS_IN_A_BLOCK // len(self.encoding.knots),
-            _MOST_WALKERS_IN_A_BLOCK,
-        )
-        return max(walkers // LANES, 1) * LANES
+        """In paths."""
+        affordable = int(self.summary.halves * _NANOSECONDS_IN_A_BLOCK / self.walker_cost)
+        paths = min(affordable, _KNOTS_IN_A_BLOCK // len(self.encoding.knots), _MOST_PATHS_IN_A_BLOCK)
+        return max(paths // LANES, 1) * LANES
+
+    def with_walkers(self, walkers: int) -> Self:
+        summary = replace(self.summary, walkers=walkers)
+        return replace(self, summary=summary, stored=self.stored and replace(self.stored, summary=summary))
 
 
 def plan_walk(
     substrate: Substrate, protocols: Sequence[Protocol], settings: WalkSettings, store: bool
 ) -> tuple[float, list[PoolPlan]]:
-    """The walk's duration in ms, and a plan for each pool that has walkers."""
+    """The walk's duration in ms, and a plan for each pool. With an `error`, it is that of the first round."""
     pools = _started_pools(substrate, settings.start)
     require_times(protocols, [pool.t2 for pool in pools.values()])
     duration = _duration(time_needed(protocols, any(pool.t2 is None for pool in pools.values())), settings)
-    counts = share_walkers(np.array([pool.share for pool in pools.values()]), settings.walkers)
     interval = interval_to_store(protocols, max(pool.diffusivity for pool in pools.values()))
 
     plans, too_coarse = [], {}
-    for (stream, pool), walkers in zip(pools.items(), counts, strict=True):
+    for (stream, pool), (walkers, group) in zip(
+        pools.items(), _counts(list(pools.values()), settings), strict=True
+    ):
         planar = pool.space.planar
-        time_step, limit = default_time_step(pool.lengths, pool.media, planar, protocols)
+        time_step, limit, strongest = default_time_step(
+            pool.lengths, pool.bore, pool.media, planar, protocols
+        )
         if settings.steps is None:
             remedy = f"The {limit} limit asks for them. Set {STEPS}, or check the sizes and timings"
             limits.refuse_above(duration / time_step, limits.STEPS, "steps", remedy)
         else:
             if limit != "longest step" and duration / settings.steps > _COARSE_TIME_STEP * time_step:
                 too_coarse[pool] = (math.ceil(duration / time_step), limit)
+            strongest *= time_step * settings.steps / duration
             time_step, limit = duration / settings.steps, "steps given"
         summary = PoolSummary(
-            pool.compartment, float(pool.share), int(walkers), pool.frame, planar, pool.diffusivity, pool.t2
+            pool.compartment,
+            float(pool.share),
+            walkers,
+            pool.frame,
+            planar,
+            pool.diffusivity,
+            pool.t2,
+            group,
+            pool.exchanges,
         )
         stored, kept = None, None
         if store:
             stride = max(math.floor(interval / time_step + 1e-9), 1)
-            kept = stride * np.arange(math.floor(duration / (stride * time_step) + 1e-6) + KNOTS_AHEAD + 2)
-            stored = StoredPool(summary, time_step, stride * time_step, len(kept))
+            intervals = math.floor(duration / summary.halves / (stride * time_step) + 1e-6)
+            kept = stride * np.arange(intervals + KNOTS_AHEAD + 2)
+            stored = StoredPool(summary, time_step, stride * time_step, len(kept), strongest)
         encoding = encode(protocols, summary, time_step, kept)
         indices = None if kept is None else np.searchsorted(encoding.knots, kept)
         plans.append(
@@ -116,6 +135,16 @@ def _started_pools(substrate: Substrate, start: str) -> dict[int, Pool]:
         remedy = f"Choose from all, {', '.join(present)}"
         raise InputError(f"this substrate has no '{start}' compartment", remedy, place=str(START))
     return pools
+
+
+def _counts(pools: Sequence[Pool], settings: WalkSettings) -> list[tuple[int, int]]:
+    """Each pool's walkers, and how many paths share a starting point."""
+    # Only water in equilibrium can be run backwards, and exchange moves water that starts on one side.
+    best = [1 if pool.exchanges and settings.start != "all" else pool.group for pool in pools]
+    if settings.error is not None:
+        return [(first_round(group), group) for group in best]
+    counts = share_walkers(np.array([pool.share for pool in pools]), settings.walkers).tolist()
+    return [(walkers, group_for(walkers, group)) for walkers, group in zip(counts, best, strict=True)]
 
 
 def _duration(needed: float, settings: WalkSettings) -> float:

@@ -1,4 +1,4 @@
-"""The spaces that walkers live in. Each places its walkers uniformly and hands them to its kernel."""
+"""The spaces that walkers live in. Each places them uniformly, a `group` at a point, for its kernel."""
 
 import math
 from dataclasses import dataclass
@@ -8,17 +8,21 @@ import numpy as np
 
 from simval.arrays import Floats, Ints
 from simval.geometry.substrate import Medium
-from simval.walk.kernels.among_walls import walk_among_walls
+from simval.walk.kernels.among_capsules import walk_among_capsules
+from simval.walk.kernels.among_round_walls import ROUND_LANES, walk_among_round_walls
 from simval.walk.kernels.capsules import NOWHERE
 from simval.walk.kernels.enclosed import ENCLOSED_LANES, walk_enclosed
+from simval.walk.kernels.flights import CAPSULE_LANES
 from simval.walk.kernels.grid import clearances, neighbour_grid, no_grid
 from simval.walk.kernels.lanes import Paths
 from simval.walk.kernels.starting_points import start_enclosed, start_inside, start_outside
 from simval.walk.kernels.streams import Keys
-from simval.walk.kernels.tracing import TOLERANCE
-from simval.walk.kernels.walled_lanes import WALLED_LANES
+from simval.walk.kernels.tracing import is_astray
 from simval.walk.kernels.walls import Walls
 from simval.walk.planning.membranes import medium_table, step_length
+
+# Rough nanoseconds. They are fixed, and not timed, so that a walk's result does not depend on the clock.
+_ENCLOSED_STEP, _STEP_AMONG_FEW_WALLS, _STEP_AMONG_CAPSULES = 4.0, 25.0, 80.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +42,13 @@ class Enclosures:
     def planar(self) -> bool:
         return not self.spherical and self.frames is None
 
-    def walk(self, keys: Keys, time_step: float, knots: Ints, channels: int) -> Paths:
-        positions, chosen = start_enclosed(keys, self.radii, self.weights, self.spherical)
+    @property
+    def step_cost(self) -> float:
+        return _ENCLOSED_STEP
+
+    def walk(self, keys: Keys, group: int, time_step: float, knots: Ints, channels: Ints) -> Paths:
+        points, holders = start_enclosed(keys[::group], self.radii, self.weights, self.spherical)
+        positions, chosen = np.repeat(points, group, axis=0), np.repeat(holders, group)
         paths = _blank_paths(positions, knots, channels)
         length = step_length(self.diffusivity, time_step, self.planar)
         # The kernel squares the radius in single precision, so free water gets a wall that is never reached.
@@ -55,37 +64,65 @@ class Enclosures:
 class WalledSpace:
     """Walkers start outside all walls or, given `densities`, inside objects in proportion to those.
 
-    `media` holds the outside and then each medium of the walls. `reaches_outside` is False for walkers
-    that can never get there.
+    `media` holds the outside and then each medium of the walls, and `compartments` names them.
+    `reaches_outside` is False for walkers that can never get there. Unless it `slides`, a walker
+    rebounds as from a mirror.
     """
 
     walls: Walls
     media: tuple[Medium, ...]
+    compartments: tuple[str, ...]
     densities: Floats | None
     reaches_outside: bool
+    slides: bool = True
 
     @property
     def planar(self) -> bool:
         return self.walls.planar
 
-    def walk(self, keys: Keys, time_step: float, knots: Ints, channels: int) -> Paths:
+    @property
+    def step_cost(self) -> float:
+        among_capsules = self.reaches_outside and not self.walls.all_round
+        return _STEP_AMONG_CAPSULES if among_capsules else _STEP_AMONG_FEW_WALLS
+
+    def walk(self, keys: Keys, group: int, time_step: float, knots: Ints, channels: Ints) -> Paths:
         grid = neighbour_grid(self.walls) if self.reaches_outside else no_grid(self.walls)
         if self.densities is None:
-            positions, rows = start_outside(keys, self.walls, grid)
+            points, holders = start_outside(keys[::group], self.walls, grid)
         else:
-            positions, rows = start_inside(keys, self.walls, grid, self.densities)
+            points, holders = start_inside(keys[::group].copy(), self.walls, grid, self.densities)
+        positions, rows = np.repeat(points, group, axis=0), np.repeat(holders, group)
         paths = _blank_paths(positions, knots, channels)
-        media = medium_table(self.media, time_step, self.planar)
-        scratch = _scratch(WALLED_LANES)
-        walk_among_walls(scratch, keys, paths, rows, grid, media, self.planar, time_step, knots)
+        media = medium_table(self.media, self.compartments, time_step, self.planar, self.slides)
+        if self.walls.all_round:
+            walk_among_round_walls(
+                _scratch(ROUND_LANES), keys, paths, rows, grid, media, self.planar, time_step, knots, channels
+            )
+        else:
+            has_inside = self.densities is not None or bool(media["enter"].any())
+            walk_among_capsules(
+                _scratch(CAPSULE_LANES),
+                keys,
+                paths,
+                rows,
+                grid,
+                media,
+                has_inside,
+                time_step,
+                knots,
+                channels,
+            )
         if self.reaches_outside:
-            paths.wrong_side[(rows == NOWHERE) & (clearances(grid, positions) < -TOLERANCE)] = True
+            sizes = (self.walls.capsules[name].max() for name in ("radius", "length"))
+            paths.wrong_side[(rows == NOWHERE) & is_astray(-clearances(grid, positions), *sizes)] = True
         return paths
 
 
-def _blank_paths(positions: Floats, knots: Ints, channels: int) -> Paths:
+def _blank_paths(positions: Floats, knots: Ints, channels: Ints) -> Paths:
     count = len(positions)
-    return Paths(np.empty((len(knots), channels, count), np.float32), positions, np.zeros(count, np.bool_))
+    return Paths(
+        np.empty((len(knots), len(channels), count), np.float32), positions, np.zeros(count, np.bool_)
+    )
 
 
 def _scratch(lanes: np.dtype) -> Any:

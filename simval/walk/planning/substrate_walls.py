@@ -11,6 +11,7 @@ from simval.walk.kernels.walls import Walls
 # Longer segments are cut, to keep their bounding boxes tight.
 _LONGEST_IN_RADII = 8
 _NEVER_CUT_BELOW = 2.0
+_SEAM_MARGIN = 1e-4
 
 
 def cross_section(substrate: Substrate) -> Walls:
@@ -40,6 +41,10 @@ def solid_walls(substrate: Substrate) -> Walls:
     first, stop = np.searchsorted(axon, axon), np.searchsorted(axon, axon, side="right")
     tubes["following"] = np.where(rows + 1 < stop, rows + 1, first)
     tubes["preceding"] = np.where(rows > first, rows, stop) - 1
+    # A bend of θ moves the joint by up to R·tan(θ/2) along each side.
+    cosines = np.sum(tubes["axis"] * tubes["axis"][tubes["following"]], axis=1)
+    tangents = np.sqrt(np.maximum(1 - cosines, 0) / np.maximum(1 + cosines, 1e-9))
+    tubes["seam"] = tubes["radius"] * (np.maximum(tangents, tangents[tubes["preceding"]]) + _SEAM_MARGIN)
 
     spheres = _balls(cells.centres, cells.radii, 1 + len(substrate.bundle_media) + cells.populations)
     objects = np.concatenate([axon, len(axons) + np.arange(len(cells))])

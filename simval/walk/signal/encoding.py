@@ -1,7 +1,8 @@
 """Turns measurements into weights on X(t), a walker's time integral of position.
 
-A PGSE phase is γG·[X(Δ+δ) − X(Δ) − X(δ) + X(0)]. X is known at evenly spaced knots and is interpolated
-between them, so a phase is a weighted sum over a few knots. Any other waveform would be other weights.
+A PGSE phase is γG·[X(Δ+δ) − X(Δ) − X(δ) + X(0)]. A half-walk starts midway between the pulses and meets
+one of them: γG·[X((Δ+δ)/2) − X((Δ−δ)/2)]. X is known at evenly spaced knots and is interpolated between
+them, so a phase is a weighted sum over a few knots. Any other waveform would be other weights.
 """
 
 from collections.abc import Sequence
@@ -11,11 +12,11 @@ import numpy as np
 
 from simval.acquisition.protocol import GAMMA, Protocol
 from simval.arrays import Floats, Ints
+from simval.walk.kernels.lanes import COMPARTMENT, RELAXATION
 from simval.walk.signal.synthesis import Weights
 
 # Interpolation reads this many knots past the last one before a time.
 KNOTS_AHEAD = 2
-_EDGE_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,9 @@ class PoolSummary:
     """What must be known of a pool to turn its integrals into a signal.
 
     `frame` turns its axes into the gradients' axes. A `planar` pool has no channel for z, along which it
-    diffuses freely. If `t2` is None, its last channel is the time integral of 1/T2.
+    diffuses freely. `t2` is None if it depends on the path. With a `group` of 1 each walker is one whole
+    path; otherwise it is two half-walks, and so many of those share a starting point. The walkers of a pool
+    that `exchanges` can change compartment.
     """
 
     compartment: str
@@ -33,10 +36,28 @@ class PoolSummary:
     planar: bool
     diffusivity: float
     t2: float | None
+    group: int = 1
+    exchanges: bool = False
 
     @property
-    def channels(self) -> int:
-        return (2 if self.planar else 3) + (self.t2 is None)
+    def halves(self) -> int:
+        """How many paths make a walker."""
+        return min(self.group, 2)
+
+    @property
+    def paths(self) -> int:
+        return self.halves * self.walkers
+
+    @property
+    def sorted_by_start(self) -> bool:
+        """Whether a path must record its compartment, because the sequence begins where a half-walk ends."""
+        return self.exchanges and self.group > 1
+
+    @property
+    def channels(self) -> Ints:
+        """What each path records."""
+        extras = [RELAXATION] * (self.t2 is None) + [COMPARTMENT] * self.sorted_by_start
+        return np.array([*range(2 if self.planar else 3), *extras])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +95,18 @@ def encode(
     timings, timing_of_row = np.unique(row_timings, axis=0, return_inverse=True)
     big, small, TE = timings.T
     # The pulses sit evenly about TE/2. That matters only where relaxation depends on the path.
-    edges = np.maximum(TE - big - small, 0)[:, None] / 2 + np.column_stack([0 * big, small, big, big + small])
+    end = np.maximum(TE, big + small) / summary.halves
+    if summary.halves == 1:
+        edges, signs = (
+            ((end - big - small) / 2)[:, None] + np.column_stack([0 * big, small, big, big + small]),
+            [1.0, -1.0, -1.0, 1.0],
+        )
+    else:
+        edges, signs = np.column_stack([big - small, big + small]) / 2, [-1.0, 1.0]
     phase_knots, phase_weights = _cubic_weights(edges / spacing)
-    echo_knots, echo_weights = _cubic_weights(TE / spacing)
+    end_knots, end_weights = _cubic_weights(end / spacing)
     always_kept = [0] if extra_knots is None else extra_knots
-    knots = np.unique(np.concatenate([phase_knots, echo_knots, always_kept], axis=None))
+    knots = np.unique(np.concatenate([phase_knots, end_knots, always_kept], axis=None))
 
     order = np.argsort(timing_of_row, kind="stable")
     weights = Weights(
@@ -86,9 +114,13 @@ def encode(
         np.searchsorted(timing_of_row[order], np.arange(len(timings) + 1)),
         (GAMMA / (2 * np.pi) * G[:, None] * in_pool_axes)[order].astype(np.float32),
         np.searchsorted(knots, phase_knots).reshape(len(timings), -1),
-        (phase_weights * _EDGE_SIGNS[:, None]).reshape(len(timings), -1),
-        np.searchsorted(knots, echo_knots),
-        echo_weights,
+        (phase_weights * np.array(signs)[:, None]).reshape(len(timings), -1),
+        np.searchsorted(knots, end_knots),
+        end_weights,
+        summary.group,
+        2 if summary.planar else 3,
+        summary.t2 is None,
+        summary.sorted_by_start,
     )
     return Encoding(knots, weights, factors)
 

@@ -12,7 +12,8 @@ from simval.arrays import Floats, Ints
 from simval.errors import InputError, warn
 from simval.parallel import SERIAL, Workers
 from simval.settings.walk import DURATION
-from simval.walk.planning.step_limits import protocol_limits
+from simval.walk.kernels.lanes import LANES
+from simval.walk.planning.step_limits import protocol_limits, strongest_pulse
 from simval.walk.result import Diagnostics, WalkResult
 from simval.walk.signal.encoding import PoolSummary, encode, time_needed
 from simval.walk.signal.synthesis import Weights, synthesise
@@ -23,26 +24,31 @@ _INTERVALS_IN_A_PULSE = 4
 # The most that detail lost between knots may change a signal.
 _LOST_SIGNAL = 5e-4
 _VALUES_IN_A_BLOCK = 1_000_000
-_MOST_WALKERS_IN_A_BLOCK = 16_384
+_MOST_PATHS_IN_A_BLOCK = 16_384
 
 
 @dataclass(frozen=True, eq=False)
 class StoredPool:
-    """A pool whose X is kept at `knots` times, `interval` ms apart from 0, walked in steps of `time_step`."""
+    """A pool whose X is kept at `knots` times, `interval` ms apart from 0, walked in steps of `time_step`.
+
+    Those steps serve pulses up to the `strongest` G²δ, in (mT/m)²·ms.
+    """
 
     summary: PoolSummary
     time_step: float
     interval: float
     knots: int
+    strongest: float = math.inf
 
 
 class WalkRecorder(typing.Protocol):
     """Where a walk is kept as it runs."""
 
-    def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None: ...
+    def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
+        """Make room. A walk to a given error calls this before each round, with ever more walkers."""
 
     def write(self, pool: int, first: int, integrals: Floats) -> None:
-        """Take [knot, channel, walker] for the walkers from `first`."""
+        """Take [knot, channel, path] for the paths from `first`."""
 
 
 class StoredWalk(typing.Protocol):
@@ -52,7 +58,7 @@ class StoredWalk(typing.Protocol):
     diagnostics: Diagnostics
 
     def read(self, pool: int, knots: Ints, first: int, stop: int) -> Floats:
-        """[knot, channel, walker] in single precision."""
+        """[knot, channel, path] in single precision."""
 
 
 def interval_to_store(protocols: Sequence[Protocol], diffusivity: float) -> float:
@@ -88,14 +94,14 @@ def replay_signals(walk: StoredWalk, protocols: Sequence[Protocol], workers: Wor
     tallies, spans = [], []
     for index, (pool, encoding) in enumerate(zip(walk.pools, encodings, strict=True)):
         tallies.append(Tally(pool.summary, encoding.factors))
-        size = min(max(_VALUES_IN_A_BLOCK // len(encoding.knots), 64), _MOST_WALKERS_IN_A_BLOCK)
-        walkers = pool.summary.walkers
-        spans += [(index, first, min(first + size, walkers)) for first in range(0, walkers, size)]
+        size = LANES * max(min(_VALUES_IN_A_BLOCK // len(encoding.knots), _MOST_PATHS_IN_A_BLOCK) // LANES, 1)
+        paths = pool.summary.paths
+        spans += [(index, first, min(first + size, paths)) for first in range(0, paths, size)]
 
-    def blocks() -> Iterator[tuple[Floats, bool, Weights]]:
+    def blocks() -> Iterator[tuple[Floats, Weights]]:
         for index, first, stop in spans:
             integrals = walk.read(index, encodings[index].knots, first, stop)
-            yield integrals, walk.pools[index].summary.t2 is None, encodings[index].weights
+            yield integrals, encodings[index].weights
 
     results = workers.map(_synthesise_block, blocks(), "Replaying", len(spans))
     for moments, (index, first, stop) in zip(results, spans, strict=True):
@@ -103,9 +109,9 @@ def replay_signals(walk: StoredWalk, protocols: Sequence[Protocol], workers: Wor
     return WalkResult(signals_by_protocol(tallies, protocols), walk.diagnostics)
 
 
-def _synthesise_block(block: tuple[Floats, bool, Weights]) -> Floats:
-    integrals, relaxes, weights = block
-    return synthesise(integrals, integrals.shape[2], relaxes, Weights(*weights))
+def _synthesise_block(block: tuple[Floats, Weights]) -> Floats:
+    integrals, weights = block
+    return synthesise(integrals, integrals.shape[2], Weights(*weights))
 
 
 def _check_replayable(walk: StoredWalk, protocol: Protocol) -> None:
@@ -135,3 +141,8 @@ def _check_replayable(walk: StoredWalk, protocol: Protocol) -> None:
                 f"The walk took steps of {longest:.3g} ms, but the {name} of the protocol '{protocol.name}' "
                 f"calls for {limit:.3g} ms. The signal may be biased."
             )
+    if strongest_pulse([protocol]) > 2 * min(pool.strongest for pool in walk.pools):
+        warn(
+            f"The gradients of the protocol '{protocol.name}' are stronger than the steps inside thin axons "
+            "were chosen for. The signal may be too low. Save a walk with this protocol."
+        )

@@ -20,6 +20,7 @@ from simval.study.ground_truth import cache, walks
 from simval.study.kinds import KINDS, load_study
 from simval.study.recovery.experiments import list_experiments
 from simval.study.recovery.spec import RecoverySpec
+from simval.walk.settings import WalkSettings
 
 TABLES = ("signals.csv", "fits.csv", "ranking.csv", "recovery.csv", "results.json")
 
@@ -118,7 +119,9 @@ def test_an_edit_to_the_code_that_stores_walks_has_them_done_again(name, tmp_pat
     monkeypatch.setattr(cache, "_STORING_CODE", copies)
 
     def files_after_a_walk():
-        walks.walk_substrate(load_substrate_spec({}), [simval.load_protocol("noddi")], 100, batches=1)
+        walks.walk_substrate(
+            load_substrate_spec({}), [simval.load_protocol("noddi")], WalkSettings(100), batches=1
+        )
         return len(list(walk_cache.iterdir()))
 
     assert files_after_a_walk() == files_after_a_walk() == 2
@@ -131,7 +134,9 @@ def test_the_key_of_a_walk_reads_no_code_of_the_higher_layers(walk_cache, monkey
     read, real = set(), Path.read_bytes
     cache.source_digest.cache_clear()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read.add(path) or real(path))
-    walks.walk_substrate(load_substrate_spec({}), [simval.load_protocol("noddi")], 100, batches=1)
+    walks.walk_substrate(
+        load_substrate_spec({}), [simval.load_protocol("noddi")], WalkSettings(100), batches=1
+    )
     packages = {path.relative_to(PACKAGE).parts[0] for path in read if path.is_relative_to(PACKAGE)}
     assert {"walk", "geometry", "study"} <= packages
     assert not packages & {"models", "fitting", "selection", "io", "report", "commands", "cli"}

@@ -5,7 +5,7 @@ from scipy import stats
 from simval.jit import vector_kernel
 from simval.walk.kernels.lanes import LANE_FIELDS, LANES, draw_steps
 from simval.walk.kernels.streams import uniform, walker_keys
-from simval.walk.signal.synthesis import cos_turns
+from simval.walk.signal.synthesis import turned
 
 
 @vector_kernel
@@ -60,6 +60,7 @@ def test_a_key_depends_on_seed_pool_and_index_but_not_on_the_block():
     assert stats.kstest(uniform(whole, 7), "uniform").pvalue > 1e-4
 
 
-def test_the_polynomial_cosine():
+def test_the_polynomial_cosine_and_sine():
     turns = np.linspace(-40, 40, 200_001, dtype=np.float32)
-    np.testing.assert_allclose(cos_turns(turns), np.cos(2 * np.pi * turns.astype(float)), atol=1e-6)
+    angles = 2 * np.pi * turns.astype(float)
+    np.testing.assert_allclose(turned(turns), [np.cos(angles), np.sin(angles)], atol=1e-6)

@@ -7,10 +7,12 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from scipy.spatial.transform import Rotation
 
 from simval.commands.substrate import build_substrate
 from simval.walk.kernels.capsules import CAPSULE, distance_to_entry, distance_to_exit
 from simval.walk.kernels.lanes import LANE_FIELDS, LANES, draw_steps
+from simval.walk.kernels.rebound import LEAST_SLIDING_SHARE, SOFTENING
 from simval.walk.kernels.streams import walker_keys
 from simval.walk.planning.membranes import step_length
 from simval.walk.planning.pools import split_into_pools
@@ -34,11 +36,16 @@ SUBSTRATES = {
 class SlowWalls:
     """Every segment and sphere, with its periodic images."""
 
-    def __init__(self, substrate, planar):
+    def __init__(self, substrate, planar, slides):
         axons, cells = substrate.axons, substrate.cells
         starts = np.vstack([axons.nodes, cells.centres])
         self.vectors = np.vstack([axons.segments * (not planar), np.zeros_like(cells.centres)])
         self.radii = np.concatenate([axons.radii[axons.owners], cells.radii])
+        self.slip, self.seams = slides * (np.pi / 32 if planar else 4 / 45), np.zeros(len(self.radii))
+        for rows in () if planar else map(slice, axons.starts[:-1], axons.starts[1:]):
+            axes = self.vectors[rows] / np.linalg.norm(self.vectors[rows], axis=1, keepdims=True)
+            bends = np.arccos(np.clip(np.sum(axes * np.roll(axes, 1, 0), axis=1), -1, 1))
+            self.seams[rows] = self.radii[rows] * (np.tan(np.maximum(bends, np.roll(bends, -1)) / 2) + 1e-4)
         if substrate.layout == "isolated":
             shifts = np.arange(-2, 3)[:, None] * axons.periods[0]
         else:
@@ -48,10 +55,10 @@ class SlowWalls:
 
     def fly(self, point, move):
         offsets = _offsets(point, self.starts, self.vectors)
-        near = np.linalg.norm(offsets, axis=-1) - self.radii < np.linalg.norm(move)
-        return _fly(
-            point, move, self.starts[near], self.vectors[near.nonzero()[1]], self.radii[near.nonzero()[1]]
-        )
+        near = np.linalg.norm(offsets, axis=-1) - self.radii < 2 * np.linalg.norm(move)
+        which = near.nonzero()[1]
+        walls = self.starts[near], self.vectors[which], self.radii[which], self.seams[which]
+        return _fly(point, move, *walls, self.slip)
 
 
 def _offsets(points, starts, vectors):
@@ -60,12 +67,12 @@ def _offsets(points, starts, vectors):
     return relative - np.clip(along, 0, 1)[..., None] * vectors
 
 
-def _fly(point, move, starts, vectors, radii):
+def _fly(point, move, starts, vectors, radii, seams=(0.0,), slip=0.0):
     def depths(points):
         return radii - np.linalg.norm(_offsets(points[..., None, :], starts, vectors), axis=-1)
 
     side = 1 if len(radii) and depths(point).max() > 0 else -1
-    fractions = np.linspace(1e-7, 1, 400)
+    fractions, squared_step = np.linspace(1e-11, 1, 400), move @ move
     while len(radii):
         wrong = side * depths(point + fractions[:, None] * move).max(-1) < 0
         if not wrong.any():
@@ -73,8 +80,20 @@ def _fly(point, move, starts, vectors, radii):
         bracket = fractions[wrong.argmax() - 1 :][:2]
         hit = brentq(lambda t, p, m: depths(p + t * m).max(), *bracket, args=(point, move), xtol=1e-14)
         point, move = point + hit * move, (1 - hit) * move
-        normal = _offsets(point, starts, vectors)[depths(point).argmax()]
-        move = move - 2 * (move @ normal) / (normal @ normal) * normal
+        wall = depths(point).argmax()
+        normal = _offsets(point, starts, vectors)[wall]
+        axis = vectors[wall] / (np.linalg.norm(vectors[wall]) or 1)
+        mirrored = move - 2 * (move @ normal) / (normal @ normal) * normal
+        length = np.linalg.norm(vectors[wall])
+        height = (point - starts[wall]) @ axis
+        if side > 0 or not seams[wall] <= height <= length - seams[wall]:
+            move = mirrored
+            continue
+        sliding = max(1 - 2 * seams[wall] / (length or 1), LEAST_SLIDING_SHARE)
+        pivot = np.cross(normal, move - (move @ axis) * axis) / radii[wall] / np.linalg.norm(move)
+        tangent = pivot * slip * squared_step / 2 / (radii[wall] ** 2 + SOFTENING * squared_step)
+        turn = Rotation.from_quat([*tangent / sliding, 1])
+        point, move = point - normal + turn.apply(normal), turn.apply(mirrored)
     return point + move
 
 
@@ -87,7 +106,7 @@ def drawn_moves(keys, step, planar, varied):
 
 
 def positions_after(space, keys, time_step, steps):
-    paths = space.walk(keys, time_step, np.array([steps]), 2 if space.planar else 3)
+    paths = space.walk(keys, 1, time_step, np.array([steps]), np.arange(2 if space.planar else 3))
     assert not paths.wrong_side.any()
     return paths.ends
 
@@ -100,7 +119,7 @@ def test_steps_among_walls_end_where_the_slow_twin_does(name, time_step):
     for space in (
         pool.space for pool in split_into_pools(substrate) if not isinstance(pool.space, Enclosures)
     ):
-        walls = SlowWalls(substrate, space.planar)
+        walls = SlowWalls(substrate, space.planar, space.slides)
         for step in range(3):
             before, after = (positions_after(space, keys, time_step, steps) for steps in (step, step + 1))
             moves = drawn_moves(keys, step, space.planar, varied=not space.reaches_outside)
