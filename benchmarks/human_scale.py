@@ -1,6 +1,4 @@
-"""The default step in the human-scale presets: its length, its cost, and what a quarter of it changes."""
-
-import time
+"""The default step among curved axons: what a much shorter one changes, and the scatter over seeds."""
 
 import numpy as np
 
@@ -8,40 +6,64 @@ from benchmarks.walk_checks import compare, report, walk
 from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
 
-NAMES = ("gamma", "watson", "crossing")
+DISPERSED = {
+    "diffusivity": 2.0,
+    "axons": {
+        "fraction": 0.6,
+        "count": 200,
+        "radius": {"distribution": "gamma", "shape": 4, "scale": 0.125},
+        "dispersion": {"kappa": 12},
+    },
+}
+# Each with a time, in ms, in which walkers pass a few axons.
+TISSUES = {
+    "dispersed": (DISPERSED, 3),
+    "human-gamma": ("human-gamma", 3),
+    "human-crossing": ("human-crossing", 3),
+    "undulating": ("undulating", 30),
+    "axons-and-cells": ("axons-and-cells", 30),
+    "spheres": ("spheres", 30),
+}
 
 
-def cost(walkers=1000):
-    """CPU seconds for 100,000 walkers on the protocol noddi, beside the preset with large axons."""
-    for name in (prefix + each for each in NAMES for prefix in ("", "human-")):
-        substrate = build_substrate(name)
-        seconds = []
-        for count in (100, 100, 100 + walkers):
-            start = time.process_time()
-            pools = walk(substrate, "noddi", count).record["diagnostics"]["pools"]
-            seconds.append(time.process_time() - start)
-        total = (seconds[2] - seconds[1]) * 100_000 / walkers
-        print(f"{name}: steps of {pools[-1]['step_length']:.3f} µm outside, {total:.0f} s", flush=True)
-    yield from ()
+def _against_finer(name, substrate, protocol, start, error, factor):
+    default = walk(substrate, protocol, None, error=error, start=start)
+    steps = factor * max(pool["steps"] for pool in default.record["diagnostics"]["pools"])
+    finer = walk(substrate, protocol, None, error=error, start=start, steps=steps, seed=1)
+    joint = np.hypot(default.stderr, finer.stderr)
+    return compare(
+        f"1/{factor} of the time step, {start}: {name}", default.signal, finer.signal, joint, plus=0.002
+    )
 
 
-def finer_step(names=NAMES, walkers=40_000, seed=0):
-    """Over a short time, which is thousands of steps here, and across the axons."""
-    protocol = Protocol.from_b([0, 1, 0], 1000, 1.5, 0.5)
+def outside(names=TISSUES, error=0.0012):
+    """Across the axons and along them, at b = 1,000 s/mm²."""
     for name in names:
-        substrate = build_substrate(f"human-{name}")
-        default = walk(substrate, protocol, walkers, start="extra", seed=seed)
-        steps = 4 * default.record["diagnostics"]["pools"][0]["steps"]
-        finer = walk(substrate, protocol, walkers, start="extra", steps=steps, seed=seed + 1)
-        joint = np.hypot(default.stderr, finer.stderr)
-        yield compare(
-            f"a quarter of the time step: human-{name}", default.signal, finer.signal, joint, plus=0.002
-        )
+        source, time = TISSUES[name]
+        protocol = Protocol.from_b([[0, 1, 0], [0, 0, 1]], 1000, time, time / 3)
+        yield _against_finer(name, build_substrate(source), protocol, "extra", error, 4)
 
 
-def dispersed_again():
-    yield from finer_step(["watson"], 160_000, seed=2)
+def inside(error=0.001):
+    """Along the axons, and across them at 300 mT/m."""
+    protocol = Protocol.from_pgse([[0, 0, 1], [0, 1, 0]], [75, 300], 15, 10)
+    for name, source in {"dispersed": DISPERSED, "helix": "helix"}.items():
+        yield _against_finer(name, build_substrate(source), protocol, "intra", error, 4)
+
+
+def scatter(seeds=100, error=0.012, sources=(DISPERSED, "permeable")):
+    """The root mean square over rows of the scatter, over that of the stated error, walking to `error`."""
+    protocol = Protocol.from_b(np.tile(np.eye(3), (4, 1)), np.repeat([500, 1000, 3000, 8000], 3), 8, 3)
+    for source in sources:
+        substrate = build_substrate(source)
+        runs = [walk(substrate, protocol, None, error=error, seed=seed) for seed in range(seeds)]
+        signals, stated = np.array([[run.signal, run.stderr] for run in runs]).transpose(1, 0, 2)
+        squares = np.sum((signals - signals.mean(0)) ** 2, axis=1) * seeds / (seeds - 1)
+        ratio = np.sqrt(squares.mean() / np.sum(stated**2, axis=1).mean())
+        stderr = ratio * squares.std() / squares.mean() / 2 / np.sqrt(seeds)
+        name = f"scatter ÷ stated error: {source if isinstance(source, str) else 'dispersed'}"
+        yield compare(name, ratio, 1, stderr, errors=0, plus=0.1)
 
 
 if __name__ == "__main__":
-    report(cost, finer_step, dispersed_again)
+    report(outside, inside, scatter)
