@@ -24,9 +24,9 @@ from simval.settings.output import FORCE
 from simval.settings.phantom import MAPS, PHANTOM, SCORE
 from simval.settings.protocol import BIG_DELTA, CONVERT, SMALL_DELTA
 from simval.settings.running import NEW_SEED, THREADS
+from simval.settings.simulation import REPLAY, SIMULATE
 from simval.settings.study import CHECK, RUN
 from simval.settings.validation import AGAINST, ESTIMATOR, VALIDATE
-from simval.settings.walk import REPLAY, SIMULATE
 from simval.walk.step_bias import STEP_BIAS
 from simval.wording import counted
 

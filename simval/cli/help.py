@@ -31,7 +31,7 @@ EXAMPLES = {
         "fit ZeppelinCylinder signal.csv --sigma 0.02 --fix d_par=1.7 --out out/fit",
     ],
     "rank": ["rank signal.csv --models DT,BallStick,ZeppelinStick,NODDI --out out/rank"],
-    "simulate": ["simulate gamma noddi --walkers 20000 --out signal.csv"],
+    "simulate": ["simulate gamma noddi --error 0.002 --snr 30 --out signal.csv"],
     "replay": [
         "simulate gamma hcp --save-walk walk.h5 --duration 60 --out hcp.csv",
         "replay walk.h5 noddi --out noddi.csv",

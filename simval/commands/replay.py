@@ -3,16 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-from simval.commands.simulate import Simulation, staged_table, write_simulation
+from simval.commands.simulate import staged_table, write_simulation
 from simval.errors import InputError
 from simval.io.atomic import PathLike
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.protocols.timings import Times
+from simval.io.results.simulation import Simulation, with_noise
 from simval.io.signals.walk_file import read_walk
 from simval.parallel import open_workers
 from simval.settings.output import FORCE
+from simval.settings.running import SEED
 from simval.settings.setting import takes
-from simval.settings.walk import REPLAY
+from simval.settings.simulation import REPLAY
 from simval.walk.signal.stored import replay_signals
 from simval.walk.step_bias import STEP_BIAS
 
@@ -23,6 +25,8 @@ def replay(
     protocol: ProtocolSource,
     out: PathLike | None = None,
     *,
+    snr: float | None = None,
+    seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     big_delta: Times = None,
@@ -56,5 +60,7 @@ def replay(
                 raise error.within(path) from None
             record = stored.record | {"replayed_from": path.name, "step_bias": STEP_BIAS}
             result = Simulation(**vars(signal), protocol=loaded, record=record)
+            if snr is not None:
+                result = with_noise(result, snr, SEED.check(record.get("seed")) if seed is None else seed)
             write_simulation(table, result)
     return result

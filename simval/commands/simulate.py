@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simval.acquisition.protocol import Protocol
 from simval.commands.substrate import build_substrate
 from simval.errors import InputError
-from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike
 from simval.io.output.destination import marked_files, output_file
 from simval.io.output.marks import is_walk
 from simval.io.protocols.load import ProtocolSource, load_protocol, protocol_files
 from simval.io.protocols.timings import Times
 from simval.io.results.records import plain, write_json
+from simval.io.results.simulation import Simulation, with_noise
 from simval.io.signals.signal_table import write_signal_table
 from simval.io.signals.walk_file import write_walk
 from simval.io.substrates.load import SubstrateSource, substrate_files
@@ -23,29 +21,20 @@ from simval.parallel import open_workers
 from simval.settings.output import FORCE
 from simval.settings.running import SEED
 from simval.settings.setting import takes
-from simval.settings.walk import SIMULATE, START, WALKERS
-from simval.walk.result import WalkSignal
+from simval.settings.simulation import SIMULATE
+from simval.settings.walk import START, WALKERS
 from simval.walk.settings import WalkSettings
 from simval.walk.simulate import simulate_signals
 from simval.walk.step_bias import STEP_BIAS
 
-_COLUMN_ORDER = ("intra", "extra", "cells", "free_water")
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation(WalkSignal):
-    """A walked signal with its `protocol`, and the `record` of settings, substrate, truth and diagnostics."""
-
-    protocol: Protocol
-    record: dict[str, Any]
-
 
 @takes([*SIMULATE, FORCE])
 def simulate(
-    substrate: SubstrateSource | Substrate,
+    substrate: SubstrateSource,
     protocol: ProtocolSource,
     out: PathLike | None = None,
     *,
+    snr: float | None = None,
     walkers: int = WALKERS.default,
     error: float | None = None,
     steps: int | None = None,
@@ -69,7 +58,8 @@ def simulate(
     signal table, with the record beside it as JSON.
 
     Returns a `Simulation`: the `signal` and its `stderr` in each row of its `protocol`, the signal of each
-    of its `compartments`, and the `record` of settings, substrate, truth and diagnostics.
+    of its `compartments`, and the `record` of settings, substrate, truth and diagnostics. With an `snr`,
+    `signal` has noise of σ = 1/`snr`, and `noise_free` does not. `fit` and `rank` take it as their data.
 
     >>> result = simulate("cylinder", "activeax", walkers=2000)
     >>> float(result.signal[0]), result.record["diagnostics"]["wrong_side"]
@@ -78,8 +68,7 @@ def simulate(
     settings = WalkSettings(walkers, steps, start, seed, duration, error)
     loaded = load_protocol(protocol, big_delta, small_delta, te)
     loaded.require_timings("the walk")
-    inputs = protocol_files(protocol)
-    inputs += [] if isinstance(substrate, Substrate) else substrate_files(substrate)
+    inputs = [*protocol_files(protocol), *substrate_files(substrate)]
     with ExitStack() as stack:
         table = stack.enter_context(staged_table(out, inputs, force))
         writer = None
@@ -96,7 +85,7 @@ def simulate(
         record = plain(record | {"diagnostics": walked.diagnostics, "step_bias": STEP_BIAS})
         if writer is not None:
             writer.finish(record)
-        result = Simulation(**vars(walked.signals[0]), protocol=loaded, record=record)
+        result = with_noise(Simulation(**vars(walked.signals[0]), protocol=loaded, record=record), snr, seed)
         write_simulation(table, result)
     return result
 
@@ -114,10 +103,7 @@ def staged_table(out: PathLike | None, inputs: list[Path], force: bool) -> Itera
 def write_simulation(table: Path | None, result: Simulation) -> None:
     if table is None:
         return
-    parts = {
-        f"signal_{name}": result.compartments[name] for name in _COLUMN_ORDER if name in result.compartments
-    }
-    write_signal_table(table, result.protocol, {"signal": result.signal, "stderr": result.stderr, **parts})
+    write_signal_table(table, result.protocol, result.columns())
     write_json(table.with_suffix(".json"), result.record | {"protocol": result.protocol})
 
 

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+import simval
 from simval.commands.simulate import simulate
 from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
@@ -94,3 +95,27 @@ def test_a_disk_that_fills_leaves_the_earlier_walk_whole(tmp_path):
     assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
     assert "cannot write here" in ran.stderr
     assert {file: file.read_bytes() for file in tmp_path.rglob("*.*") if file.is_file()} == before
+
+
+def test_noise_is_added_at_an_snr_and_a_fit_of_the_simulation_knows_it(cli, tmp_path):
+    walk, table = tmp_path / "walk.h5", tmp_path / "noisy.csv"
+    protocol = {"shells": [{"b": 100, "directions": 3, "b0": 4000}], "big_delta": 20, "small_delta": 10}
+    clean = simval.simulate({}, protocol, walkers=500, seed=3)
+    noisy = simval.simulate({}, protocol, table, walkers=500, seed=3, snr=20, save_walk=walk)
+    np.testing.assert_allclose(noisy.noise_free, clean.signal, atol=1e-3)
+    # The spread of 4,003 values has a standard error of 1.1%.
+    assert np.std(noisy.signal - noisy.noise_free) == pytest.approx(0.05, rel=0.04)
+    assert (clean.sigma, noisy.sigma) == (None, 0.05)
+
+    from_object, from_file = (simval.fit("Ball", data, threads=1) for data in (noisy, table))
+    assert from_object.noise.sigma == 0.05
+    assert from_object.maps["d_par"] == pytest.approx(from_file.values["d_par"][0], rel=0.01)
+
+    assert cli("replay", walk, table, "--snr", 20, "--out", tmp_path / "again.csv").code == 0
+    again = np.genfromtxt(tmp_path / "again.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(again["signal"], noisy.signal, atol=1e-3)
+    assert np.std(simval.replay(walk, table, snr=20, seed=4).signal - noisy.signal) > 0.05
+
+    other = simval.load_protocol(protocol | {"shells": [{"b": 900, "directions": 3, "b0": 4000}]})
+    with pytest.warns(simval.SimvalWarning, match="its own protocol columns differ"):
+        simval.fit("Ball", noisy, other, threads=1)

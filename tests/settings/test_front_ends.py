@@ -10,7 +10,18 @@ import pytest
 
 import simval
 from simval.errors import InputError
-from simval.settings import analysis, design, models, phantom, protocol, running, study, validation, walk
+from simval.settings import (
+    analysis,
+    design,
+    models,
+    phantom,
+    protocol,
+    running,
+    simulation,
+    study,
+    validation,
+    walk,
+)
 from simval.settings.allowed import ByName, Choice, Number, NumberOrArray, Numbers, Source, Switch, Whole
 from simval.settings.setting import Setting
 from simval.settings.words import as_flag
@@ -46,8 +57,8 @@ COMMANDS = [
     Command("run", "run_study", study.RUN, "load_study", ("quickstart",)),
     Command("check", "check_study", study.CHECK, "load_study", ("quickstart",)),
     Command("substrate", "build_substrate", [running.NEW_SEED], "load_substrate_spec", ("cylinder",)),
-    Command("simulate", "simulate", walk.SIMULATE, "load_protocol", ("cylinder", "hcp")),
-    Command("replay", "replay", walk.REPLAY, "read_walk", ("walk.h5", "hcp")),
+    Command("simulate", "simulate", simulation.SIMULATE, "load_protocol", ("cylinder", "hcp")),
+    Command("replay", "replay", simulation.REPLAY, "read_walk", ("walk.h5", "hcp")),
     Command("predict", "predict", models.PREDICT, "model_taking", ("Ball", "hcp")),
     Command("fit", "fit", analysis.FIT, "load_dataset", ("Ball", "signal.csv")),
     Command("rank", "rank", analysis.FIT, "load_dataset", ("signal.csv",), {"models": "Ball"}),

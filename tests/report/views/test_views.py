@@ -43,6 +43,7 @@ MAKERS = {
     "substrate": lambda _: simval.build_substrate(
         {"description": MARKUP, "axons": {"packing": "isolated", "radius": {"values": [1.0, 2.0] * 500}}}
     ),
+    "simulation": lambda _: simval.simulate("cylinder", PROTOCOL, walkers=200, snr=30, threads=1),
     "fit": lambda _: simval.fit("BallStick", signals(), PROTOCOL, sigma=0.02, threads=1),
     "rank": lambda _: simval.rank(signals(5, 4, 3), PROTOCOL, models="Ball,BallStick", threads=1),
     "study": lambda _: simval.run_study(STUDY, threads=1),
