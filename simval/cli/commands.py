@@ -72,11 +72,10 @@ def run(study: arg.Study, out: arg.OutStudy = None, **flags: Any) -> None:
 def check(study: arg.Study, update: bool = False, **flags: Any) -> None:
     """Compare a study with its baseline; exit 1 if anything drifted."""
     result = simval.check_study(study, update=update, **flags)
-    for comparison in result.drifted:
-        print(comparison)
     if not result.passed:
         kept = " The baseline was not updated." if update else ""
         print(f"{len(result.drifted)} of {len(result.comparisons)} values drifted.{kept}")
+        print(*result.drifted, sep="\n")
         raise Exit(1)
     print(f"Wrote {result.baseline}" if update else f"All {len(result.comparisons)} values agree.")
 

@@ -59,7 +59,9 @@ def check_study(
             result, comparisons = _against_first_release(loaded, stored, workers)
         else:
             result = loaded.run(workers)
-            comparisons = compare(result.measures, stored.measures) if stored and not update else []
+            comparisons = (
+                compare(result.measures, stored.measures, result.vocabulary) if stored and not update else []
+            )
     comparisons = BriefList([*result.gates(), *comparisons])
     outcome = CheckResult(comparisons, path, update and all(comparison.passed for comparison in comparisons))
     if for_baseline and outcome.updated:
@@ -93,7 +95,7 @@ def _against_first_release(
     result = study.run(workers)
     # Which values have a truth, and so are kept in a baseline, has changed too.
     measures = [replace(measure, checked=measure.name in stored.measures) for measure in result.measures]
-    comparisons = compare(measures, stored.measures)
+    comparisons = compare(measures, stored.measures, result.vocabulary)
     if not all(comparison.passed for comparison in comparisons):
         warn(OTHER_CHANGES)
     return result, comparisons

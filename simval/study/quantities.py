@@ -1,6 +1,6 @@
 """What a study's parameters, swept values and measures are called in findings, on axes and in tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ from simval.models.model import Model
 from simval.models.registry import builtin_quantities
 from simval.models.truths import PROPERTIES, labels_of, truth_label
 from simval.study.scoring import DIRECTION
-from simval.wording import amount, heading, listed, percent, shown, with_unit
+from simval.wording import amount, capitalised, heading, listed, percent, shown, with_unit
 
 Units = Mapping[str, str]
 
@@ -47,6 +47,7 @@ _MEASURE_NAMES = {
     "matching_win_rate": "share won by the model most like the tissue",
     "last_rate": "share of repeats in last place",
     "model_bias": "noise-free bias",
+    "model_signal": "model's signal",
     "rank_spread": "spread of a model's rank over repeats",
     "repeatability": "rank correlation between repeats",
     "rivals": "number of close rivals",
@@ -103,6 +104,11 @@ class Vocabulary:
     def describe(self, labels: Iterable[tuple[str, Any]]) -> str:
         """The labels of a measure, as a legend or a title shows them."""
         return ", ".join(self._described(key, value) for key, value in labels)
+
+    def title(self, labels: Sequence[tuple[str, Any]]) -> str:
+        """The same with a capital, unless it begins with a name that the user gave."""
+        is_users = any(isinstance(value, str) and key != "parameter" for key, value in labels[:1])
+        return self.describe(labels) if is_users else capitalised(self.describe(labels))
 
     def _described(self, key: str, value: Any) -> str:
         if isinstance(value, str):

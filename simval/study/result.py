@@ -55,13 +55,17 @@ class Measure:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A value beside the one expected. Either is None if the other side has no such measure."""
+    """A value beside the one expected. Either is None if the other side has no such measure.
+
+    `name` is its key in a baseline, and `subject` what a sentence calls it.
+    """
 
     name: str
     value: float | None
     expected: float | None
     tolerance: float = 0.0
     against: str = "the baseline"
+    subject: str = ""
 
     @property
     def passed(self) -> bool:
@@ -72,11 +76,14 @@ class Comparison:
         return self.value == self.expected or abs(self.value - self.expected) <= self.tolerance
 
     def __str__(self) -> str:
+        subject, key = (self.subject, f" [{self.name}]") if self.subject else (self.name, "")
         if self.value is None or self.expected is None:
-            return f"{self.name}: {'no longer measured' if self.value is None else 'not in the baseline'}"
+            return (
+                f"{subject} is {'no longer measured' if self.value is None else 'not in the baseline'}.{key}"
+            )
         return (
-            f"{self.name}: {self.value:.6g} against {self.expected:.6g} from {self.against}, "
-            f"off by {self.value - self.expected:+.3g} where {self.tolerance:.3g} is allowed"
+            f"{subject} is {self.value:.6g}, against {self.expected:.6g} from {self.against}: "
+            f"off by {self.value - self.expected:+.3g}, where {self.tolerance:.3g} is allowed.{key}"
         )
 
 

@@ -67,25 +67,22 @@ class Columns:
 def add_grids(section: Section, result: RecoveryResult) -> None:
     """One for each sweep, of which all but the first are folded."""
     sweeps, spec = sweeps_of(result.conditions), result.spec
-    key = (
-        f"Recovered: the bias is within {spec.bias_tolerance:.0%} of the truth and the RMSE within "
-        f"{spec.rmse_tolerance:.0%} (of {LEAST_SCALE}, for a smaller fraction). Undecided: the study cannot "
-        "tell. Signed numbers are biases."
-    )
-    for sweep in sweeps:
-        place, part = capitalised(where_swept(sweep, sweeps)), section
-        if sweep is not sweeps[0]:
-            part = section.fold(place)
-        elif place:
-            section.heading(place)
-        _add_grid(part, sweep, Columns(spec.radius_truth), spec.targets, key if sweep is sweeps[0] else "")
+    key = key_to_verdicts(spec.bias_tolerance, spec.rmse_tolerance)
+    part = section
+    for index, sweep in enumerate(sweeps):
+        if index == 1:
+            part = section.fold("The same for the other tissues and protocols")
+        if place := where_swept(sweep, sweeps):
+            part.heading(capitalised(place))
+        _add_grid(part, sweep, Columns(spec.radius_truth), spec.targets, "" if index else key)
 
 
 def _add_grid(section: Section, sweep: Sweep, columns: Columns, targets: Sequence[str], key: str) -> None:
     """A row for each model, a user's own first; or, if there is one model, for each condition."""
     models, conditions = {model.name: model for model in sweep.conditions[0].models}, sweep.conditions
     order = sorted(sweep.by_wins, key=lambda name: not models[name].function)
-    truths = columns.chosen(conditions, order, targets)[:_MOST_COLUMNS]
+    wanted = columns.chosen(conditions, order, targets)
+    truths = wanted[:_MOST_COLUMNS]
     if not truths:
         return
     titles = [capitalised(columns.title(truth)) for truth in truths]
@@ -94,7 +91,7 @@ def _add_grid(section: Section, sweep: Sweep, columns: Columns, targets: Sequenc
         by_truth = grouped(scores, columns.truth_of)
         return [_cell(model, truth, by_truth.get(truth, [])) for truth in truths]
 
-    notes = [key]
+    notes = [key, *(["Other quantities are under 'Every estimate'."] if wanted != truths else [])]
     if len(order) == 1:
         model = models[order[0]]
         names = (capitalised(where_in_study([each], conditions)) or model.name for each in conditions)
@@ -110,17 +107,37 @@ def _add_grid(section: Section, sweep: Sweep, columns: Columns, targets: Sequenc
                 f"A cell shows the worst of {len(conditions)} conditions; (1/2) means that one of two has "
                 "that verdict."
             )
+    add_verdict_grid(section, [*first, *titles], rows, " ".join(notes).strip())
+
+
+def key_to_verdicts(bias: float, rmse: float) -> str:
+    return (
+        f"Recovered: the bias is within {100 * bias:g}% of the truth and the RMSE within {100 * rmse:g}% (of "
+        f"{LEAST_SCALE}, for a smaller fraction). Undecided: the study cannot tell. Signed numbers are "
+        "biases."
+    )
+
+
+def add_verdict_grid(
+    section: Section, columns: Sequence[str], rows: Sequence[Sequence[Any]], key: str
+) -> None:
+    """A grid of `verdict_cell`s."""
     if any(isinstance(cell, TableEntry) and _OVERCONFIDENT in cell.text for row in rows for cell in row):
-        notes.append(f"{_OVERCONFIDENT} The fits' own 95% intervals miss the truth too often.")
-    section.grid([*first, *titles], rows, " ".join(notes).strip())
+        key += f" {_OVERCONFIDENT} The fits' own 95% intervals miss the truth too often."
+    section.grid(columns, rows, key)
 
 
 def _cell(model: Model, truth: str, scores: Sequence[Score]) -> TableEntry | None:
+    held = (p for p in model.declared if p.truth == truth and p.fixed is not None)
+    return verdict_cell(scores) or next(
+        (TableEntry(f"held at {amount(p.fixed or 0, p.unit)}") for p in held), None
+    )
+
+
+def verdict_cell(scores: Sequence[Score]) -> TableEntry | None:
+    """The worst verdict among the scores of one estimate, and its largest error."""
     if not any(scored.verdict for scored in scores):
-        if scores:
-            return TableEntry("no truth" if any(scored.n for scored in scores) else "no fit")
-        held = (p for p in model.declared if p.truth == truth and p.fixed is not None)
-        return next((TableEntry(f"held at {amount(p.fixed or 0, p.unit)}") for p in held), None)
+        return TableEntry("no truth" if any(scored.n for scored in scores) else "no fit") if scores else None
     judged = Judgement(scores)
     error = "bias" if judged.is_mostly_bias else "rmse"
     worst = Judgement(

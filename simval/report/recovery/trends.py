@@ -11,7 +11,7 @@ from simval.report.page.document import Page
 from simval.report.page.style import GREY, literal, panel_grid, series
 from simval.study.quantities import SHARE_OF_TRUTH, Vocabulary, quantity_name
 from simval.study.recovery.trends import Point, Trend
-from simval.wording import capitalised, heading, listed, shown
+from simval.wording import heading, listed, shown
 
 _MOST_TICKS = 9
 
@@ -43,10 +43,10 @@ def _figure(trend: Trend, words: Vocabulary) -> Figure:
                 points = [_as_shown(point, words.unit(trend.plot.x), unit) for point in points]
                 handles[key] = _draw_line(axis, points, lines.index(key))
                 drawn += points
-            axis.set_title(literal(capitalised(words.describe(panel))))
+            axis.set_title(literal(words.title(panel)))
             _label(axis, trend, drawn, unit, words)
         if any(lines):
-            labels = [literal(capitalised(words.describe(key))) for key in handles]
+            labels = [literal(words.title(key)) for key in handles]
             figure.legend(handles.values(), labels, loc="outside lower center", ncols=4 if count > 1 else 2)
     return figure
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from simval.io.results.baseline_file import Stored
 from simval.runtime.display import Shown
+from simval.study.quantities import Vocabulary
 from simval.study.result import Comparison, Measure
 from simval.study.significance import errors_to_decide
 
@@ -25,21 +26,24 @@ def to_store(measures: Sequence[Measure]) -> dict[str, Stored]:
     return {measure.name: (measure.value, measure.error) for measure in measures if measure.checked}
 
 
-def compare(measures: Sequence[Measure], baseline: Mapping[str, Stored]) -> list[Comparison]:
+def compare(
+    measures: Sequence[Measure], baseline: Mapping[str, Stored], words: Vocabulary | None = None
+) -> list[Comparison]:
     current = {measure.name: measure for measure in measures if measure.checked}
     by_chance = sum(measure.error > 0 for measure in current.values())
     comparisons = [
         Comparison(name, None, value) for name, (value, _) in baseline.items() if name not in current
     ]
     for name, measure in current.items():
+        subject = f"The {words.measure_name(measure.selector)}" if words else ""
         if name not in baseline:
-            comparisons.append(Comparison(name, measure.value, None))
+            comparisons.append(Comparison(name, measure.value, None, subject=subject))
             continue
         expected, error = baseline[name]
         joint = math.hypot(*(side for side in (error, measure.error) if math.isfinite(side)))
         chance = errors_allowed(by_chance, 2 * measure.freedom) * joint if joint else 0.0
         rounding = _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * (abs(expected) if math.isfinite(expected) else 0)
-        comparisons.append(Comparison(name, measure.value, expected, chance + rounding))
+        comparisons.append(Comparison(name, measure.value, expected, chance + rounding, subject=subject))
     return comparisons
 
 

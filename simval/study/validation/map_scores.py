@@ -12,19 +12,21 @@ from simval.axes import angle_between
 from simval.fitting.estimates import normal_interval
 from simval.io.signals.phantom_file import PhantomLayout
 from simval.models.registry import builtin_quantities
+from simval.models.truths import PROPERTIES, truth_label
 from simval.runtime.display import Brief, Reported
 from simval.settings.phantom import SCALE
 from simval.study.quantities import the
+from simval.study.recovery.findings.verdict_words import verdicts_in_words, worst_verdicts
 from simval.study.result import Row, grouped
 from simval.study.scoring import DIRECTION, GROUNDS_COLUMNS, RECOVERY_COLUMNS, Case, Score, Tolerance, score
-from simval.wording import amount, capitalised, counted, listed, percent
+from simval.wording import amount
 
 _RATIO_THAT_SUGGESTS_A_UNIT = 100
 
 
 @dataclass(frozen=True, eq=False)
 class ScoredMaps(Brief):
-    """A score for each substrate and each map that has a truth there, and a finding for each such map."""
+    """A score for each substrate and each map that has a truth there."""
 
     scores: list[Score]
     findings: list[str]
@@ -57,30 +59,28 @@ def score_maps(layout: PhantomLayout, maps: Mapping[str, Floats], tool: str) -> 
             elif name in tissue.truth and name in quantities:
                 truth, held_to = tissue.truth[name], tissue.held_to[name]
                 interval = normal_interval(values, within.get(f"{name}_se", math.nan))
-                scores.append(judge(quantities[name], values, truth, held_to, interval=interval))
-    by_map = grouped(scores, lambda scored: scored.parameter)
-    findings = [_finding(name, members) for name, members in by_map.items()]
-    return ScoredMaps(scores, findings, list(_warnings(maps, truths)))
+                label = truth_label(name) if name in PROPERTIES else ""
+                scores.append(judge(quantities[name], values, truth, held_to, interval=interval, label=label))
+    return ScoredMaps(scores, list(_findings(scores)), list(_warnings(maps, truths)))
 
 
-def _finding(name: str, scores: Sequence[Score]) -> str:
-    known = [scored for scored in scores if scored.n]
-    if not known:
-        return f"{name} has no values to score."
-    worst = max(known, key=lambda scored: abs(scored.bias))
+def _findings(scores: Sequence[Score]) -> Iterator[str]:
+    """A finding for each map that is not recovered everywhere, and then one for those that are."""
+    verdicts = worst_verdicts(scores)
+    for name, members in grouped(scores, lambda scored: scored.parameter).items():
+        if name not in verdicts:
+            yield f"The map of {the(members[0].label, name)} has no values to score."
+        elif verdicts[name] != "recovered":
+            yield verdicts_in_words(members) + _furthest([scored for scored in members if scored.n])
+    if recovered := [scored for scored in scores if verdicts.get(scored.parameter) == "recovered"]:
+        yield verdicts_in_words(recovered)
+
+
+def _furthest(scores: Sequence[Score]) -> str:
+    worst = max(scores, key=lambda scored: abs(scored.bias))
     mean, truth = (amount(value, worst.unit) for value in (worst.mean, worst.truth))
-    if name == DIRECTION.name:
-        return f"The fibre direction is off by at most {mean} on average, in {worst.case.substrate}."
-    verdicts = [scored.verdict for scored in known]
-    counts = listed(f"{word} in {verdicts.count(word)}" for word in sorted(set(verdicts), reverse=True))
-    missing = [scored.coverage for scored in known if scored.is_overconfident]
-    doubt = (
-        f" Its 95% intervals hold the truth in {percent(min(missing))} of voxels at worst." if missing else ""
-    )
-    return (
-        f"{capitalised(the(worst.label, name))} is {counts} of {counted(len(scores), 'substrate')}. It is "
-        f"furthest off in {worst.case.substrate}: {mean} against a true {truth}.{doubt}"
-    )
+    error = f"{mean} on average" if worst.parameter == DIRECTION.name else f"{mean} for a true {truth}"
+    return f" It is furthest off in {worst.case.substrate}: {error}." if len(scores) > 1 else ""
 
 
 def _warnings(maps: Mapping[str, Floats], truths: Mapping[str, Floats]) -> Iterator[str]:

@@ -29,7 +29,8 @@ def test_check_names_what_drifted_and_updates_only_when_told(cli, small_study, t
     baseline.write_text(json.dumps(record))
     done = cli("check", small_study, "--junit", tmp_path / "junit.xml")
     assert done.code == 1
-    assert f"{name}: " in done.out
+    assert done.out.splitlines()[1].startswith("The mean of ZeppelinStick's axon fraction is 0.")
+    assert f"[{name}]" in done.out
     assert "off by -0.3" in done.out
     assert [
         case.get("name") for case in ElementTree.parse(tmp_path / "junit.xml").findall(".//failure/..")

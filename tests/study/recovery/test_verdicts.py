@@ -1,6 +1,7 @@
 """What a study concludes, where the right conclusion is known."""
 
 import json
+import sys
 import tracemalloc
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import simval
 from simval.acquisition.noise import add_rician_noise
+from simval.cli.commands import app
 from simval.geometry.build import build
 from simval.io.substrates.load import load_substrate_spec
 from simval.models import registry
@@ -284,6 +286,17 @@ def test_a_winner_that_changes_along_a_sweep_is_named_and_judged():
         "But in z (f_iso 0.2), ZeppelinStickDot is chosen in 100% of repeats, and ZeppelinStick in 0%."
     )
     assert any(text.startswith(f"{exception} There, ZeppelinStickDot") for text in findings)
+
+
+def test_a_person_at_a_terminal_is_told_the_findings(tmp_path, capsys, monkeypatch):
+    study = tmp_path / "s.toml"
+    study.write_text(
+        'protocols = "noddi"\nmodels = "Ball"\nsubstrates = { model = "Ball", parameters.d_par = 1 }'
+    )
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    app(["run", str(study), "--out", str(tmp_path / "out")], standalone_mode=False)
+    said = capsys.readouterr().out.splitlines()
+    assert said == ["Ball recovers the diffusivity.", str(tmp_path / "out" / "report.html")]
 
 
 def test_a_studys_warnings_reach_the_terminal_and_the_record(cli, tmp_path):

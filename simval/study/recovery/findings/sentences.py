@@ -51,8 +51,11 @@ def findings(
         if sweep not in contested:
             yield from verdicts(sweep.winner, sweep.conditions, place)
             continue
-        yield winner_finding(sweep, place, len(contested))
-        yield from verdicts(sweep.winner, sweep.conditions, "there" if place else "")
+        of_winner = [
+            winner_finding(sweep, place, len(contested)),
+            *verdicts(sweep.winner, sweep.conditions, ""),
+        ]
+        yield from [" ".join(of_winner)] if place else of_winner
         for model, won in sweep.exceptions(len(contested)).items():
             yield " ".join([exception_finding(sweep, model, won), *verdicts(model, won, "there")])
     if rest := [sweep for sweep in sweeps[_MOST_DESCRIBED:] if sweep in contested]:
