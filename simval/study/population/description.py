@@ -14,6 +14,7 @@ from simval import limits
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.spec.quantities import Number, TableSpec, Whole
 from simval.io.text.toml_file import validate
+from simval.settings.walk import LARGEST_ERROR
 from simval.study.population.ranges import Range
 from simval.study.sweep import assign
 
@@ -29,7 +30,7 @@ class PopulationWalk(TableSpec):
     """How many geometries, and how they are walked. `duration` (ms) is the least for any protocol."""
 
     geometries: Annotated[Whole, Field(ge=2, le=limits.GEOMETRIES)] = 32
-    walkers: Annotated[Whole, Field(ge=100, le=limits.WALKERS)] = 8000
+    error: Annotated[Number, Field(gt=0, le=LARGEST_ERROR)] = 0.003
     duration: Annotated[Number, Field(ge=1, le=limits.LONGEST_TIME)] = 140.0
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
+from simval.errors import warn
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.parallel import Workers
@@ -55,6 +56,8 @@ def kept_walk(substrate: Substrate, protocol: Protocol, settings: WalkSettings, 
     key = walk_key(substrate.spec, protocol, settings)
     if found := cache.fetch(key):
         record, arrays = found
+        if strays := record["diagnostics"]["wrong_side"]:
+            warn(f"{strays:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
         pools = []
         for pool in record["pools"]:
             summary = PoolSummary(**pool["summary"] | {"frame": np.array(pool["summary"]["frame"])})

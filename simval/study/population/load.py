@@ -12,10 +12,12 @@ from simval.errors import InputError, suggest, warn
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.spec.doubts import doubts_about
+from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike
 from simval.io.substrates.load import load_substrate_spec, substrate_files
 from simval.io.text.toml_file import read_toml_data, validate
 from simval.places import builtin_files, locate
+from simval.settings.quoting import quoted
 from simval.study.population.description import Population, PopulationWalk, describe
 from simval.study.population.ranges import Range
 from simval.study.sweep import assign, merged
@@ -32,7 +34,7 @@ class _PopulationFile(BaseModel):
 
     model_config = ConfigDict(extra="allow")
 
-    base: str | None = None
+    base: Any = None
     description: str = ""
     fixed_tissue: Annotated[bool, Field(strict=True)] = False
     walk: PopulationWalk = PopulationWalk()
@@ -85,11 +87,13 @@ def _read(file: _PopulationFile, path: Path | None, folder: Path) -> Population:
     base = {}
     if file.base is not None:
         try:
+            if not isinstance(file.base, str | os.PathLike | Mapping | SubstrateSpec | Substrate):
+                raise InputError(f"{quoted(file.base)} is not a substrate", "Give its name or its file")
             base = load_substrate_spec(file.base, folder).model_dump(exclude_none=True)
         except InputError as error:
             raise error.within(place="base") from None
         files += substrate_files(file.base, folder)
-        if files[-1] == builtin_files("substrate")["white-matter"]:
+        if builtin_files("substrate")["white-matter"] in files:
             warn(
                 'base = "white-matter" is the substrate of that name, with large axons and cells. '
                 'The population white-matter is built on base = "human-watson".'

@@ -5,24 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simval.acquisition.protocol import Protocol
+from simval.acquisition.protocol import Protocol, gradient_strength
+from simval.geometry.orientation import frame_about
 from simval.study.population.description import Population
 from simval.study.population.draws import Geometry
+from simval.walk.planning.step_limits import strongest_pulse
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.encoding import time_needed
 
 # The limits of the usual set, which are those of a Connectom scanner, in ms and mT/m.
 _SHORTEST_PULSE, _SHORTEST_SEPARATION, _STRONGEST_GRADIENT = 3.0, 16.0, 320.0
+_STRONGEST_PULSE = 300.0**2 * 10
+# A walk goes on until the signal has the error asked for at these b (s/mm²) and angles to the axons.
+_B_VALUES = (500, 1000, 2000, 4000, 8000)
+_ANGLES = np.radians([0, 45, 90])
 
 
 @dataclass(frozen=True)
 class Reach:
-    """The longest time, the shortest δ and Δ, in ms, and the strongest gradient, in mT/m."""
+    """The longest time and the shortest δ and Δ (ms), the strongest gradient (mT/m), and the largest G²δ."""
 
     duration: float
     small_delta: float
     big_delta: float
     G: float
+    pulse: float
 
 
 def reach_for(population: Population, protocol: Protocol) -> Reach:
@@ -40,18 +47,28 @@ def reach_for(population: Population, protocol: Protocol) -> Reach:
         _SHORTEST_PULSE / _doubling(_SHORTEST_PULSE / small),
         _SHORTEST_SEPARATION / _doubling(_SHORTEST_SEPARATION / big),
         _STRONGEST_GRADIENT * _doubling(protocol.G.max() / _STRONGEST_GRADIENT),
+        _STRONGEST_PULSE * _doubling(strongest_pulse([protocol]) / _STRONGEST_PULSE),
     )
 
 
 def walk_request(population: Population, geometry: Geometry, reach: Reach) -> tuple[Protocol, WalkSettings]:
-    """What to walk a geometry for: the finest measurement that any of its tissues will ask of it."""
-    clock = geometry.slowest_clock
-    small = min(reach.small_delta * clock, reach.duration / 2)
-    big = float(np.clip(reach.big_delta * clock, small, reach.duration - small))
-    finest = Protocol.from_pgse(
-        [1, 0, 0], reach.G * geometry.largest_scale / clock, big, small, reach.duration
-    )
-    return finest, WalkSettings(population.walk.walkers, seed=geometry.walk_seed, duration=reach.duration)
+    """What to walk a geometry for: the most that its tissues ask of it, and rows to judge its error by."""
+    clock, longest = geometry.slowest_clock, reach.duration / 2
+    G = reach.G * geometry.largest_scale / clock
+    small = min(reach.small_delta * clock, longest)
+    big = float(np.clip(reach.big_delta * clock, small, longest))
+    strong = min(max(reach.pulse / reach.G**2 * clock, small), longest)
+    rows = [(G, big, small), (G, max(big, strong), strong)]
+    usual = min(2 * _SHORTEST_SEPARATION, longest), max(min(8.0, longest), small)
+    # No stronger than the rows above, which alone are to set the step.
+    most = G * min(1, math.sqrt(strong / usual[1]))
+    rows += [(min(float(gradient_strength(b, *usual)), most), *usual) for b in _B_VALUES]
+    bundles = geometry.spec.bundles
+    frame = frame_about(bundles[0].direction) if bundles else np.eye(3)
+    directions = np.column_stack([np.sin(_ANGLES), 0 * _ANGLES, np.cos(_ANGLES)]) @ frame.T
+    strengths, bigs, smalls = np.repeat(rows, len(directions), axis=0).T
+    probe = Protocol.from_pgse(np.tile(directions, (len(rows), 1)), strengths, bigs, smalls, bigs + smalls)
+    return probe, WalkSettings(seed=geometry.walk_seed, duration=reach.duration, error=population.walk.error)
 
 
 def _doubling(ratio: float) -> float:

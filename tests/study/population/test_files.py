@@ -62,6 +62,7 @@ def test_keys_may_be_quoted_nested_or_in_capitals(tmp_path):
         ),
         ({"extra.t2": [40, 80]}, {"base": "cylinder"}, "no water outside"),
         ({"direction": [0, 1]}, {}, 'direction = "any"'),
+        (FRACTION, {"base": 3}, "base: 3 is not a substrate"),
         ({}, {}, "no key has a range"),
         (FRACTION, {"walk": {"geometries": 2}}, "at least 3"),
         (FRACTION, {"walk": {"geometries": 10**6}}, "1024"),
@@ -79,6 +80,11 @@ def test_a_substrates_name_is_not_a_populations():
     assert not load_population("white-matter").highest.cells
     with pytest.warns(simval.SimvalWarning, match="is the substrate of that name"):
         assert varying(FRACTION, "white-matter").highest.cells
+
+
+def test_a_built_substrate_serves_as_a_base():
+    built = simval.build_substrate({"axons": {"radius": 2, "fraction": 0.5, "packing": "square"}})
+    assert varying(FRACTION, built).highest.axons.packing == "square"
 
 
 def test_every_listed_population_loads_without_a_warning(recwarn):
