@@ -8,7 +8,7 @@ CI_STUDIES := regression quickstart protocol-comparison taxonomy approximations 
 .PHONY: report test lint docs check-studies check-ci-studies wheel
 
 report: .venv/.product
-	@$(BIN)/simval run quickstart --out out/quickstart
+	@$(BIN)/simval validate NODDI hcp --population cylinders --out out/noddi
 
 test: .venv/.tools
 	$(BIN)/python -m pytest -n auto

@@ -21,6 +21,8 @@ from simval.study.recovery.findings.verdict_words import worst_verdicts
 from simval.study.recovery.run import RecoveryResult
 from simval.study.recovery.summary import Sweep, all_scores, sweeps_of
 from simval.study.result import StudyResult
+from simval.study.validation.card.verdict import Outcome
+from simval.study.validation.run import ValidationResult
 
 OTHER_SEEDS = (11, 12, 13, 14, 15)
 # A conclusion is the answers that the study leaves open, so two are opposite if they share none.
@@ -34,6 +36,15 @@ OPEN = {
     "imprecise": ["not recovered"],
     "undecided": ["recovered", "not recovered"],
 }
+# What each verdict of a card leaves open. A flawed estimate follows the truth, but not within tolerance.
+OPEN_ON_A_CARD = {
+    Outcome.MEASURES: ["measured"],
+    Outcome.TRACKS: ["measured", "flawed"],
+    Outcome.IMPRECISE: ["flawed"],
+    Outcome.BIASED: ["flawed"],
+    Outcome.CONFOUNDED: ["flawed"],
+    Outcome.FAILS: ["not measured"],
+}
 Conclusions = dict[str, list[str]]
 
 
@@ -44,6 +55,8 @@ def conclusions(result: StudyResult) -> Iterator[tuple[str, list[str]]]:
         yield "headline: every compartment matches", [str(all(gate.passed for gate in gates))]
     if isinstance(result, RecoveryResult):
         yield from _of_recovery(result)
+    if isinstance(result, ValidationResult):
+        yield from _of_validation(result)
     if isinstance(result, ComparisonResult):
         for ranking in result.rankings:
             yield f"headline: best protocol by {ranking.evidence}", [ranking.best, *ranking.tied]
@@ -80,6 +93,22 @@ def _of_recovery(result: RecoveryResult) -> Iterator[tuple[str, list[str]]]:
         yield f"headline: the best-ranked model is the most accurate in {contest.title}", answers
 
 
+def _of_validation(result: ValidationResult) -> Iterator[tuple[str, list[str]]]:
+    for cards in result.cards:
+        for entry in (entry for entry in cards.all_entries if entry.estimate.has_truth):
+            subject = f"{entry.estimate.parameter} of {entry.estimate.model} on {cards.protocol}"
+            yield (
+                f"table: {subject}",
+                OPEN_ON_A_CARD.get(entry.outcome, ["measured", "flawed", "not measured"]),
+            )
+        for league in cards.leagues:
+            subject = f"{league.property} on {cards.protocol}"
+            yield f"headline: most accurate {subject}", [league.entries[0].estimate.model, *league.tied]
+            if league.chosen:
+                answers = ["yes"] * (league.bic_is_right is not False) + ["no"] * (not league.bic_is_right)
+                yield f"headline: BIC picks the most accurate {subject}", answers
+
+
 def kept(folder: Path, study: str, seed: int | None) -> Conclusions:
     file = folder / f"{study}-{seed or 'own'}.json"
     if not file.exists():
@@ -101,7 +130,11 @@ def compare(study: str, shipped: Conclusions, others: list[Conclusions]) -> None
         )
         counts.update({kind: 1, f"{kind} opposite": bool(opposite), f"{kind} undecided": bool(undecided)})
         if opposite or (undecided and kind != "table"):
-            print(f"  {key} ({answers[0]}): opposite {opposite}, undecided {undecided} of {len(again)}")
+            flips = sorted({answer for each in again if each.isdisjoint(answers) for answer in each})
+            became = f" ({', '.join(flips)})" * bool(flips)
+            print(
+                f"  {key} ({answers[0]}): opposite {opposite}{became}, undecided {undecided} of {len(again)}"
+            )
     print(study, dict(+counts), flush=True)
 
 

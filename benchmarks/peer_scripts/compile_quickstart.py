@@ -1,4 +1,4 @@
-"""Runs a study, and takes the CPU time for which Numba's compiler holds its lock."""
+"""Runs a study or a validation, and takes the CPU time for which Numba's compiler holds its lock."""
 
 import json
 import sys
@@ -34,6 +34,9 @@ if __name__ == "__main__":
     kernels = Stopwatch(lambda compiled: compiled.data["dispatcher"].py_func.__name__)
     event.register("numba:compiler_lock", locked)
     event.register("numba:compile", kernels)
-    simval.run_study(request["study"], request["out"], threads=1)
+    if "study" in request:
+        simval.run_study(request["study"], request["out"], threads=1)
+    else:
+        simval.validate("NODDI", "hcp", request["out"], population="cylinders", threads=1)
     answer = {"compiling": locked.seconds["all"], "whole": time.process_time(), "kernels": kernels.seconds}
     print(json.dumps(answer))

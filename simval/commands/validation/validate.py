@@ -37,7 +37,7 @@ from simval.settings.validation import (
 )
 from simval.settings.words import as_words
 from simval.study.population.load import PopulationSource, load_population
-from simval.study.validation.estimator import Estimator, load_estimator, names_a_function
+from simval.study.validation.estimator import Estimator, load_estimator, names_a_function, split_source
 from simval.study.validation.run import ValidationResult, plan_fits, state_of, validate_on
 from simval.study.validation.spec import ValidationAnalysis, ValidationSettings
 
@@ -154,7 +154,7 @@ def _estimator(model: Any, estimator: Any) -> Estimator | None:
         if not is_function:
             return None
         model, estimator = "", model
-    elif model is None or (is_function and model == estimator):
+    elif model is None or (is_function and _is_same(model, estimator)):
         model = ""
     elif is_function or not isinstance(model, str):
         remedy = f"Give one of them, or compare models with {AGAINST}"
@@ -167,6 +167,11 @@ def _estimator(model: Any, estimator: Any) -> Estimator | None:
         )
     own = getattr(getattr(estimator, "func", estimator), "__name__", type(estimator).__name__)
     return Estimator(estimator, model.strip() or own.replace("<lambda>", "estimator"))
+
+
+def _is_same(model: Any, estimator: Any) -> bool:
+    """Whether it only repeats the estimator, or its file."""
+    return model == estimator or (isinstance(estimator, str) and model == split_source(estimator)[0])
 
 
 def _command(given: dict[str, Any], function: Estimator | None, plugins: list[Path]) -> list[str]:

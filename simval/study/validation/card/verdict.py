@@ -1,4 +1,4 @@
-"""The rules that put an estimate's figures into words. docs/validate.md states them."""
+"""The rules that put an estimate's figures into words. docs/trust-cards.md states them."""
 
 from enum import StrEnum
 
