@@ -1,6 +1,6 @@
 """Tissues that a population makes by rescaling a stored walk, against direct walks of the same tissues.
 
-Usage: python -m benchmarks.accuracy_rescaling [WALKERS].
+Usage: python -m benchmarks.accuracy_rescaling [ERROR].
 The direct walk has the tissue's own size, diffusivities, T2s, direction and free water, and its own seed.
 As a control, each tissue is also compared with the direct walk of the next one of its geometry.
 """
@@ -76,7 +76,7 @@ def as_substrate(geometry, tissue):
     )
 
 
-def first_geometry_compared(population, protocol, tissues, walkers, workers=SERIAL):
+def first_geometry_compared(population, protocol, tissues, workers=SERIAL):
     """Rescaled and direct signals, and their joint error, as [tissue, row]."""
     geometry = draw_geometries(population)[0]
     (substrate,) = build_substrates([geometry.spec])
@@ -85,7 +85,10 @@ def first_geometry_compared(population, protocol, tissues, walkers, workers=SERI
     rescaled = rescaled_signals(substrate, walk, drawn, protocol, workers)
     direct = [
         simulate_signals(
-            as_substrate(substrate, tissue), [protocol], WalkSettings(walkers, seed=seed), workers
+            as_substrate(substrate, tissue),
+            [protocol],
+            WalkSettings(seed=seed, error=population.walk.error),
+            workers,
         ).signals[0]
         for seed, tissue in enumerate(drawn)
     ]
@@ -97,7 +100,7 @@ def _rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def main(walkers):
+def main(error):
     protocol = load_protocol(PROTOCOL)
     weighted = protocol.b > 0
     print(
@@ -107,9 +110,9 @@ def main(walkers):
     with open_workers() as workers:
         for name, (base, vary) in CASES.items():
             # An odd number of geometries leaves each the whole range of sizes.
-            walk = {"geometries": 7, "walkers": walkers, "duration": 45}
+            walk = {"geometries": 7, "error": error, "duration": 45}
             population = load_population({"base": base, "walk": walk, "vary": vary})
-            compared = first_geometry_compared(population, protocol, 4, walkers, workers)
+            compared = first_geometry_compared(population, protocol, 4, workers)
             rescaled, direct, joint = (values[:, weighted] for values in compared)
             z, control = (rescaled - direct) / joint, (rescaled - np.roll(direct, 1, 0)) / joint
             errors = f"{joint.max():.4f} | {np.abs(rescaled - direct).max():.4f}"
@@ -117,4 +120,4 @@ def main(walkers):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20_000)
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 0.003)

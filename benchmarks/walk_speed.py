@@ -21,12 +21,12 @@ from simval.exact.signal import exact_signal
 STEPS, DURATION, SMALL_DELTA, BIG_DELTA = 2000, 50, 10, 35
 PACKED = {"axons": {"radius": GAMMA_RADII, "fraction": 0.6, "count": 100}}
 SPHERES = {"cells": {"radius": 5.0, "fraction": 0.4, "count": 32}}
-# The name, the substrate, the measurements, dmipy-sim's shape and walkers, and the target ratio.
+# The name, the substrate, the measurements, dmipy-sim's walkers, and the target ratio.
 CASES = [
-    ("inside one cylinder", isolated("cylinder", 5), 100, "cylinder", 4000, 100),
-    ("100 gamma cylinders", PACKED, 100, "cylinders", 1000, 200),
-    ("the same, 1,500 measurements", PACKED, 1500, "cylinders", 500, 500),
-    ("32 spheres", SPHERES, 100, "spheres", 1000, 120),
+    ("inside one cylinder", isolated("cylinder", 5), 100, 4000, 100),
+    ("100 gamma cylinders", PACKED, 100, 1000, 200),
+    ("the same, 1,500 measurements", PACKED, 1500, 500, 500),
+    ("32 spheres", SPHERES, 100, 1000, 120),
 ]
 
 
@@ -51,39 +51,41 @@ def rate(substrate, protocol, walkers=50_000, **options):
     return result.record["diagnostics"]["walker_steps"] / seconds
 
 
-def _peer_request(substrate, protocol, shape, walkers):
-    spheres = shape == "spheres"
-    return {
-        "shape": shape,
+def peer_walk(substrate, protocol, walkers, steps=STEPS):
+    """dmipy-sim's seconds and signal. The protocol has one timing."""
+    spheres = len(substrate.cells) > 0
+    objects, media = (
+        (substrate.cells, substrate.cell_media) if spheres else (substrate.axons, substrate.bundle_media)
+    )
+    request = {
+        "shape": "spheres" if spheres else "cylinders" if substrate.shares.extra else "cylinder",
         "walkers": walkers,
-        "radii": (substrate.cells if spheres else substrate.axons).radii.tolist(),
-        "centres": (substrate.cells.centres if spheres else substrate.axons.nodes[:, :2]).tolist(),
+        "radii": objects.radii.tolist(),
+        "centres": (objects.centres if spheres else objects.nodes[:, :2]).tolist(),
         "box": float(substrate.box[0]),
-        "diffusivity": 2.0,
-        "steps": STEPS,
-        "small_delta": SMALL_DELTA,
-        "big_delta": BIG_DELTA,
+        "diffusivity": media[0].diffusivity,
+        "permeability": media[0].permeability,
+        "steps": steps,
+        "small_delta": protocol.small_delta.max(),
+        "big_delta": protocol.big_delta.max(),
         "G": protocol.G.tolist(),
         "directions": protocol.directions.tolist(),
     }
+    script = Path(__file__).parent / "peer_scripts/dmipy_sim_walk.py"
+    return run_peer(peer_python("dmipy-sim", "dmipy-sim==2.1.0"), script, request)
 
 
 def main():
-    python, script = (
-        peer_python("dmipy-sim", "dmipy-sim==2.1.0"),
-        Path(__file__).parent / "peer_scripts/dmipy_sim_walk.py",
-    )
     print(f"{'steps per CPU second':30} dmipy-sim  everywhere  ratio   outside  ratio  target  signals, rms")
-    for name, source, rows, shape, walkers, target in CASES:
+    for name, source, rows, walkers, target in CASES:
         substrate, protocol = build_substrate(source), protocol_of(rows)
-        peer = run_peer(python, script, _peer_request(substrate, protocol, shape, walkers))
+        peer = peer_walk(substrate, protocol, walkers)
         theirs, ours = walkers * STEPS / peer["seconds"], rate(substrate, protocol, 100_000)
         # dmipy-sim starts its walkers outside packed objects.
-        seconds, alike = timed_walk(
-            substrate, protocol, 50_000, start="all" if shape == "cylinder" else "extra"
-        )
+        packed = substrate.shares.extra > 0
+        seconds, alike = timed_walk(substrate, protocol, 50_000, start="extra" if packed else "all")
         outside = alike.record["diagnostics"]["walker_steps"] / seconds
-        columns = f"{'':16}" if shape == "cylinder" else f"{outside:9.2e} {outside / theirs:6.0f}"
+        columns = f"{outside:9.2e} {outside / theirs:6.0f}" if packed else f"{'':16}"
         difference = np.sqrt(np.mean((alike.signal - peer["signal"]) ** 2))
         print(
             f"{name:30} {theirs:9.2e} {ours:11.2e} {ours / theirs:6.0f} {columns} "
@@ -94,13 +96,14 @@ def main():
 
 
 def time_to_error(error=1e-3):
-    """At the default step, with as many walkers as bring every standard error down to `error`."""
+    """At the default step, walking until every standard error is down to `error`."""
     protocol = protocol_of(100)
     for shape in ("cylinder", "sphere"):
-        substrate, default = build_substrate(isolated(shape, 5)), {"steps": None, "duration": None}
-        pilot = timed_walk(substrate, protocol, 10_000, **default)[1]
-        walkers = round(10_000 * (pilot.stderr.max() / error) ** 2)
-        seconds, result = timed_walk(substrate, protocol, walkers, **default)
+        substrate = build_substrate(isolated(shape, 5))
+        simulate(substrate, protocol, walkers=64, threads=1)
+        began = time.process_time()
+        result = simulate(substrate, protocol, error=error, threads=1)
+        seconds, walkers = time.process_time() - began, result.record["diagnostics"]["walkers"]
         off = np.abs(result.signal - exact_signal(shape, 5, 2, protocol))
         print(
             f"An error of {error:g} inside a {shape}: {seconds:.2f} s for {walkers:,} walkers; "

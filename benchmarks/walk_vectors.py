@@ -5,27 +5,31 @@ import re
 import numba
 import numpy as np
 
+from simval.commands.substrate import build_substrate
 from simval.jit import _VECTOR_MATH
-from simval.walk.kernels import among_walls, enclosed, lanes, neighbours
-from simval.walk.kernels.walled_lanes import WALLED_LANES
-from simval.walk.signal.synthesis import Weights, synthesise
+from simval.walk.kernels import among_round_walls, enclosed, flights, lanes
+from simval.walk.kernels.grid import no_grid
+from simval.walk.planning.membranes import medium_table
+from simval.walk.planning.substrate_walls import solid_walls
+from simval.walk.signal import synthesis
 
 _ARITHMETIC = r"\bv(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)"
 
 
 def main():
-    walled, single = np.zeros(1, WALLED_LANES)[0], np.float32(1)
-    rows, knots, weights = np.zeros(1, int), np.zeros((1, 1), int), np.zeros((1, 1))
-    table = Weights(rows, rows, weights.astype(np.float32), knots, weights, knots, weights)
+    walled, curved = (np.zeros(1, kind)[0] for kind in (among_round_walls.ROUND_LANES, flights.CAPSULE_LANES))
+    single, substrate = np.float32(1), build_substrate("gamma")
+    grid = no_grid(solid_walls(substrate))
+    media = medium_table((substrate.extra_medium,), ("extra",), 0.1, True, True)
     loops = [
         (lanes.draw_steps, (walled, 0, True, True)),
         (enclosed._step_with_one_bounce, (np.zeros(1, enclosed.ENCLOSED_LANES)[0], single, single)),
-        (among_walls._begin_step, (walled,)),
-        (among_walls._block_beyond_regions, (walled,)),
-        (neighbours.screen_round_neighbours, (walled,)),
-        (neighbours.screen_long_neighbours, (walled,)),
-        (among_walls._take_clear_steps, (walled,)),
-        (synthesise.py_func, (np.zeros((1, 1, 1), np.float32), 1, True, table)),
+        (among_round_walls._begin_step, (walled,)),
+        (among_round_walls._screen, (walled,)),
+        (among_round_walls._take_clear_steps, (walled,)),
+        (flights.fly_inside, (curved, grid.capsules, media)),
+        (flights.fly_outside, (curved, grid, media)),
+        (synthesis._sum_pairs, (np.zeros((1, 1), np.float32), 1, 1, 1)),
     ]
     print(f"{'instructions':26} 256 bits or more  scalar")
     for function, arguments in loops:

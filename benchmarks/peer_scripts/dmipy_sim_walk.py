@@ -16,7 +16,8 @@ def geometry(case):
         return dmipy_sim.Cylinder(radii[0], (0, 0, 1))
     packed = dmipy_sim.PackedCylinders if case["shape"] == "cylinders" else dmipy_sim.PackedSpheres
     # Its box is centred on the origin.
-    return packed(radii, (np.array(case["centres"]) - case["box"] / 2) * MICROMETRE, case["box"] * MICROMETRE)
+    centres = (np.array(case["centres"]) - case["box"] / 2) * MICROMETRE
+    return packed(radii, centres, case["box"] * MICROMETRE, permeability=case["permeability"] * 1e-3 or None)
 
 
 def run(case):

@@ -11,6 +11,7 @@ from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, SCHEDULER, THREADS
 from simval.settings.setting import takes
 from simval.settings.study import LARGE, RUN
+from simval.settings.walk import ERROR
 from simval.study.checks.claims import refuse_untested
 from simval.study.kinds import StudySource, load_study
 from simval.study.result import StudyResult
@@ -22,6 +23,7 @@ def run_study(
     out: PathLike | None = None,
     *,
     large: bool = LARGE.default,
+    error: float | None = ERROR.default,
     seed: int | None = NEW_SEED.default,
     threads: int | None = THREADS.default,
     scheduler: Any = SCHEDULER.default,
@@ -30,15 +32,16 @@ def run_study(
     """Run a study: a built-in name, a TOML file, or a dictionary with the same keys.
 
     With `out`, write report.html, results.json, the CSV tables and figures/ there. `large` applies the
-    study's [large] table, and `seed` replaces its seed. The result's `tables` hold the rows of each CSV file;
-    it also has `findings`, `warnings`, `verdicts` on the study's claims, `measures` and the `record`.
+    study's [large] table, `seed` replaces its seed, and `error` the size of its [walk]. The result's `tables`
+    hold the rows of each CSV file; it also has `findings`, `warnings`, `verdicts` on the study's claims,
+    `measures` and the `record`.
 
     >>> control = {"name": "ball", "model": "Ball", "parameters": {"d_par": 2}}
     >>> result = run_study({"substrates": [control], "protocols": ["noddi"], "models": ["Ball"]})
     >>> [row["verdict"] for row in result.tables["recovery"] if row["parameter"] == "d_par"]
     ['recovered']
     """
-    loaded = load_study(study, large, seed)
+    loaded = load_study(study, large, seed, error)
     names = ("results.json", *contents.STUDY[loaded.spec.kind])
     destination = None if out is None else output_folder(out, "study", names, loaded.input_files(), force)
     with open_workers(threads, scheduler) as workers:

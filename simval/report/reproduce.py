@@ -46,8 +46,9 @@ def add_reproduction(section: Section, result: StudyResult) -> None:
 
 def run_command(result: StudyResult) -> str:
     """The command line that repeats a study that came from a file or a built-in name."""
-    (source, large, seed), paths = result.origin, _travelling_paths(result)
+    (source, large, seed, error), paths = result.origin, _travelling_paths(result)
     options = [*(["--large"] if large else []), *([] if seed is None else ["--seed", str(seed)])]
+    options += [] if error is None else ["--error", repr(error)]
     plugins = [word for file in _plugins(result) for word in ("--plugin", paths[file])]
     study = paths[source] if isinstance(source, Path) else source
     return shlex.join(["simval", "run", study, *plugins, *options, "--out", _OUT])

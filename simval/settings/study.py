@@ -5,6 +5,7 @@ from simval.settings.allowed import Choice, Number, Source, Switch, Whole
 from simval.settings.output import FORCE
 from simval.settings.running import NEW_SEED, WORKERS
 from simval.settings.setting import Setting
+from simval.settings.walk import ERROR
 
 SNR = Setting("snr", 30, Number(0.5, 1e6), "The SNR at b = 0 and TE = 0.", "S", study_key="snr")
 REPEATS = Setting(
@@ -37,5 +38,5 @@ BASELINE = Setting("baseline", None, Source("a file"), "The baseline; by default
 UPDATE = Setting("update", False, Switch(), "Store this run as the baseline.")
 JUNIT = Setting("junit", None, Source("a file"), "Also write JUnit XML.", "FILE.xml")
 
-RUN = (LARGE, NEW_SEED, *WORKERS, FORCE)
-CHECK = (BASELINE, UPDATE, JUNIT, *RUN)
+RUN = (LARGE, ERROR, NEW_SEED, *WORKERS, FORCE)
+CHECK = (BASELINE, UPDATE, JUNIT, LARGE, NEW_SEED, *WORKERS, FORCE)

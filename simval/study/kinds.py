@@ -12,6 +12,7 @@ from simval.parallel import Workers
 from simval.places import builtin_files, locate
 from simval.settings.setting import Setting, spelt
 from simval.settings.study import LARGE
+from simval.settings.walk import ERROR
 from simval.study.approximations.run import ApproximationsSpec, run_approximations
 from simval.study.checks.claims import judge_claims, tally
 from simval.study.comparison.run import ComparisonSpec, run_comparison
@@ -78,7 +79,9 @@ class Study:
 
 
 @spelt(as_key)
-def load_study(source: StudySource, large: bool = False, seed: int | None = None) -> Study:
+def load_study(
+    source: StudySource, large: bool = False, seed: int | None = None, error: float | None = None
+) -> Study:
     """The study of a built-in name, a file or a dictionary. `large` applies its [large] table."""
     if isinstance(source, Mapping):
         file, data, origin = None, with_plain_values(source), Origin()
@@ -87,7 +90,7 @@ def load_study(source: StudySource, large: bool = False, seed: int | None = None
         name = file.resolve().parent.name if file.name == "study.toml" else file.stem
         data = {"name": name, **read_toml_data(file)}
         is_builtin = builtin_files("study").get(str(source).lower()) == file
-        origin = Origin(name if is_builtin else file.resolve(), large, seed)
+        origin = Origin(name if is_builtin else file.resolve(), large, seed, error)
     larger = data.pop("large", None)
     kind = str(data.get("kind", "recovery"))
     if kind not in KINDS:
@@ -99,4 +102,9 @@ def load_study(source: StudySource, large: bool = False, seed: int | None = None
         data = merged(data, larger)
     if seed is not None:
         data["seed"] = seed
+    if error is not None:
+        if "walk" not in KINDS[kind].spec.model_fields:
+            remedy = "Set walk.error in the population"
+            raise InputError("a validation's population says how it is walked", remedy, file, str(ERROR))
+        data = merged(data, {"walk": {"error": error}})
     return Study(validate(data, KINDS[kind].spec, file), file, origin)

@@ -26,6 +26,7 @@ class Origin(NamedTuple):
     source: Path | str = ""
     large: bool = False
     seed: int | None = None
+    error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,13 @@ def test_signals_agree_with_the_truth_maps(written, gradients):
     assert len(np.unique(axes[0, 0], axis=0)) == 4
 
 
+def test_a_phantom_is_walked_to_an_error():
+    coarse, fine = (
+        make_phantom(THIN_AXON | {"free_water": {"fraction": 0.2}}, PROTOCOL, error=e) for e in (0.01, 0.002)
+    )
+    assert fine.largest_stderr <= 0.002 < coarse.largest_stderr <= 0.01
+
+
 def test_noise_has_the_stated_level(folder):
     noise = load(folder / "dwi.nii.gz") - load(folder / "noise_free.nii.gz")
     assert noise.std() == pytest.approx(1 / 50, rel=4 / np.sqrt(2 * noise.size))

@@ -44,6 +44,13 @@ def test_the_same_protocol_gives_the_same_result(saved):
     assert again.record == direct.record | {"replayed_from": "walk.h5"}
 
 
+def test_a_walk_to_an_error_is_stored_with_all_its_rounds(tmp_path):
+    direct = simulate(SUBSTRATE, STORED, error=0.004, save_walk=tmp_path / "walk.h5")
+    again = replay(tmp_path / "walk.h5", STORED)
+    assert 0.0035 < again.stderr.max() <= 0.004
+    np.testing.assert_allclose(again.signal, direct.signal, atol=1e-5)
+
+
 def test_the_command_replays_up_to_the_last_moment_of_the_walk(saved, cli, tmp_path):
     write_protocol(tmp_path / "new.scheme", Protocol.from_b(uniform_directions(5), 900, 22.7, 7.3, 80))
     assert cli("replay", saved[0], tmp_path / "new.scheme", "--out", tmp_path / "signal.csv").code == 0
@@ -82,12 +89,16 @@ def test_steps_too_long_for_a_later_protocol_are_warned_of(saved):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 2), "format version 2"),
+        (lambda file: file.attrs.modify("format_version", 3), "format version 3"),
         (lambda file: file.attrs.pop("format"), "not a stored walk"),
         (lambda file: file.pop("record"), "incomplete"),
         (lambda file: file.pop("pools/2"), "incomplete"),
         (lambda file: file["pools/0"].attrs.modify("interval", -1.0), "interval"),
         (lambda file: file["pools/0"].attrs.modify("interval", 0.01), "does not match"),
+        (lambda file: file["pools/0"].attrs.modify("group", 3), "group"),
+        (lambda file: file["pools/0"].attrs.modify("group", 1), "does not match"),
+        (lambda file: file["pools/0"].attrs.pop("group"), "does not match"),
+        (lambda file: file["pools/0"].attrs.modify("exchanges", True), "does not match"),
         (lambda file: file["pools/0"].attrs.modify("planar", False), "does not match"),
         (lambda file: file["pools/0"].__setitem__(20, np.nan), "not numbers"),
     ],

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from simval.geometry.radii import PARALLEL_COUNT, default_count
 from simval.geometry.spec.populations import AxonSpec, PopulationSpec, WaterSpec
 from simval.geometry.spec.radii import RadiusSpec
@@ -61,7 +59,7 @@ def _water(table: WaterSpec) -> Iterator[str]:
 
 
 def _walls(table: PopulationSpec) -> Iterator[str]:
-    radius = _mean_radius(table)
+    radius = table.mean_radius
     if radius < _LEAST_RADIUS:
         yield _as_millimetres("radius", radius)
     elif radius > _MOST_RADIUS[table.dimensions]:
@@ -97,14 +95,3 @@ def _as_millimetres(key: str, length: float) -> str:
         f"{key} is read as {length:.3g} µm, far smaller than in tissue. "
         f"If the unit was mm, that is {length * 1e3:.3g} µm."
     )
-
-
-def _mean_radius(table: PopulationSpec) -> float:
-    radius = table.radius
-    if radius is None:
-        return float(np.mean([row[-1] for row in table.objects or []]))
-    if not isinstance(radius, RadiusSpec):
-        return radius
-    if radius.shape and radius.scale:
-        return radius.shape * radius.scale
-    return radius.mean or float(np.average(radius.values or [], weights=radius.weights))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
+from statistics import fmean
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -93,6 +94,18 @@ class PopulationSpec(WaterSpec):
     @property
     def is_listed(self) -> bool:
         return self.file is not None or self.objects is not None
+
+    @property
+    def mean_radius(self) -> float:
+        """As it is asked for, once any files are read."""
+        radius = self.radius
+        if radius is None:
+            return fmean(row[-1] for row in self.objects or [])
+        if not isinstance(radius, RadiusSpec):
+            return radius
+        if radius.shape and radius.scale:
+            return radius.shape * radius.scale
+        return radius.mean or fmean(radius.values or [], radius.weights)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

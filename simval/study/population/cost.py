@@ -1,5 +1,6 @@
 """The time and the room that a sample will take, told before anything is packed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,9 +21,15 @@ from simval.walk.settings import WalkSettings
 from simval.walk.signal.stored import interval_to_store
 from simval.wording import counted
 
-_LARGEST_WALK = 500_000_000  # bytes; the cache holds a few copies in memory while it stores one
+# A replay holds four bytes of each in memory, and the cache keeps one.
+_MOST_VALUES_IN_A_WALK = 200_000_000
+# What one walker adds to the variance of the worst row.
+_VARIANCE_OF_A_WALKER = 0.23
 # CPU seconds on a server core of 2024.
-_FOR_A_TISSUE, _FOR_A_ROW, _FOR_A_PHASE, _FOR_A_BYTE = 0.014, 8e-6, 1e-9, 5e-9
+_FOR_A_TISSUE, _FOR_A_ROW, _FOR_A_PHASE, _FOR_A_VALUE = 0.014, 8e-6, 1e-9, 7e-9
+_FOR_A_STEP, _FOR_A_CURVED_STEP, _FOR_A_CURVED_AXON = 1.2e-8, 3.6e-8, 0.01
+# The steps in a ms that walkers inside take on average, and the length of one outside, in radii.
+_STEPS_INSIDE, _SEALED_STEP, _PERMEABLE_STEP = 60, 0.5, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -61,8 +68,8 @@ def estimate_cost(
         ):
             if cache.has(key):
                 continue
-            replaying += batch.count * len(protocol) * (_FOR_A_ROW + _FOR_A_PHASE * walk[1].walkers)
-            reading += batch.count * _FOR_A_TISSUE + _FOR_A_BYTE * _bytes(spec, *walk)
+            replaying += batch.count * len(protocol) * (_FOR_A_ROW + _FOR_A_PHASE * _walkers(walk[1]))
+            reading += batch.count * _FOR_A_TISSUE + _FOR_A_VALUE * _values(spec, *walk)
             if not cache.has(walk_key):
                 walking[walk_key] = _seconds_to_walk(spec, *walk)
     return Cost(len(walking), sum(walking.values()) / workers.count, reading + replaying / workers.count)
@@ -71,12 +78,14 @@ def estimate_cost(
 def check_room(batches: Sequence[Batch]) -> None:
     """Refuse walks too large to hold, and warn of a set that would push itself out of the cache."""
     sizes = {
-        key: _bytes(batch.geometry.spec, *walk)
+        key: _values(batch.geometry.spec, *walk)
         for batch in batches
         for key, walk in zip(batch.walk_keys, batch.walks, strict=True)
     }
-    remedy = "Lower walk.walkers, or leave out the protocol's longest times or its shortest pulses"
-    limits.refuse_above(max(sizes.values()), _LARGEST_WALK, "bytes in the walk of one geometry", remedy)
+    remedy = "Raise walk.error, or leave out the protocol's longest times or its shortest pulses"
+    limits.refuse_above(
+        max(sizes.values()), _MOST_VALUES_IN_A_WALK, "values in the walk of one geometry", remedy
+    )
     if (needed := sum(sizes.values())) > limit_in_bytes() > 0:
         warn(
             f"The walks of {batches[0].population.name} take {needed / 1e9:.2g} GB, and the cache holds "
@@ -84,11 +93,26 @@ def check_room(batches: Sequence[Batch]) -> None:
         )
 
 
-def _bytes(spec: SubstrateSpec, finest: Protocol, settings: WalkSettings) -> float:
+def _walkers(settings: WalkSettings) -> float:
+    assert settings.error
+    return _VARIANCE_OF_A_WALKER / settings.error**2
+
+
+def _values(spec: SubstrateSpec, finest: Protocol, settings: WalkSettings) -> float:
     assert settings.duration
     knots = settings.duration / interval_to_store([finest], max(diffusivities(spec)))
-    return 4 * (2 if spec.is_random_parallel else 3) * knots * settings.walkers
+    is_planar = not spec.cells and len(spec.bundles) == 1 and spec.bundles[0].is_parallel
+    return (2 if is_planar else 3) * knots * _walkers(settings)
 
 
 def _seconds_to_walk(spec: SubstrateSpec, finest: Protocol, settings: WalkSettings) -> float:
-    return 0.7
+    assert settings.duration
+    permeable = any(table.permeability for table in spec.populations)
+    radius = min((table.mean_radius for table in spec.populations), default=math.inf)
+    step = radius * (_PERMEABLE_STEP if permeable else _SEALED_STEP)
+    # Walls with a spread of radii count as larger than their mean, and only some walkers are outside.
+    steps = settings.duration * (_STEPS_INSIDE + 2 * max(diffusivities(spec)) / step**2)
+    curved = not spec.is_isolated and any(not bundle.is_parallel for bundle in spec.bundles)
+    packing = curved * _FOR_A_CURVED_AXON * sum(bundle.count or 100 for bundle in spec.bundles)
+    stepping = _walkers(settings) * steps * (_FOR_A_CURVED_STEP if curved else _FOR_A_STEP)
+    return packing + stepping + 2 * _FOR_A_VALUE * _values(spec, finest, settings)

@@ -1,5 +1,6 @@
 """A stored walk that is held in memory, and kept in the cache. Any edit here has populations walked again."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
@@ -12,6 +13,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.parallel import Workers
 from simval.study.ground_truth import cache
+from simval.study.population.compact_paths import compacted, expanded
 from simval.walk.result import Diagnostics
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.encoding import PoolSummary
@@ -21,7 +23,7 @@ from simval.walk.simulate import simulate_signals
 
 @dataclass(eq=False)
 class KeptWalk:
-    """A `StoredWalk`, with each pool's integrals as [knot, channel, column]."""
+    """A `StoredWalk`, with each pool's integrals as [knot, channel, path]."""
 
     pools: list[StoredPool]
     diagnostics: Diagnostics
@@ -37,13 +39,18 @@ class KeptWalk:
 class _Recorder:
     def __init__(self) -> None:
         self.pools: list[StoredPool] = []
-        self.blocks: list[list[Floats]] = []
+        self._blocks: dict[str, list[np.ndarray]] = defaultdict(list)
 
     def begin(self, pools: Sequence[StoredPool], block_sizes: Sequence[int]) -> None:
-        self.pools, self.blocks = list(pools), self.blocks or [[] for _ in pools]
+        self.pools = list(pools)
 
     def write(self, pool: int, first: int, integrals: Floats) -> None:
-        self.blocks[pool].append(integrals)
+        for name, values in compacted(self.pools[pool], integrals).items():
+            self._blocks[f"{pool}.{name}"].append(values)
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(blocks, axis=2) for name, blocks in self._blocks.items()}
 
 
 def walk_key(spec: SubstrateSpec, protocol: Protocol, settings: WalkSettings) -> str:
@@ -58,17 +65,24 @@ def kept_walk(substrate: Substrate, protocol: Protocol, settings: WalkSettings, 
         record, arrays = found
         if strays := record["diagnostics"]["wrong_side"]:
             warn(f"{strays:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
-        pools = []
-        for pool in record["pools"]:
-            summary = PoolSummary(**pool["summary"] | {"frame": np.array(pool["summary"]["frame"])})
-            pools.append(StoredPool(**pool | {"summary": summary}))
-        return KeptWalk(pools, record["diagnostics"], [arrays[str(index)] for index in range(len(pools))])
+    else:
+        record, arrays = _walked(substrate, protocol, settings, workers)
+        cache.store(key, record, arrays)
+    pools, integrals = [], []
+    for index, pool in enumerate(record["pools"]):
+        summary = PoolSummary(**pool["summary"] | {"frame": np.array(pool["summary"]["frame"])})
+        pools.append(StoredPool(**pool | {"summary": summary}))
+        own = {name.partition(".")[2]: part for name, part in arrays.items() if name.startswith(f"{index}.")}
+        integrals.append(expanded(pools[-1], own))
+    return KeptWalk(pools, record["diagnostics"], integrals)
+
+
+def _walked(
+    substrate: Substrate, protocol: Protocol, settings: WalkSettings, workers: Workers
+) -> cache.Cached:
     recorder = _Recorder()
     diagnostics = simulate_signals(substrate, [protocol], settings, workers, recorder).diagnostics
-    integrals = [np.concatenate(blocks, axis=2) for blocks in recorder.blocks]
     described = [asdict(pool) for pool in recorder.pools]
     for pool in described:
         pool["summary"]["frame"] = pool["summary"]["frame"].tolist()
-    arrays = {str(index): values for index, values in enumerate(integrals)}
-    cache.store(key, {"pools": described, "diagnostics": diagnostics}, arrays)
-    return KeptWalk(recorder.pools, diagnostics, integrals)
+    return {"pools": described, "diagnostics": diagnostics}, recorder.arrays

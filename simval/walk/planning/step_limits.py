@@ -21,7 +21,7 @@ _STEPS_IN_A_RADIUS_INSIDE = 6
 # Thin objects attenuate so little that a step may be this long (µm), up to half their radius.
 _THIN_OBJECT_STEP = 0.2
 # The longest step between walls, in radii and in mean chords. A long one needs sealed walls and the slide.
-_LONG_STEP, _SHORT_STEP = (0.6, 0.5), (1 / 8, 1 / 10)
+_LONG_STEP, _SHORT_STEP = (0.5, 0.4), (1 / 8, 1 / 10)
 _MOST_WITHOUT_SLIDE = 0.05
 _STEP_IN_A_THROAT, _TIGHTEST_SHARE, _NEIGHBOURS_SEARCHED = 2, 0.1, 12
 # Inside curved axons: the most that they turn within a step (rad), and that long steps may lower a signal.

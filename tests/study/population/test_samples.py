@@ -13,12 +13,15 @@ from simval.errors import InputError
 from simval.geometry.build import build
 from simval.io.protocols.load import load_protocol
 from simval.io.results.records import plain
-from simval.parallel import Workers
+from simval.parallel import SERIAL, Workers
 from simval.study.population import kept_walk
 from simval.study.population.cost import estimate_cost
 from simval.study.population.load import load_population
 from simval.study.population.phantom import read_population_phantom
 from simval.study.population.simulate import sample_population
+from simval.walk.settings import WalkSettings
+from simval.walk.signal.stored import replay_signals
+from simval.walk.simulate import simulate_signals
 
 pytestmark = pytest.mark.filterwarnings("ignore:A box of")
 
@@ -27,7 +30,7 @@ SCAN = {"directions": 8, "b0": 1, **TIMES, "shells": [{"b": 500}, {"G": 300}]}
 LATTICE = {"packing": "hexagonal", "fraction": 0.5, "radius": 3}
 SMALL = {
     "axons": LATTICE,
-    "walk": {"geometries": 4, "walkers": 400, "duration": 20},
+    "walk": {"geometries": 4, "error": 0.03, "duration": 20},
     "vary": {"axons.fraction": [0.3, 0.6], "axons.radius": [3, 5], **AXONS},
 }
 ISOLATED = {"packing": "isolated", "radius": 3}
@@ -56,11 +59,22 @@ def sample():
     ids=["sealed", "permeable", "three tables"],
 )
 def test_rescaled_tissues_agree_with_direct_walks(substrate, vary):
-    walk = {"geometries": 5, "walkers": 6000, "duration": 30}
+    walk = {"geometries": 5, "error": 0.005, "duration": 30}
     population, protocol = load_population({**substrate, "walk": walk, "vary": vary}), load_protocol(SCAN)
-    rescaled, direct, joint = first_geometry_compared(population, protocol, 2, 6000)
+    rescaled, direct, joint = first_geometry_compared(population, protocol, 2)
     assert (np.abs(rescaled - direct) <= 4 * joint + 1e-6).all()
     assert (np.abs(rescaled - direct[::-1]) > 12 * joint + 1e-6)[:, protocol.b > 0].any()
+
+
+@pytest.mark.parametrize("keys", [{}, {"permeability": 0.05, "t2": 30}])
+def test_a_kept_walk_gives_the_signals_of_the_walk_that_it_rounds(keys):
+    substrate, protocol = simval.build_substrate({"axons": LATTICE | keys}), load_protocol(SCAN)
+    settings = WalkSettings(2000)
+    (direct,) = simulate_signals(substrate, [protocol], settings).signals
+    (kept,) = replay_signals(kept_walk.kept_walk(substrate, protocol, settings, SERIAL), [protocol]).signals
+    assert np.abs(kept.signal - direct.signal).max() < 2e-4
+    record, arrays = kept_walk.cache.fetch(kept_walk.walk_key(substrate.spec, protocol, settings))
+    assert {arrays[f"{index}.bends"].itemsize for index in range(len(record["pools"]))} == {1}
 
 
 def test_the_truth_is_that_of_the_tissue_built_afresh(sample):
@@ -118,8 +132,8 @@ def test_the_same_sample_is_not_even_replayed(sample, monkeypatch):
 
 
 def test_walks_that_do_not_fit_are_told_of(sample, monkeypatch):
-    huge = load_population(SMALL | {"walk": {"walkers": 10**8}})
-    with pytest.raises(InputError, match=r"Lower walk\.walkers"):
+    huge = load_population(SMALL | {"walk": {"error": 1e-4}})
+    with pytest.raises(InputError, match=r"Raise walk\.error"):
         sample_population(huge, [sample.protocol], 10)
     monkeypatch.setenv("SIMVAL_CACHE_GB", "1e-5")
     with pytest.warns(simval.SimvalWarning, match="Raise SIMVAL_CACHE_GB"):

@@ -291,3 +291,11 @@ def test_every_named_study_is_valid_and_has_its_baseline_and_summary(name, large
         assert list_experiments(study.spec, study.folder)
     assert read_baseline(study.folder / "baseline.json").defaults_version == DEFAULTS_VERSION
     assert {"summary.md", "summary.png"} <= {path.name for path in study.folder.iterdir()}
+
+
+def test_a_study_is_walked_to_an_error(cli, small_study, tmp_path):
+    assert cli("run", small_study, "--error", "0.004", "--out", tmp_path / "out").code == 0
+    with (tmp_path / "out" / "signals.csv").open() as file:
+        assert 0.003 < max(float(row["stderr"]) for row in csv.DictReader(file)) <= 0.004
+    assert "--error 0.004" in (tmp_path / "out" / "report.html").read_text()
+    assert "walk.error in the population" in cli("run", "trust", "--error", "0.004").err

@@ -19,7 +19,7 @@ from simval.study.population.simulate import sample_population
 POPULATION = """
 base = "cylinders"
 free_water.diffusivity = 3.0
-walk = { geometries = 12, walkers = 400, duration = 70 }
+walk = { geometries = 12, error = 0.02, duration = 70 }
 
 [vary]
 "axons.fraction" = [0.3, 0.6]
