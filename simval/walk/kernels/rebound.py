@@ -3,7 +3,7 @@
 Straight flights of length l diffuse too slowly past a convex wall. To second order, the loss is that of a
 layer on the wall, in proportion to l² and to its curvature 1/R. So a walker slides on by c·l²/R times its
 direction's part round the wall, and its direction turns with it. This is a rotation about the wall's axis,
-and reversing the walker undoes it, so the density stays uniform. docs/walk.md derives c.
+and reversing the walker undoes it, so the density stays uniform. docs/walk-method.md derives c.
 """
 
 import math
