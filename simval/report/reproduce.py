@@ -5,6 +5,7 @@ import json
 import os
 import pprint
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from simval import __version__
@@ -51,7 +52,11 @@ def run_command(result: StudyResult) -> str:
     options += [] if error is None else ["--error", repr(error)]
     plugins = [word for file in _plugins(result) for word in ("--plugin", paths[file])]
     study = paths[source] if isinstance(source, Path) else source
-    return shlex.join(["simval", "run", study, *plugins, *options, "--out", _OUT])
+    return command_line(["simval", "run", study, *plugins, *options])
+
+
+def command_line(words: Sequence[str]) -> str:
+    return shlex.join([*words, "--out", _OUT])
 
 
 def _plugins(result: StudyResult) -> list[Path]:

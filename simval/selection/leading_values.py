@@ -95,5 +95,5 @@ def _at_limit(values: Floats, unit: str) -> str:
 
 def share_on_a_bound(fit: ModelFit, name: str) -> float:
     """Among the voxels that were fitted."""
-    on_a_bound = sum(np.count_nonzero(voxels) for voxels in limits_reached(fit, name).values())
-    return on_a_bound / max(np.count_nonzero(np.isfinite(fit.chi2)), 1)
+    on_a_bound = sum(int(np.count_nonzero(voxels)) for voxels in limits_reached(fit, name).values())
+    return on_a_bound / max(int(np.isfinite(fit.chi2).sum()), 1)

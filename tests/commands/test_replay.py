@@ -19,6 +19,8 @@ SUBSTRATE = {
     "free_water": {"fraction": 0.1},
 }
 STORED = Protocol.from_b(uniform_directions(6), 1200, 20, 5, 60)
+# Half-walks meet its pulse 7.5 ms from their start.
+EDGE_KNOT = 30
 # The most that docs/walk.md lets a replay differ from the walk that it stores.
 REPLAY_ERROR = 5e-4
 
@@ -100,7 +102,7 @@ def test_steps_too_long_for_a_later_protocol_are_warned_of(saved):
         (lambda file: file["pools/0"].attrs.pop("group"), "does not match"),
         (lambda file: file["pools/0"].attrs.modify("exchanges", True), "does not match"),
         (lambda file: file["pools/0"].attrs.modify("planar", False), "does not match"),
-        (lambda file: file["pools/0"].__setitem__(20, np.nan), "not numbers"),
+        (lambda file: file["pools/0"].__setitem__(EDGE_KNOT, np.nan), "not numbers"),
     ],
 )
 def test_an_altered_file_is_refused(copy, edit, message):
@@ -114,7 +116,7 @@ def test_damage_anywhere_is_refused_or_harmless(saved, copy):
     whole, expected = copy.read_bytes(), replay(copy, STORED).signal
     rng, refused = np.random.default_rng(0), 0
     with h5py.File(copy) as file:
-        needed = file["pools/0"].id.get_chunk_info_by_coord((20, 0, 0)).byte_offset
+        needed = file["pools/0"].id.get_chunk_info_by_coord((EDGE_KNOT, 0, 0)).byte_offset
     for place in [needed + 2, *rng.integers(0, 2000, 40), *rng.integers(0, len(whole), 40)]:
         copy.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:

@@ -134,7 +134,7 @@ def test_a_low_shell_is_no_set_of_repeats_and_residuals_judge_no_fit():
     assert result.noise.sigma == pytest.approx(3, rel=4 / np.sqrt(2 * 114))
     assert result.winner.tolist() == [1]
     assert "times σ" not in " ".join(result.findings)
-    assert "nothing here says whether" in " ".join(result.findings)
+    assert "cannot show whether a model fits well" in " ".join(result.findings)
 
 
 def test_a_phantom_is_sound(tmp_path):

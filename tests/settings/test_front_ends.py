@@ -52,6 +52,8 @@ class Command:
 
 
 MOST_REPEATS = {"repeats": phantom.REPEATS.allowed.most}
+OF_A_POPULATION = [each for each in phantom.PHANTOM if each.name in ("tissues", "training")]
+OF_A_GRID = [each for each in phantom.PHANTOM if each not in OF_A_POPULATION]
 COMMANDS = [
     Command("validate", "validate", validation.VALIDATE, "load_protocol", ("Ball", "hcp")),
     Command("run", "run_study", study.RUN, "load_study", ("quickstart",)),
@@ -64,8 +66,11 @@ COMMANDS = [
     Command("rank", "rank", analysis.FIT, "load_dataset", ("signal.csv",), {"models": "Ball"}),
     Command("design", "design_protocol", design.DESIGN, "_scans", ("Ball",), {"snr": 30}),
     Command("protocol", "convert_protocol", protocol.CONVERT, "open_protocol", ("hcp",)),
-    Command("phantom", "make_phantom", phantom.PHANTOM, "load_protocol", ("cylinder", "hcp"), MOST_REPEATS),
-    Command("score", "score_phantom", phantom.SCORE, "read_layout", ("phantom", "maps")),
+    Command("phantom", "make_phantom", OF_A_GRID, "load_protocol", ("cylinder", "hcp"), MOST_REPEATS),
+    Command(
+        "phantom", "make_phantom", OF_A_POPULATION, "load_protocol", ("hcp",), {"population": "cylinders"}
+    ),
+    Command("score", "score_phantom", phantom.SCORE, "holds_population", ("phantom", "maps")),
 ]
 
 

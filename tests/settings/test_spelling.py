@@ -24,7 +24,7 @@ def texts_in(node):
         return
     if isinstance(node, ast.Constant | ast.JoinedStr) and COMMAND_LINE.search(ast.unparse(node)):
         return
-    if getattr(node, "name", "") == "run_command":
+    if getattr(node, "name", "") in ("run_command", "command_line"):
         return
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from simval import limits
 from simval.errors import InputError
@@ -71,8 +71,10 @@ def make_phantom(
     >>> phantom.signals.shape
     (6, 81)
     """
+    if population is not None and protocol is None:
+        substrate, protocol = None, cast(ProtocolSource, substrate)
     if protocol is None:
-        raise InputError("a phantom needs a protocol", "Give it by name, as protocol='hcp'")
+        raise InputError("a phantom needs a protocol", "Give one after the substrate")
     if population is not None:
         if substrate is not None:
             raise InputError(

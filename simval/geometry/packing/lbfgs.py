@@ -7,6 +7,8 @@ a packing turns one changed bit into a different substrate. It also cannot cap a
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from simval.arrays import Floats
 from simval.jit import bare_kernel
 
@@ -40,7 +42,7 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @bare_kernel
-def _add_multiple(target: Floats, factor: float, vector: Floats) -> None:
+def _add_multiple(target: Floats, factor: float | np.floating, vector: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * vector[i]
 

@@ -13,8 +13,8 @@ from simval.models.kernels.simd import WIDTH, exp, if_below, load, polynomial, s
 _FAR = 22.0
 _near_series = Chebyshev.interpolate(lambda u: special.hyp1f1(0.5, 1.5, -_FAR * (u + 1) / 2), 27)
 _near_powers = _near_series.convert(kind=Polynomial)
-_near_mean = polynomial(_near_powers.coef.tolist())
-_near_slope = polynomial([c * 2 / _FAR for c in _near_powers.deriv().coef.tolist()])
+_near_mean = polynomial(_near_powers.coef.real.tolist())
+_near_slope = polynomial([c * 2 / _FAR for c in _near_powers.deriv().coef.real.tolist()])
 
 
 @bare_kernel

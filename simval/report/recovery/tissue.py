@@ -91,7 +91,7 @@ def _signal_figure(fits: SignalFits) -> Figure:
     best, weighted = next(iter(fits.fitted.values())), ~fits.protocol.is_b0 | (not by_angle)
     with house_style():
         figure = Figure(figsize=(9, 4), layout="constrained")
-        halves = figure.subfigures(1, 2)
+        halves = figure.subfigures(1, 2, squeeze=False)[0]
         left = halves[0].subplots()
         rights = halves[1].subplots(len(fits.fitted), sharex=True, sharey=True, squeeze=False)[:, 0]
         if by_angle:

@@ -1,9 +1,8 @@
 """The page of a validation: one model's trust card, or league tables of several."""
 
-import shlex
-
 from simval import __version__
 from simval.report.page.document import Page, Section
+from simval.report.reproduce import command_line
 from simval.report.validation.card import add_card
 from simval.report.validation.leagues import add_leagues, add_rivals
 from simval.study.validation.card.verdict import BIAS_SHARE, LEAST_CORRELATION, LOST_AXIS, SLOPES, Outcome
@@ -37,7 +36,7 @@ def standalone_page(result: ValidationResult) -> Page:
     section = page.section("How to reproduce this", folded=True)
     if result.command:
         section.text(f"Run this with simval {__version__}, in a folder that holds any files that it names.")
-        section.code(shlex.join([*result.command, "--out", "reproduced"]))
+        section.code(command_line(result.command))
     else:
         spec = result.spec
         section.text(

@@ -109,7 +109,8 @@ def _size_parts(span: Range, geometries: int) -> int:
 
 def _to_walk(spec: SubstrateSpec, permeable: bool, seed: int) -> SubstrateSpec:
     """Without what is put in afterwards: free water, and T2 where no water changes its compartment."""
-    settings = spec.model_dump(exclude_none=True, exclude={"free_water"}) | {"seed": seed}
+    settings = spec.model_dump(exclude_none=True, exclude={"free_water"})
+    settings["seed"] = seed
     if not permeable:
         for name in settings.keys() & {"axons", "cells", "extra"}:
             for table in settings[name] if isinstance(settings[name], list) else [settings[name]]:

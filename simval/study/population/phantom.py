@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sized
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -195,7 +196,7 @@ def _checked_record(text: str) -> _Record:
         raise InputError(
             "this is not a phantom's record", "Give the folder that 'simval phantom' wrote"
         ) from None
-    by_tissue = (record.geometry, record.built, record.hindered, *record.asked.values())
+    by_tissue: tuple[Sized, ...] = (record.geometry, record.built, record.hindered, *record.asked.values())
     by_row = [values for name, values in record.protocol if name != "name"]
     if (
         any(len({*map(len, columns)}) > 1 for columns in (by_tissue, by_row))

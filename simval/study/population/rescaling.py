@@ -65,7 +65,7 @@ def rescaled_signals(
         total += weights * signals
         variance += (weights * np.array([each.stderr for each in replayed])) ** 2
         if walk.pools[pools[0]].summary.compartment == "extra":
-            extra = signals
+            extra[:] = signals
     for place, tissue in enumerate(tissues):
         if water := tissue.spec.free_water:
             exponent = 1e-3 * protocol.b * tissue.spec.diffusivity_of(water)

@@ -142,7 +142,7 @@ def fly_inside(lanes: Lanes, capsules: Any, media: Any) -> None:
         )
         moves = _fly(lanes, i, lanes.inside[i] != 0, flown, passes | clear)
         normal = along(across, radial_rate, flown)
-        outward = moves * _f32(hits) * dot(heading, normal) / (dot(normal, normal) + _TINY)
+        outward: Any = moves * _f32(hits) * dot(heading, normal) / (dot(normal, normal) + _TINY)
         set_column(lanes.heading, i, along(heading, normal, -outward - outward))
         lanes.mark[i] = moves * _f32(passes) * axial_rate
 

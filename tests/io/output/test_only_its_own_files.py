@@ -32,6 +32,7 @@ COMMANDS = {
     "fit": "fit Ball {i}/phantom/dwi.nii.gz --sigma 0.03 --out out",
     "rank": "rank {i}/phantom/dwi.nii.gz --models Ball,BallStick --sigma 0.03 --out out",
     "score": "score {i}/phantom {i}/maps --out out",
+    "validate": "validate Ball {i}/p.toml --population {i}/population.toml --tissues 8 --out out",
     "design": "design Ball --set d_par=2 --snr 50 --compare {i}/p.toml --repeats 10 --out out",
     "run": "run {i}/study.toml --out out",
     "check": "check out/study.toml --update --junit out/junit.xml",
@@ -81,6 +82,7 @@ def inputs(tmp_path_factory):
         )
         Path("p.toml").write_text(PROTOCOL)
         Path("study.toml").write_text(STUDY)
+        Path("population.toml").write_text("walk.error = 0.05\nvary.diffusivity = [1, 2]")
         simval.simulate("free", "p.toml", walkers=20, save_walk="walk.h5")
         simval.make_phantom("free", "p.toml", "phantom", walkers=20, repeats=3)
         simval.fit("Ball", "phantom/dwi.nii.gz", out="maps", sigma=0.03)

@@ -1,6 +1,7 @@
 import _thread
 import math
 import pickle
+import signal
 import threading
 
 import numba
@@ -123,7 +124,11 @@ def test_a_function_that_is_no_signal_is_refused_in_a_line(function, words):
     assert "\n" not in str(refusal.value)
 
 
-def test_ctrl_c_stops_compiled_calls():
+def test_ctrl_c_stops_compiled_calls(request):
+    # A run in the background starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     @numba.njit
     def slow(b, d):
         for _ in range(100_000):
