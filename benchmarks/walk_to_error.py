@@ -5,6 +5,7 @@ Name tissues, or `dmipy`, to run only those. The release takes about five minute
 
 import sys
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,15 +25,19 @@ PRESETS = {
 }
 
 
-def walk_with(run, substrate, start="all"):
-    request = {"substrate": substrate, "protocol": PROTOCOL, "error": ERROR, "start": start}
-    return run(SCRIPT, request, SIMVAL_PROGRESS="off")
+def walk_with(run, substrate, start="all", error=ERROR, geometry=None):
+    request = {"substrate": substrate, "protocol": PROTOCOL, "error": error, "start": start}
+    return run(SCRIPT, request | {"geometry": geometry}, SIMVAL_PROGRESS="off", PYTHONWARNINGS="ignore")
 
 
-def difference(ours, signal, stderr):
-    gap = np.subtract(ours["signal"], signal)
-    errors = gap / (np.hypot(ours["stderr"], stderr) + 1e-12)
-    return f"signals differ by at most {np.abs(gap).max():.4f}, and {np.abs(errors).max():.1f} joint errors"
+def difference(ours, theirs):
+    gap = np.subtract(ours["signal"], theirs["signal"])
+    joint = np.hypot(ours["stderr"], theirs["stderr"])
+    z = gap[joint > 0] / joint[joint > 0]
+    return (
+        f"signals differ by at most {np.abs(gap).max():.4f}; in joint errors, {np.sqrt(np.mean(z**2)):.2f} RMS "
+        f"and {np.abs(z).max():.1f} at most"
+    )
 
 
 def against_release(name, substrate):
@@ -44,8 +49,15 @@ def against_release(name, substrate):
         f"{name}: {now['seconds']:.2f} s to {max(now['stderr']):.5f}; {RELEASE} {seconds:.2f} s, "
         f"{seconds / now['seconds']:.1f} times. With packing ({now['packing']:.2f} and "
         f"{before['packing']:.2f} s), {whole:.1f} times\n"
-        f"    {difference(now, before['signal'], before['stderr'])}"
+        f"    {difference(now, before)}"
     )
+    if substrate is DISPERSED:
+        # The two versions bend the same axons a little differently, so the walk is also compared alone.
+        own, same = (
+            walk_with(run_present, substrate, "all", ERROR / 2, g) for g in (None, before["geometry"])
+        )
+        print(f"    on the release's packing: {difference(same, before)}")
+        print(f"    our walk on the two packings: {difference(own, same)}")
     for label, walk in (("now", now), (RELEASE, before)):
         steps = walk["diagnostics"]["walker_steps"]
         outside = next(pool for pool in walk["diagnostics"]["pools"] if pool["compartment"] == "extra")
@@ -60,24 +72,25 @@ def against_release(name, substrate):
 def against_dmipy(walkers=2000):
     """It starts its walkers outside, and tries every object at each step, so it gets that start and only 100.
 
-    It takes as few steps as we do. Its time is scaled to the walkers that the release needs for the error.
+    It takes as few steps as we do. It states no error, so its time is scaled by that of a Gaussian phase.
     """
     gamma = PRESETS["gamma"] | {"axons": PRESETS["gamma"]["axons"] | {"count": 100}}
     permeable = PRESETS["permeable"] | {"axons": PRESETS["permeable"]["axons"] | {"count": 100}}
     for name, substrate in {"gamma": gamma, "spheres": PRESETS["spheres"], "permeable": permeable}.items():
-        now, before = (walk_with(run, substrate, "extra") for run in (run_present, run_released))
+        now = walk_with(run_present, substrate, "extra")
         steps = now["diagnostics"]["pools"][0]["steps"]
         peer = peer_walk(build_substrate(substrate), load_protocol(PROTOCOL), walkers, steps)
-        stderr = np.array(before["stderr"]) * np.sqrt(before["diagnostics"]["walkers"] / walkers)
-        seconds = peer["seconds"] * (stderr.max() / ERROR) ** 2
+        peer["stderr"] = (1 - np.square(now["signal"])) / np.sqrt(2 * walkers)
+        seconds = peer["seconds"] * (peer["stderr"].max() / ERROR) ** 2
         print(
             f"{name}, from outside: {now['seconds']:.2f} s; dmipy-sim {seconds:.0f} s, "
-            f"{seconds / now['seconds']:.0f} times\n    {difference(now, peer['signal'], stderr)}",
+            f"{seconds / now['seconds']:.0f} times\n    {difference(now, peer)}",
             flush=True,
         )
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     tissues = PRESETS | {"dispersed": DISPERSED}
     for part in sys.argv[1:] or [*tissues, "dmipy"]:
         against_dmipy() if part == "dmipy" else against_release(part, tissues[part])

@@ -4,12 +4,14 @@ import inspect
 import json
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
 import simval
 
 PILOT = 2000
+OF_AXONS = ("nodes", "periods", "radii")
 
 
 def timed(request):
@@ -19,6 +21,9 @@ def timed(request):
     began = time.process_time()
     substrate = simval.build_substrate(spec)
     packing = time.process_time() - began
+    if given := request["geometry"]:
+        axons = replace(substrate.axons, **{name: np.array(given[name]) for name in OF_AXONS})
+        substrate = replace(substrate, axons=axons, box=np.array(given["box"]))
 
     pilot = simval.simulate(substrate, request["protocol"], walkers=PILOT, seed=1, **options)
     if "error" in inspect.signature(simval.simulate).parameters:
@@ -30,6 +35,8 @@ def timed(request):
     result = simval.simulate(substrate, request["protocol"], **options)
     return {
         "packing": packing,
+        "geometry": {name: getattr(substrate.axons, name).tolist() for name in OF_AXONS}
+        | {"box": substrate.box.tolist()},
         "seconds": time.process_time() - began,
         "signal": np.asarray(result.signal).tolist(),
         "stderr": np.asarray(result.stderr).tolist(),

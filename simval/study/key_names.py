@@ -3,14 +3,14 @@
 _WHOLE_KEYS = {
     "axons.fraction": "axon packing",
     "axons.radius": "axon radius",
-    "axons.radius.scale": "axon size",
+    "axons.radius.scale": "axon size (gamma scale)",
     "axons.radius.shape": "gamma shape of the radii",
     "axons.dispersion.kappa": "Watson κ",
     "axons.dispersion.odi": "dispersion",
     "axons.dispersion.beta": "Bingham β",
     "axons.diffusivity": "intra-axonal diffusivity",
     "axons.t2": "intra-axonal T2",
-    "cells.radius.scale": "cell size",
+    "cells.radius.scale": "cell size (gamma scale)",
     "free_water.fraction": "free water",
 }
 _TABLES = {"axons": "axon", "cells": "cell", "extra": "extra-axonal", "free_water": "free-water"}

@@ -16,7 +16,9 @@ from simval.wording import capitalised, counted, number, percent
 def validation_page(result: ValidationResult) -> Page:
     cards, subject = result.cards[0], result.subject
     question = f"What does {subject} measure" if subject else "Which model measures what"
-    page = Page(f"{question} on {cards.protocol}?", _tissues(cards), result.findings, result.warnings)
+    page = Page(
+        f"{question} with the protocol {cards.protocol}?", _tissues(cards), result.findings, result.warnings
+    )
     if subject:
         page.key_figure = "card"
         add_card(page, cards, subject)

@@ -26,7 +26,7 @@ _MOST_VALUES_IN_A_WALK = 200_000_000
 # What one walker adds to the variance of the worst row.
 _VARIANCE_OF_A_WALKER = 0.23
 # CPU seconds on a server core of 2024.
-_FOR_A_TISSUE, _FOR_A_ROW, _FOR_A_PHASE, _FOR_A_VALUE = 0.014, 8e-6, 1e-9, 7e-9
+_FOR_A_TISSUE, _FOR_A_ROW, _FOR_A_PHASE, _FOR_A_VALUE = 0.025, 8e-6, 2.5e-9, 12e-9
 _FOR_A_STEP, _FOR_A_CURVED_STEP, _FOR_A_CURVED_AXON = 1.2e-8, 3.6e-8, 0.01
 # The steps in a ms that walkers inside take on average, and the length of one outside, in radii.
 _STEPS_INSIDE, _SEALED_STEP, _PERMEABLE_STEP = 60, 0.5, 1 / 8

@@ -20,7 +20,7 @@ from simval.wording import counted
 # CPU seconds: for one row, start and parameter of a built-in model's fit, and of a user's function's.
 _BUILT_IN, _USERS = 1.0e-7, 1.0e-6
 # For a model's truths and card, in each tissue; and for loading kernels and drawing the report.
-_SCORING, _OVERHEAD = 4e-4, 5.0
+_SCORING, _OVERHEAD = 4e-4, 12.0
 # An estimator is tried on a few signals first if a fault in it would otherwise cost this many seconds.
 _WORTH_A_TRIAL, _TRIAL_SIGNALS = 60.0, 4
 
