@@ -35,8 +35,8 @@ def difference(ours, theirs):
     joint = np.hypot(ours["stderr"], theirs["stderr"])
     z = gap[joint > 0] / joint[joint > 0]
     return (
-        f"signals differ by at most {np.abs(gap).max():.4f}; in joint errors, {np.sqrt(np.mean(z**2)):.2f} RMS "
-        f"and {np.abs(z).max():.1f} at most"
+        f"signals differ by at most {np.abs(gap).max():.4f}; in joint errors, "
+        f"{np.sqrt(np.mean(z**2)):.2f} RMS and {np.abs(z).max():.1f} at most"
     )
 
 
@@ -69,14 +69,16 @@ def against_release(name, substrate):
         )
 
 
-def against_dmipy(walkers=2000):
+def against_dmipy():
     """It starts its walkers outside, and tries every object at each step, so it gets that start and only 100.
 
     It takes as few steps as we do. It states no error, so its time is scaled by that of a Gaussian phase.
     """
     gamma = PRESETS["gamma"] | {"axons": PRESETS["gamma"]["axons"] | {"count": 100}}
     permeable = PRESETS["permeable"] | {"axons": PRESETS["permeable"]["axons"] | {"count": 100}}
-    for name, substrate in {"gamma": gamma, "spheres": PRESETS["spheres"], "permeable": permeable}.items():
+    # Among permeable walls it cuts each step into many, so it gets fewer walkers there.
+    cases = ("gamma", gamma, 2000), ("spheres", PRESETS["spheres"], 2000), ("permeable", permeable, 64)
+    for name, substrate, walkers in cases:
         now = walk_with(run_present, substrate, "extra")
         steps = now["diagnostics"]["pools"][0]["steps"]
         peer = peer_walk(build_substrate(substrate), load_protocol(PROTOCOL), walkers, steps)
