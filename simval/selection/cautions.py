@@ -18,7 +18,7 @@ from simval.settings.analysis import BURN_IN, NOISE, STARTS, THIN
 from simval.wording import percent
 
 # A residual of twice the noise is "far worse", and one of a fifth suggests that σ is too large.
-_POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04
+POOR_FIT, _TOO_GOOD_FIT = 4.0, 0.04
 _NO_NOISE = 1e-5
 _MODELS_NAMED = 4
 _VOXELS_FOR_BIAS = 200
@@ -109,9 +109,9 @@ def _misfit(analysis: Analysis) -> Iterator[str]:
         return
     subject = analysis.names[0] if len(per_row) == 1 else "Even the closest model"
     residual = np.sqrt(np.median(closest))
-    if (closest > _POOR_FIT).mean() > 0.5:
+    if (closest > POOR_FIT).mean() > 0.5:
         yield (
-            f"{subject} fits far worse than the noise allows{in_voxels(closest > _POOR_FIT)}: residuals "
+            f"{subject} fits far worse than the noise allows{in_voxels(closest > POOR_FIT)}: residuals "
             f"are {residual:.3g} times σ, so errors are too small. Check σ, the order of the measurements, "
             "the units of b and the echo times."
         )

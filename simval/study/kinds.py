@@ -105,6 +105,6 @@ def load_study(
     if error is not None:
         if "walk" not in KINDS[kind].spec.model_fields:
             remedy = "Set walk.error in the population"
-            raise InputError("a validation's population says how it is walked", remedy, file, str(ERROR))
+            raise InputError("a validation's population says how it is walked", remedy, place=ERROR.name)
         data = merged(data, {"walk": {"error": error}})
     return Study(validate(data, KINDS[kind].spec, file), file, origin)

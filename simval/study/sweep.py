@@ -76,16 +76,23 @@ def _flattened(sweep: Mapping[str, Any], prefix: str = "") -> dict[str, Sequence
     return axes
 
 
-def assign(settings: Settings, key: str, value: Any, table: str) -> None:
-    """Set a dotted key, which the user wrote in this `table`."""
+def assign(settings: Settings, key: str, value: Any, table: str) -> Any:
+    """Set a dotted key, which the user wrote in this `table`, and return the value that it replaces."""
     place = f"{table}.{key}"
     *path, last = key.split(".")
     node: Any = settings
     for part in path:
+        if isinstance(node, dict) and node and part.isdecimal():
+            remedy = f"Leave the {part} out of the key"
+            raise InputError(
+                "a number picks from a list, and there is only one table here", remedy, place=place
+            )
         node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, place)]
     if isinstance(node, dict):
         node.pop(OTHER_FORM.get(last.lower()), None)
-    node[last if isinstance(node, dict) else _index(node, last, place)] = value
+    index = last if isinstance(node, dict) else _index(node, last, place)
+    replaced, node[index] = node.get(index) if isinstance(node, dict) else node[index], value
+    return replaced
 
 
 def _index(node: Any, part: str, place: str) -> int:

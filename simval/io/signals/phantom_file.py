@@ -129,8 +129,13 @@ def read_estimates(source: ImageSource, grid: VoxelGrid) -> Floats:
     path, (values, affine) = name_of(source), read_map(source)
     stored, wanted = orientations.io_orientation(affine), orientations.io_orientation(grid.affine)
     turn = orientations.ornt_transform(stored, wanted)
-    if np.allclose(affine @ orientations.inv_ornt_aff(turn, values.shape[:3]), grid.affine, atol=0.01):
+    turned = affine @ orientations.inv_ornt_aff(turn, values.shape[:3])
+    if np.allclose(turned, grid.affine, atol=0.01):
         values = orientations.apply_orientation(values, turn)
+    elif grid.affine[2, 3] and turned[2, 3] and np.allclose(turned[:, :3], grid.affine[:, :3], atol=0.01):
+        # The phantom of a population has an origin of its own, which tools carry over to their maps.
+        cause = "its origin is not this phantom's, so it was made from one with other tissues or other noise"
+        raise InputError(cause, "Score it against the phantom that was fitted", path)
     elif values.shape[:3] == grid.mask.shape:
         warn(f"{path}: its affine is not the phantom's; voxels were matched by index")
     if values.shape[:3] != grid.mask.shape:

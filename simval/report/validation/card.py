@@ -32,6 +32,7 @@ def add_card(page: Page, cards: Cards, model: str) -> None:
         "Small figures are 95% intervals. Coverage is how often the model's own 95% interval holds the "
         "truth. The smallest change is the true difference between two tissues that it tells from scatter."
     )
+    caption += " A direction's bias is its mean angle from the truth." * any(e.estimate.is_axis for e in main)
     card_table(page.opening, main, caption)
     _add_panels(page.opening, "card", main, cards, PANELS_CAPTION)
     _add_crosstalk(page, [entry for entry in card if not entry.estimate.is_minor and entry.crosstalk.effects])

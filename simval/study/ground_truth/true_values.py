@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from simval.errors import InputError, suggest
 from simval.geometry.truth import AxonTruth, Truth
 from simval.models.compartments.intra.watson import KAPPA
 from simval.models.model import Model
-from simval.models.registry import builtin_quantities
+from simval.models.registry import builtin_quantities, quantities_of_truths
 from simval.models.truths import PROPERTIES, RADIUS_TRUTHS
 from simval.study.ground_truth.hindered import Hindered, is_parallel
 from simval.study.ground_truth.pools import (
@@ -26,6 +26,7 @@ from simval.study.ground_truth.pools import (
 )
 
 TRUTHS = {name: declared.meaning for name, declared in PROPERTIES.items()}
+_PLAIN_UNIT = str.maketrans("µμ²", "uu2", "^* ")
 
 
 class TrueValue(NamedTuple):
@@ -42,6 +43,18 @@ def check_truths(model: Model) -> None:
         if quantity.truth and quantity.truth not in TRUTHS:
             cause = f"{name} of {model.name} is held to '{quantity.truth}', which is not a truth"
             raise InputError(cause, suggest(quantity.truth, TRUTHS))
+
+
+def doubts_of_units(model: Model) -> Iterator[str]:
+    """A warning for each value whose declared unit is not its truth's."""
+    for name, quantity in model.quantities.items():
+        own = quantities_of_truths().get(quantity.truth)
+        if own and quantity.unit and quantity.unit.translate(_PLAIN_UNIT) != own.unit.translate(_PLAIN_UNIT):
+            yield (
+                f"{name} of {model.name} is declared in {quantity.unit}, and its truth is "
+                f"{f'in {own.unit}' if own.unit else 'a pure number'}. Nothing is converted, so its errors "
+                "mean nothing: write the model in that unit."
+            )
 
 
 def true_values(

@@ -12,6 +12,7 @@ from simval.errors import InputError, suggest, warn
 from simval.geometry.build import check_possible
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.spec.doubts import doubts_about
+from simval.geometry.spec.populations import WaterSpec
 from simval.geometry.substrate import Substrate
 from simval.io.atomic import PathLike
 from simval.io.substrates.load import load_substrate_spec, substrate_files
@@ -21,6 +22,7 @@ from simval.settings.quoting import quoted
 from simval.study.population.description import Population, PopulationWalk, describe
 from simval.study.population.ranges import Range
 from simval.study.sweep import assign, merged
+from simval.wording import listed
 
 PopulationSource = PathLike | Mapping[str, Any] | Population
 
@@ -57,6 +59,8 @@ def load_population(source: PopulationSource, relative_to: Path = Path()) -> Pop
         population = _read(validate(data, _PopulationFile, path), path, path.parent if path else relative_to)
         _check_corners(population)
         _check_keys_matter(population)
+        for doubt in _doubts_of_water(population.highest):
+            warn(doubt)
     except InputError as error:
         raise error.within(path) from None
     return population
@@ -79,6 +83,10 @@ def _locate(name: PathLike, folder: Path) -> Path:
 def _read(file: _PopulationFile, path: Path | None, folder: Path) -> Population:
     changes = _lower_case(file.model_extra or {})
     for key in changes:
+        if key == "direction":
+            raise InputError("direction is among what varies", "Move this line below [vary]")
+        if "." in key:
+            raise InputError(f"unknown key '{key}'", "Above [vary], write a dotted key without quotes")
         if key not in SubstrateSpec.model_fields:
             known = [*_PopulationFile.model_fields, *SubstrateSpec.model_fields]
             raise InputError(f"unknown key '{key}'", suggest(key, known))
@@ -89,6 +97,12 @@ def _read(file: _PopulationFile, path: Path | None, folder: Path) -> Population:
         try:
             if not isinstance(file.base, str | os.PathLike | Mapping | SubstrateSpec | Substrate):
                 raise InputError(f"{quoted(file.base)} is not a substrate", "Give its name or its file")
+            if (
+                str(file.base).lower()
+                in builtin_files("population").keys() - builtin_files("substrate").keys()
+            ):
+                remedy = 'Give a substrate. The white-matter populations are built on "human-watson"'
+                raise InputError(f"{file.base} is a population, and a base is one substrate", remedy)
             base = load_substrate_spec(file.base, folder).model_dump(exclude_none=True)
         except InputError as error:
             raise error.within(place="base") from None
@@ -100,7 +114,12 @@ def _read(file: _PopulationFile, path: Path | None, folder: Path) -> Population:
             )
     settings = merged(base, changes) | {"description": ""}
     for key, span in ranges.items():
-        assign(settings, key, span.low, "vary")
+        if isinstance(assign(settings, key, span.low, "vary"), Mapping):
+            raise InputError(
+                "this would put one number in the place of a table",
+                "Vary one of the table's keys, as in axons.radius.scale, or set a number above [vary]",
+                place=f"vary.{key}",
+            )
     try:
         lowest = load_substrate_spec(settings, folder)
     except InputError as error:
@@ -138,6 +157,8 @@ def _ranges(vary: Mapping[str, Any]) -> tuple[dict[str, Range], bool]:
                 remedy = 'Write direction = "any" to turn each tissue at random'
                 raise InputError("a direction has no range", remedy, place=place)
             any_direction = True
+        elif key.partition(".")[0] in _PopulationFile.model_fields:
+            raise InputError("this is a setting, and cannot vary", "Move it above [vary]", place=place)
         elif key in ranges:
             raise InputError("this key is varied twice", "Give it one range", place=place)
         elif key.rpartition(".")[2] in _NOT_NUMBERS:
@@ -225,3 +246,17 @@ def _check_keys_matter(population: Population) -> None:
         else:
             continue
         raise InputError(f"{cause}, so this key changes nothing", remedy, place=f"vary.{key}")
+
+
+def _doubts_of_water(spec: SubstrateSpec) -> Iterator[str]:
+    """Defaults that would show on a card as a model's bias."""
+    free = spec.free_water if spec.free_water and spec.free_water.fraction else None
+    tables: dict[str, WaterSpec | None] = {"extra": spec.extra} if not spec.is_isolated else {}
+    for name, members in (("axons", spec.bundles), ("cells", spec.cell_populations)):
+        tables |= {f"{name}.{n}" if len(members) > 1 else name: each for n, each in enumerate(members, 1)}
+    tables |= {"free_water": free} if free else {}
+    lacking = [f"{name}.t2" for name, table in tables.items() if not (table and table.t2)]
+    if 0 < len(lacking) < len(tables):
+        yield f"Only some of the water has a T2, and the rest never decays. Set {listed(lacking)} too."
+    if free and not free.diffusivity:
+        yield "Free water has the tissue's diffusivity. Set free_water.diffusivity: it is 3 at 37 °C."

@@ -1,19 +1,21 @@
 """A sample as a folder of images for any program to fit, and the way back to the very same sample."""
 
+import hashlib
 import json
 import math
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from simval import limits
 from simval.acquisition.protocol import Protocol
-from simval.arrays import Floats, frozen
+from simval.arrays import Floats, Ints, frozen
 from simval.errors import InputError
 from simval.geometry.truth import Truth
 from simval.io.results.records import JSON_FORMAT_VERSION, write_csv, write_json
@@ -57,7 +59,7 @@ class PopulationPhantom(Reported):
 
     @cached_property
     def grid(self) -> VoxelGrid:
-        return _grid(self.sample.geometry)
+        return _grid(self.sample.geometry, self.sample.asked, self.snr)
 
     @cached_property
     def truth(self) -> dict[str, Floats]:
@@ -165,8 +167,9 @@ def read_population_phantom(folder: Path) -> PopulationPhantom:
     # Built again, the rows would differ in their last bits.
     columns = {name: frozen(values) for name, values in rows if name != "name"}
     geometry = np.array(record.geometry)
+    grid = _grid(geometry, record.asked, record.snr)
     signals, stderr = (
-        _read_scan(path.with_name(f"{name}.nii.gz"), _grid(geometry), len(rows.b))
+        _read_scan(path.with_name(f"{name}.nii.gz"), grid, len(rows.b))
         for name in ("noise_free", "walk_stderr")
     )
     values: dict[str, Any] = {name: value for name, value in record if name != "snr"} | {
@@ -209,9 +212,12 @@ def _checked_record(text: str) -> _Record:
     return record
 
 
-def _grid(geometry: Any) -> VoxelGrid:
-    counts = np.bincount(geometry)
-    return VoxelGrid(np.arange(counts.max())[:, None] < counts[:, None, None], AFFINE)
+def _grid(geometry: Ints, asked: Mapping[str, ArrayLike], snr: float) -> VoxelGrid:
+    """Its origin follows from its tissues and SNR, so that no map of another is taken for its own."""
+    drawn = np.hstack([snr, *(asked[key] for key in sorted(asked))]).astype("<f8")
+    affine, counts = AFFINE.copy(), np.bincount(geometry)
+    affine[:3, 3] = [-1 - byte for byte in hashlib.sha256(drawn.tobytes()).digest()[:3]]
+    return VoxelGrid(np.arange(counts.max())[:, None] < counts[:, None, None], affine)
 
 
 def _read_scan(path: Path, grid: VoxelGrid, rows: int) -> Floats:

@@ -15,6 +15,7 @@ from simval.study.scoring import DIRECTION
 from simval.study.validation.card.entry import Entry, judge
 from simval.study.validation.card.inputs import DEGREES, Estimate, Tissues, Varied
 from simval.study.validation.card.league import League, in_reading_order, leagues, wins_by_bic
+from simval.study.validation.fit_notes import FitNotes
 from simval.wording import shown, shown_unit
 
 
@@ -31,6 +32,7 @@ class Cards(Brief):
     leagues: list[League]
     bic: Mapping[str, Floats]
     wins: dict[str, float]
+    notes: Mapping[str, FitNotes]
 
     @property
     def geometries(self) -> int:
@@ -48,12 +50,13 @@ def make_cards(
     tolerance: float,
     estimates: Mapping[str, Sequence[Estimate]],
     bic: Mapping[str, Floats],
+    notes: Mapping[str, FitNotes] | None = None,
 ) -> Cards:
     tissues = tissues_of(sample)
     entries = {name: in_reading_order(judge(each, tissues, tolerance)) for name, each in estimates.items()}
     ranked = leagues([entry for card in entries.values() for entry in card], bic, tissues.geometry)
     wins = wins_by_bic(bic) if len(bic) > 1 else {}
-    return Cards(sample, protocol, snr, tolerance, tissues, entries, ranked, bic, wins)
+    return Cards(sample, protocol, snr, tolerance, tissues, entries, ranked, bic, wins, notes or {})
 
 
 def tissues_of(sample: Sample) -> Tissues:

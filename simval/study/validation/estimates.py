@@ -20,13 +20,14 @@ from simval.models.parameter import Derived, Parameter
 from simval.models.registry import quantities_of_truths
 from simval.models.truths import PROPERTIES, labels_of, truth_label
 from simval.parallel import Workers
-from simval.selection.analysis import analyse
+from simval.selection.analysis import Analysis, analyse
 from simval.selection.settings import AnalysisSettings
 from simval.study.population.sample import Sample, TrueValues
 from simval.study.recovery.conditions import NOMINAL_SIGMA
 from simval.study.scoring import DIRECTION
 from simval.study.validation.card.inputs import DEGREES, Estimate
 from simval.study.validation.estimator import ERROR_ENDING
+from simval.study.validation.fit_notes import FitNotes, notes_on
 
 AXIS_NAMES = (DIRECTION.name, *(angle.truth for angle in (*MAIN_AXIS, *SECOND_AXIS)))
 _VALUES_AT_ONCE = 2_000_000
@@ -40,10 +41,11 @@ _DETAILS_OF_RADII = {"diameter_volume_weighted", "radius_mean", "radius_volume_w
 
 
 class Fitted(NamedTuple):
-    """The estimates of each model, and its BIC in each tissue."""
+    """The estimates of each model, its BIC in each tissue, and the notes on its fits."""
 
     estimates: dict[str, list[Estimate]]
     bic: dict[str, Floats]
+    notes: dict[str, FitNotes]
 
 
 def fit_sample(
@@ -56,16 +58,16 @@ def fit_sample(
 ) -> Fitted:
     """Fit each model to the sample's signals, with noise and without."""
     exact = settings.model_copy(update={"noise": "gaussian", "method": "lm"})
-    fitted, clean, _ = _fit(models, sample, sample.signals, NOMINAL_SIGMA, exact, workers)
+    last, clean, _ = _fit(models, sample, sample.signals, NOMINAL_SIGMA, exact, workers)
     noisy, bic = clean, {}
     if np.isfinite(snr):
-        _, noisy, scores = _fit(models, sample, sample.noisy(snr), sample.sigma(snr), settings, workers)
-        bic = {model.name: column for model, column in zip(fitted, scores.T, strict=True)}
+        last, noisy, scores = _fit(models, sample, sample.noisy(snr), sample.sigma(snr), settings, workers)
+        bic = {model.name: column for model, column in zip(last.models, scores.T, strict=True)}
     estimates = {
         model.name: list(_of_fit(model, with_noise, without, sample, radius))
-        for model, with_noise, without in zip(fitted, noisy, clean, strict=True)
+        for model, with_noise, without in zip(last.models, noisy, clean, strict=True)
     }
-    return Fitted(estimates, bic)
+    return Fitted(estimates, bic, notes_on(last, bool(bic)))
 
 
 def _fit(
@@ -75,15 +77,15 @@ def _fit(
     sigma: float,
     settings: AnalysisSettings,
     workers: Workers,
-) -> tuple[list[Model], list[Estimates], Floats]:
-    """The models as they were fitted, their estimates, and the BIC [tissue, model]."""
-    step, parts = max(_VALUES_AT_ONCE // len(sample.protocol), 1), []
+) -> tuple[Analysis, list[Estimates], Floats]:
+    """The analysis of the last of even parts, and for all tissues the estimates and BIC [tissue, model]."""
+    step, parts = math.ceil(len(signals) / math.ceil(signals.size / _VALUES_AT_ONCE)), []
     for first in range(0, len(signals), step):
         analysis = analyse(
             models, sample.protocol, signals[first : first + step], sigma, settings, workers, first
         )
         parts.append((analysis.estimates, analysis.scores.bic))
-    return analysis.models, join([each for each, _ in parts]), join([bic for _, bic in parts])
+    return analysis, join([each for each, _ in parts]), join([bic for _, bic in parts])
 
 
 def _of_fit(

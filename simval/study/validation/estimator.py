@@ -14,8 +14,10 @@ import numpy as np
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
 from simval.errors import InputError, suggest
+from simval.models.model import Model
 from simval.models.truths import PROPERTIES
 from simval.models.user_function import blame
+from simval.settings.models import PLUGIN
 from simval.study.scoring import DIRECTION
 
 ERROR_ENDING = "_se"
@@ -89,6 +91,10 @@ def load_estimator(source: str, name: str = "") -> Estimator:
         if inspect.isfunction(value) and value.__module__ == "simval_estimator" and not key.startswith("_")
     ]
     wanted = wanted or (name if name in own else own[0] if len(own) == 1 else "")
+    models = [each.name for each in defined.values() if isinstance(each, Model)]
+    if models and (not wanted or isinstance(defined.get(wanted), Model)):
+        remedy = f"Give {models[0]} as the model, with {PLUGIN.given_as(file.name)}"
+        raise InputError("this file registers a model, and that is no estimator", remedy, file)
     if not callable(defined.get(wanted)):
         cause = f"it has no function '{wanted}'" if wanted else "the function to call is not named"
         remedy = suggest(wanted, own) if own else "Define one as function(signals, protocol)"

@@ -11,11 +11,12 @@ from simval.study.result import grouped
 from simval.study.scoring import DIRECTION
 from simval.study.validation.card.agreement import is_constant
 from simval.study.validation.card.crosstalk import Effect
-from simval.study.validation.card.entry import Entry
+from simval.study.validation.card.entry import FAILURES_TO_MENTION, Entry
 from simval.study.validation.card.inputs import Varied
 from simval.study.validation.card.league import League
-from simval.study.validation.card.verdict import BIAS_SHARE, SLOPES, Outcome, doubts
+from simval.study.validation.card.verdict import BIAS_SHARE, SLOPES, Outcome, doubts, possible_confounders
 from simval.study.validation.cards import Cards
+from simval.study.validation.fit_notes import FitNotes
 from simval.wording import amount, capitalised, counted, listed, number, percent
 
 _MOST_EFFECTS_NAMED = 3
@@ -24,6 +25,7 @@ _RATIO_THAT_SUGGESTS_A_UNIT = 50
 # Below this many, the intervals are too wide for most verdicts.
 _ENOUGH_GEOMETRIES = 12
 _LOW_COVERAGE = 0.8
+_FEW_TISSUES = 0.02
 
 
 def leading(card: Sequence[Entry]) -> list[Entry]:
@@ -48,7 +50,9 @@ def card_findings(cards: Cards, model: str) -> list[str]:
     """A sentence or two on each estimate, and then on its intervals and on BIC."""
     card = leading(cards.entries[model])
     card += [e for e in cards.entries[model] if not e.estimate.is_minor and e not in card]
-    findings = [f"{_verdict_sentence(entry)} {_remarks(entry)}".strip() for entry in card]
+    findings = [" ".join([_verdict_sentence(entry), *_remarks(entry)]) for entry in card]
+    if held := cards.notes.get(model, FitNotes()).held:
+        findings.append(f"{model} was fitted with {listed(held)}.")
     if narrow := [entry for entry in card if entry.coverage.high < _LOW_COVERAGE]:
         worst = min(narrow, key=lambda entry: entry.coverage.value)
         findings.append(
@@ -109,7 +113,9 @@ def _verdict_sentence(entry: Entry) -> str:
                 f" It {_moves(entry, entry.crosstalk.significant)}." if entry.crosstalk.significant else ""
             )
             spread = f"{number(entry.mean, 2)} ± {amount(entry.sd, unit, 2)}"
-            return f"{own} has no truth in these tissues, over which it is {spread} (mean ± SD).{moved}"
+            return (
+                f"{model}'s {estimate.parameter} is held to no truth here. It is {spread} (mean ± SD).{moved}"
+            )
     r2 = "" if estimate.is_axis else f": R² may be from {found.r2.low:.2f} to {found.r2.high:.2f}"
     return f"The evidence does not decide whether {model} tracks {name}{r2}."
 
@@ -151,12 +157,25 @@ def _failure_words(entry: Entry) -> str:
     return f"{words}, and it {_moves(entry, moved)}" if moved else words
 
 
-def _remarks(entry: Entry) -> str:
-    """Whether the bias is that of T2 weighting, which no fit at one echo time can undo."""
-    bias, allowed = entry.agreement.bias, BIAS_SHARE * entry.tolerance
-    if not (bias.lies_outside(-allowed, allowed) and entry.t2_bias / bias.value > 0.2):
-        return ""
-    return f"T2 weighting alone gives a bias of {signed(entry.t2_bias, entry.estimate.unit)}."
+def _remarks(entry: Entry) -> Iterator[str]:
+    """What a reader would miss in the verdict alone."""
+    estimate, bias, allowed = entry.estimate, entry.agreement.bias, BIAS_SHARE * entry.tolerance
+    # No fit at one echo time can undo this bias.
+    if bias.lies_outside(-allowed, allowed) and entry.t2_bias / bias.value > 0.2:
+        yield f"T2 weighting alone gives a bias of {signed(entry.t2_bias, estimate.unit)}."
+    if entry.outcome in (Outcome.BIASED, Outcome.IMPRECISE) and not estimate.is_axis:
+        names = [effect.varied.label for effect in possible_confounders(entry.crosstalk, entry.tolerance)]
+        if names:
+            shown = listed([*names[:2], *["others"] * (len(names) > 2)], "or")
+            yield f"The evidence does not rule out that it is confounded by {shown}."
+    if entry.n >= entry.failed and entry.failed_share > FAILURES_TO_MENTION:
+        yield f"That leaves out the {percent(entry.failed_share)} of tissues in which it gives no estimate."
+    squares = np.sort(estimate.errors[estimate.scored] ** 2) if estimate.has_truth else np.zeros(0)
+    # The fewest tissues that hold over half of the squared error.
+    wild = int(np.searchsorted(np.cumsum(squares[::-1]), squares.sum() / 2, "right")) + 1
+    if wild <= _FEW_TISSUES * entry.n and entry.agreement.rmse.value > allowed:
+        rest = amount(math.sqrt(squares[:-wild].mean()), estimate.unit, 2)
+        yield f"Most of its error is in {wild} of {entry.n:,} tissues; in the rest the RMS error is {rest}."
 
 
 def _bic_findings(cards: Cards, where: str = "") -> Iterator[str]:
@@ -177,8 +196,8 @@ def _bic_findings(cards: Cards, where: str = "") -> Iterator[str]:
     if None in by_answer:
         parts.append(f"is not told apart from the most accurate for {names(None)}")
     yield (
-        f"{capitalised(f'{where}BIC')} prefers {winner}, in {percent(share)} of tissues. Among the models "
-        f"that estimate a property, its choice {'; it '.join(parts)}."
+        f"{capitalised(f'{where}BIC')} prefers {winner}, in {percent(share)} of tissues. The model that "
+        f"it prefers among those with a property {'; it '.join(parts)}."
     )
 
 
@@ -197,20 +216,29 @@ def league_findings(all_cards: Sequence[Cards]) -> list[str]:
 def _league_sentence(cards: Cards, league: League) -> str:
     best = league.entries[0]
     count = sum(entry.outcome == Outcome.MEASURES for entry in league.entries)
-    total = counted(len(league.entries), "model")
-    measured = f"{count or 'none'} of {total} {'measure' if count > 1 else 'measures'} it"
-    ties = listed(league.tied) if len(league.tied) <= _MOST_TIES_NAMED else f"{len(league.tied)} others"
     rmse = amount(best.agreement.rmse.value, best.estimate.unit, 2)
+    if len(league.entries) == 1:
+        return (
+            f"On {cards.protocol}, only {best.estimate.model} estimates it: {best.verdict}, RMS error {rmse}."
+        )
+    measured = (
+        f"{count or 'none'} of {len(league.entries)} models {'measure' if count > 1 else 'measures'} it"
+    )
+    ties = listed(league.tied) if len(league.tied) <= _MOST_TIES_NAMED else f"{len(league.tied)} others"
     return (
         f"On {cards.protocol}, {measured}; {best.estimate.model} has the lowest RMS error, {rmse}"
         f"{f', level with {ties}' if ties else ''}."
     )
 
 
-def warnings_of(cards: Cards, by_name: str = "") -> Iterator[str]:
+def warnings_of(cards: Cards, subject: str, by_name: str) -> Iterator[str]:
     """`by_name` is the model, if any, whose estimates came with names and units of its own choosing."""
     if cards.sample.assumed:
         yield cards.sample.assumed
+    for model, notes in cards.notes.items():
+        yield from notes.of_units
+        # A league would drown in those of all its models.
+        yield from notes.cautions if model == subject else ()
     if cards.geometries < _ENOUGH_GEOMETRIES:
         yield (
             f"The tissues come from only {counted(cards.geometries, 'geometry', 'geometries')}, so the "
@@ -240,5 +268,9 @@ def _doubts_of_name(entry: Entry) -> Iterator[str]:
     if usable.sum() > entry.n / 2:
         ratio = float(np.median(estimate.values[usable] / estimate.true[usable]))
         if abs(math.log(ratio)) > math.log(_RATIO_THAT_SUGGESTS_A_UNIT):
-            unit = f"in {estimate.unit}" if estimate.unit else "as a pure number, not a percentage"
-            yield f"{estimate.parameter} is typically {ratio:.2g} times its truth. Give it {unit}."
+            size = f"{number(ratio, 2)} times" if ratio > 1 else f"1/{number(1 / ratio, 2)} of"
+            unit = f"in {estimate.unit}" if estimate.unit else "a pure number, not a percentage"
+            yield (
+                f"{estimate.parameter} is typically {size} its truth. Check that these are the values of "
+                f"that name, and that each is {unit}."
+            )

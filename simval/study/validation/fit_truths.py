@@ -44,6 +44,19 @@ def model_behind(maps: ToolMaps) -> Model | None:
     return None if isinstance(maps, Mapping) else _recorded_model(Path(maps, "results.json"))
 
 
+def fitted_files(maps: ToolMaps) -> list[str]:
+    """The names of the files that `simval fit` made these maps from, if it did."""
+    if isinstance(maps, DatasetFit | Maps):
+        return [file.name for file in maps.dataset.files]
+    try:
+        inputs = (
+            [] if isinstance(maps, Mapping) else json.loads(read_text(Path(maps, "results.json")))["inputs"]
+        )
+        return [Path(file).name for file in inputs]
+    except _UNREADABLE:
+        return []
+
+
 def _recorded_model(path: Path) -> Model | None:
     try:
         record = json.loads(read_text(path))

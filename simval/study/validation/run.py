@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from simval import limits
 from simval.acquisition.protocol import Protocol
-from simval.arrays import Floats
 from simval.errors import InputError
 from simval.fitting.relaxation.echo_times import known_echo_groups
 from simval.io.text.toml_file import validate
@@ -28,7 +27,7 @@ from simval.study.population.timings import complete_protocol
 from simval.study.result import StudyResult
 from simval.study.sweep import merged
 from simval.study.validation.cards import Cards, make_cards
-from simval.study.validation.estimates import fit_sample, named_estimates
+from simval.study.validation.estimates import Fitted, fit_sample, named_estimates
 from simval.study.validation.estimator import Estimator
 from simval.study.validation.findings import card_findings, league_findings, warnings_of
 from simval.study.validation.forecast import announce
@@ -137,7 +136,7 @@ def _cards(
     estimator: Estimator | None,
 ) -> Cards:
     snr, radius, estimates = settings.snr, settings.radius_truth, {}
-    bic: dict[str, Floats] = {}
+    fitted = Fitted({}, {}, {})
     if estimator:
         with progress(f"Running {estimator.name}", 2) as advance:
             noisy = estimator(sample.noisy(snr), sample.protocol)
@@ -145,9 +144,9 @@ def _cards(
             clean = estimator(sample.signals, sample.protocol)
         estimates[estimator.name] = named_estimates(estimator.name, noisy, clean, sample, radius)
     if fitting.models:
-        fitted, bic = fit_sample(fitting.models, sample, snr, fitting.analysis, radius, workers)
-        estimates |= fitted
-    return make_cards(sample, fitting.name, snr, settings.tolerance, estimates, bic)
+        fitted = fit_sample(fitting.models, sample, snr, fitting.analysis, radius, workers)
+    estimates |= fitted.estimates
+    return make_cards(sample, fitting.name, snr, settings.tolerance, estimates, fitted.bic, fitted.notes)
 
 
 def summed_up(
@@ -183,7 +182,7 @@ def summed_up(
         cards,
         subject,
         findings=card_findings(cards[0], subject) if subject else league_findings(cards),
-        warnings=list(dict.fromkeys(line for each in cards for line in warnings_of(each, by_name))),
+        warnings=list(dict.fromkeys(line for each in cards for line in warnings_of(each, subject, by_name))),
         units={entry.estimate.parameter: entry.estimate.unit for each in cards for entry in each.all_entries},
         is_walked=True,
     )

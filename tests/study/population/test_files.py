@@ -63,6 +63,12 @@ def test_keys_may_be_quoted_nested_or_in_capitals(tmp_path):
         ({"extra.t2": [40, 80]}, {"base": "cylinder"}, "no water outside"),
         ({"direction": [0, 1]}, {}, 'direction = "any"'),
         (FRACTION, {"base": 3}, "base: 3 is not a substrate"),
+        (FRACTION, {"base": "fixed-white-matter"}, "is a population"),
+        (FRACTION, {"direction": "any"}, r"below \[vary\]"),
+        (FRACTION, {"axons.radius": 1}, "without quotes"),
+        (FRACTION | {"walk": {"error": 0.01}}, {}, r"vary.walk.error: .* above \[vary\]"),
+        ({"axons.2.fraction": [0.3, 0.7]}, {}, "only one table"),
+        ({"axons.radius": [1, 2]}, {"base": "gamma"}, "in the place of a table"),
         ({}, {}, "no key has a range"),
         (FRACTION, {"walk": {"geometries": 2}}, "at least 3"),
         (FRACTION, {"walk": {"geometries": 10**6}}, "1024"),
@@ -72,6 +78,15 @@ def test_keys_may_be_quoted_nested_or_in_capitals(tmp_path):
 def test_refusals(vary, more, message):
     with pytest.raises(InputError, match=message):
         varying(vary, **more)
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [("axons.t2", "Set extra.t2 too"), ("free_water.fraction", "Set free_water.diffusivity")],
+)
+def test_water_that_keeps_an_unlikely_default_is_warned_of(key, words):
+    with pytest.warns(simval.SimvalWarning, match=words):
+        varying({key: [50, 100] if key == "axons.t2" else [0, 0.3]})
 
 
 def test_a_substrates_name_is_not_a_populations():
@@ -112,7 +127,7 @@ def test_every_listed_population_loads_without_a_warning(recwarn):
         ("axons-and-cells", "cells.radius", {}, "geometry"),
         ("crossing", "axons.2.diffusivity", {}, "diffusivity"),
         ("permeable", "diffusivity", {}, "geometry"),
-        ("permeable", "axons.radius", {}, "geometry"),
+        ("permeable", "axons.radius.scale", {}, "geometry"),
         ("permeable", "extra.t2", {}, "geometry"),
     ],
 )

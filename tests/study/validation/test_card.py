@@ -53,6 +53,13 @@ def test_each_kind_of_estimate_gets_its_verdict(values, verdict):
     assert entry_of(values).verdict == verdict
 
 
+def test_one_wild_fit_leaves_a_good_estimate_tracking():
+    entry = entry_of(np.where(np.arange(len(TRUE)) == 9, 1.0, TRUE + 0.002 * NOISE))
+    assert entry.verdict == "tracks it"
+    assert 0.4 < entry.agreement.r2.low < entry.agreement.r2.value
+    assert entry.agreement.rmse.high < 10 * entry.agreement.rmse.value
+
+
 def test_a_truth_that_hardly_varies_tests_nothing_but_keeps_its_bias():
     entry = entry_of(np.full_like(TRUE, 0.52), true=0.5 + 0.001 * NOISE)
     assert entry.verdict == "not tested: the truth hardly varies"

@@ -3,6 +3,8 @@
 import csv
 import re
 import shlex
+import warnings
+from functools import partial
 from html import unescape
 from pathlib import Path
 
@@ -131,7 +133,10 @@ def test_failures_wrong_units_and_unknown_names_are_warned_of(validate, sample, 
     with pytest.warns(SimvalWarning) as caught:
         rows = {row["parameter"]: row for row in validate(sloppy, tmp_path).tables["trust"]}
     said = " ".join(str(each.message) for each in caught)
-    assert "0.001 times its truth. Give it in µm²/ms" in said and "Did you mean 'odi'?" in said
+    assert (
+        "1/1,000 of its truth. Check that these are the values of that name, and that each is in µm²" in said
+        and "Did you mean 'odi'?" in said
+    )
     assert (rows["f_intra"]["n"], rows["f_intra"]["failed"], rows["ODI"]["verdict"][:12]) == (
         63,
         9,
@@ -218,6 +223,38 @@ def test_score_gives_the_card_of_validate(validate, tmp_path):
     assert np.isfinite(
         [scored.tables["trust"][0][key] for key in ("slope", "coverage", "noise_free_r2")]
     ).all()
+
+
+@pytest.mark.parametrize("other", [{"seed": 1}, {"snr": 20}, {"training": True}])
+def test_a_fit_of_another_phantom_is_not_scored(validate, other):
+    made = partial(simval.make_phantom, "noddi", population="small.toml", tissues=TISSUES, threads=1)
+    with pytest.raises(InputError, match="other tissues or other noise"):
+        simval.score_phantom(made(), simval.fit("Ball", made(**other), sigma=0.03))
+
+
+def test_findings_name_wild_fits_failures_and_open_confounders(validate, sample):
+    true, number = sample.true_values(["f_intra"])["f_intra"].values, np.arange(TISSUES)
+    noise = np.random.default_rng(0).standard_normal(TISSUES)
+    for values, words in (
+        (np.where(number == 9, 1.0, true), "Most of its error is in 1 of 72 tissues"),
+        (np.where(number % 4, true, np.nan), "leaves out the 25% of tissues"),
+        (true + 0.2 + 0.04 * noise, "does not rule out that it is confounded by"),
+    ):
+        with warnings.catch_warnings(action="ignore"):
+            assert words in validate(lambda *_, values=values: {"f_intra": values}).findings[0]
+
+
+def test_a_card_says_what_was_held_and_what_the_fits_ran_into(validate):
+    with pytest.warns(simval.SimvalWarning, match="NODDI fits these signals poorly"):
+        result = validate("NODDI", fix={"d_par": 0.0017})
+    assert "axial diffusivity held at 0.0017 µm²/ms" in " ".join(result.findings)
+
+    @simval.register_model("InMillimetres", [simval.Parameter("d", 1e-4, 3e-3, unit="mm²/s", truth="d_par")])
+    def in_millimetres(b, d):
+        return np.exp(-b * d)
+
+    with pytest.warns(simval.SimvalWarning, match="declared in mm²/s, and its truth is in µm²/ms"):
+        validate("InMillimetres")
 
 
 def test_check_gates_a_validation_study(folder, tmp_path):

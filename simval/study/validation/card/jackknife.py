@@ -83,20 +83,16 @@ class Jackknife:
 
     def positive(self, replicates: Floats) -> Interval:
         """For a size, such as an RMSE, whose logarithm is nearer to normal."""
-        if not (replicates > 0).all():
-            found = self.interval(replicates)
+        found = self.interval(replicates)
+        if not found.value > 0:
             return found._replace(low=max(found.low, 0.0))
-        return self._on_scale(replicates, np.log(replicates), np.exp)
+        return _on_scale(found, math.log(found.value), 1 / found.value, np.exp)
 
     def correlation(self, replicates: Floats) -> Interval:
         """On Fisher's scale."""
-        return self._on_scale(replicates, np.arctanh(np.clip(replicates, -1 + 1e-12, 1 - 1e-12)), np.tanh)
-
-    def _on_scale(self, replicates: Floats, scaled: Floats, back: Callable[[float], float]) -> Interval:
-        found, value = self.interval(scaled), float(replicates[0])
-        with np.errstate(over="ignore"):
-            low, high = float(back(found.low)), float(back(found.high))
-        return Interval(value, min(low, value), max(high, value), self.error(replicates))
+        found = self.interval(replicates)
+        r = float(np.clip(found.value, -1 + 1e-12, 1 - 1e-12))
+        return _on_scale(found, math.atanh(r), 1 / (1 - r**2), np.tanh)
 
     def share(self, flags: Bools) -> Interval:
         """Wilson's interval, for as many independent tissues as would give the same standard error."""
@@ -107,3 +103,11 @@ class Jackknife:
         reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4)
         low, high = ((share + weight / 2 + side * reach) / (1 + weight) for side in (-1, 1))
         return Interval(share, min(max(low, 0.0), share), max(min(high, 1.0), share), error)
+
+
+def _on_scale(found: Interval, scaled: float, slope: float, back: Callable[[float], float]) -> Interval:
+    """The error is carried over by the scale's slope. Scaled replicates would let one wild fit blow it up."""
+    reach = slope * found.error.reach(1)
+    with np.errstate(over="ignore"):
+        low, high = float(back(scaled - reach)), float(back(scaled + reach))
+    return found._replace(low=min(low, found.value), high=max(high, found.value))

@@ -63,18 +63,25 @@ def confounders(crosstalk: Crosstalk, tolerance: float) -> list[Effect]:
 
 def doubts(found: Agreement, crosstalk: Crosstalk, tolerance: float) -> list[str]:
     """What is not shown to be within its limit."""
-    allowed, largest = BIAS_SHARE * tolerance, _mimicked(crosstalk, tolerance)
+    allowed = BIAS_SHARE * tolerance
     shown = {
         "the bias": found.bias.lies_within(-allowed, allowed),
         "the slope": found.slope.lies_within(*SLOPES),
         "the RMSE": found.rmse.high <= tolerance,
     }
+    effects = [f"the effect of {each.varied.label}" for each in possible_confounders(crosstalk, tolerance)]
+    return [name for name, is_shown in shown.items() if not is_shown] + effects
+
+
+def possible_confounders(crosstalk: Crosstalk, tolerance: float) -> list[Effect]:
+    """The effects that are not shown to be too small to confound, largest first."""
+    largest, found = _mimicked(crosstalk, tolerance), []
     for effect in (each for each in crosstalk.effects if not each.defines_truth):
         direct = effect.direct
         # To clear every property is one claim, so it needs no correction for their number.
         reach = direct if effect.is_significant else Interval.about(direct.value, direct.error)
-        shown[f"the effect of {effect.varied.label}"] = reach.lies_within(-largest, largest)
-    return [name for name, is_shown in shown.items() if not is_shown]
+        found += [] if reach.lies_within(-largest, largest) else [effect]
+    return sorted(found, key=lambda effect: -abs(effect.direct.value))
 
 
 def _mimicked(crosstalk: Crosstalk, tolerance: float) -> float:
