@@ -4,7 +4,7 @@ So a result records all its input, and its report can say how to repeat it.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,6 +20,7 @@ from simval.io.protocols.objects import as_measurements
 from simval.models.compartment import in_name_order
 from simval.models.model import Model
 from simval.models.named import NAMED_MODELS
+from simval.models.registry import get_models
 from simval.study.spec import Variant
 from simval.study.sweep import merged
 
@@ -30,6 +31,7 @@ def with_plain_values(study: Mapping[str, Any]) -> dict[str, Any]:
     """The study with names and tables in the place of models, protocols, substrates, paths and arrays."""
     tissue = "fixed" if study.get("fixed_tissue") is True else "in-vivo"
     variants: dict[str, Variant] = {}
+    names: list[str] = []
 
     def fitted(model: Model) -> str:
         variant = variant_of(model, tissue)
@@ -39,6 +41,8 @@ def with_plain_values(study: Mapping[str, Any]) -> dict[str, Any]:
         return model.name
 
     def plain(value: Any, key: str) -> Any:
+        if key == "models" and isinstance(value, str):
+            names.append(value)
         if isinstance(value, Model):
             return fitted(value) if key in ("models", "matching") else _name_alone(value, tissue, key)
         if isinstance(value, os.PathLike):
@@ -66,12 +70,23 @@ def with_plain_values(study: Mapping[str, Any]) -> dict[str, Any]:
         return merged(base, {name: plain(value, str(name).lower()) for name, value in given.items()})
 
     data = table(dict(study), "")
+    # A changed model is recorded under its name, which then cannot stand for the usual one too.
+    for model in _known_models(names, tissue):
+        if model.name in variants:
+            fitted(model)
     changed = {
         name: each.model_dump(exclude_defaults=True)
         for name, each in variants.items()
         if each != Variant(model=name)
     }
     return data | {"variants": changed | data.get("variants", {})} if changed else data
+
+
+def _known_models(names: list[str], tissue: str) -> Iterator[Model]:
+    """Any other name is that of a renamed model, or is refused with the rest of the study."""
+    for name in names:
+        with suppress(InputError):
+            yield from get_models(name, tissue)
 
 
 def variant_of(model: Model, tissue: str) -> Variant:

@@ -66,3 +66,18 @@ def test_models_that_would_be_taken_for_others_are_refused():
     for models, message in (([stale], "not the model that is now known"), (twins, "two different models")):
         with pytest.raises(InputError, match=message):
             load_study({"substrates": BALL, "protocols": "noddi", "models": models})
+
+
+@pytest.mark.parametrize(
+    ("usual", "of_entry"), [(["NODDI"], None), (["noddi"], None), (["connectom"], None), ([], ["NODDI"])]
+)
+def test_a_name_cannot_stand_for_both_the_usual_model_and_a_changed_one(usual, of_entry):
+    models = [*usual, get_model("NODDI").fix(d_par=2.2)]
+    with pytest.raises(InputError, match="two different models are called NODDI"):
+        load_study({"substrates": BALL | {"models": of_entry}, "protocols": "noddi", "models": models})
+
+
+def test_an_entry_may_name_a_renamed_model():
+    models = ["Ball", replace(get_model("Ball").fix(d_par=1), name="Slow")]
+    spec = load_study({"substrates": BALL | {"models": "Slow"}, "protocols": "noddi", "models": models}).spec
+    assert spec.models == ["Ball", "Slow"]
