@@ -43,7 +43,7 @@ def convert_protocol(
         image = protocol
     scan = Path(image) if isinstance(image, str | os.PathLike) else image
     affine = None if scan is None else open_image(scan).affine
-    result = loaded.protocol if affine is None else loaded.along_voxel_axes(affine)
+    result = loaded.unturned if affine is None else loaded.along_voxel_axes(affine)
     if out is not None:
         target = Path(out)
         frame, files = frame_of_ending(target), protocol_files(protocol)

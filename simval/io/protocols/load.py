@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from simval.arrays import Floats, frozen
 from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.protocols.companions import beside, companions, is_image_name, stem_of
+from simval.io.protocols.file_frames import file_frame_of, remembering
 from simval.io.protocols.fsl import FSL_FORMAT, fsl_pair, is_fsl_name, names_vectors, read_fsl
 from simval.io.protocols.gradient_file import read_gradient_file
 from simval.io.protocols.gradient_units import MRTRIX_FORMAT, to_protocol
@@ -35,6 +36,9 @@ SpecSource = PathLike | Mapping[str, Any] | ProtocolSpec
 # Any: the objects of other libraries, which are known by their attributes.
 ProtocolSource = SpecSource | Protocol | tuple[PathLike, PathLike] | Any
 
+# The rounding in an affine, in radians.
+_NO_TURN = 1e-4
+
 
 @dataclass(frozen=True)
 class LoadedProtocol:
@@ -45,7 +49,18 @@ class LoadedProtocol:
     frame: Frame = "voxel"
     files: tuple[Path, ...] = ()
 
-    def along_voxel_axes(self, affine: Floats) -> Protocol:
+    @property
+    def unturned(self) -> Protocol:
+        """The protocol for a caller to keep, who may later give it with an image."""
+        return remembering(self.frame, self.protocol) if self.files else self.protocol
+
+    def along_voxel_axes(self, affine: Floats, caution: Callable[[str], None] = warn) -> Protocol:
+        if not np.allclose(to_voxel_axes(file_frame_of(self.protocol), affine), np.eye(3), atol=_NO_TURN):
+            caution(
+                f"the protocol '{self.protocol.name}' was read from files whose directions are turned for "
+                "this image, but a Protocol is never turned, so directions will be mirrored or rotated. Give "
+                "the files themselves or, if the vectors lie along the voxel axes already, its .to_pandas()"
+            )
         if self.format == VECTORS_FORMAT and np.linalg.det(affine[:3, :3]) > 0:
             warn(
                 "the vectors were read as FSL's, which for this image reverses their first axis. If they lie "
@@ -88,12 +103,13 @@ def load_protocol(
     Every function that takes a protocol also takes DIPY's gradient table, a pair of arrays (b-values,
     vectors), a DataFrame with a signal table's columns, and a design or a simulation.
 
-    Directions stay in the file's own axes. A relative path is looked for under `relative_to`.
+    Directions stay in the file's own axes, so with an image give the files themselves.
+    A relative path is looked for under `relative_to`.
 
     >>> len(load_protocol("hcp"))
     288
     """
-    return open_protocol(source, big_delta, small_delta, te, relative_to).protocol
+    return open_protocol(source, big_delta, small_delta, te, relative_to).unturned
 
 
 def open_protocol(

@@ -35,7 +35,7 @@ def with_timings(
     if np.isnan(big).any() != np.isnan(small).any():
         raise InputError("only one of Δ and δ is known", f"Give both {BIG_DELTA} and {SMALL_DELTA}")
     try:
-        timed = Protocol.from_b(protocol.directions, protocol.b, big, small, echo, protocol.name)
+        timed = type(protocol).from_b(protocol.directions, protocol.b, big, small, echo, protocol.name)
     except InputError as error:
         place = ", ".join(filter(None, (f"{BIG_DELTA}, {SMALL_DELTA} and {TE}", error.place)))
         raise InputError(error.cause, error.remedy, place=place) from None
