@@ -45,7 +45,7 @@ EXAMPLES = {
     "score": ["score phantom --map ndi=ICVF.nii.gz --map odi=OD.nii.gz --out out/score"],
     "list": ["list models"],
     "protocol": ["protocol hcp", "protocol dwi.bval --big-delta 40 --small-delta 20 --out dwi.scheme"],
-    "cache": ["cache --clear"],
+    "cache": ["cache", "cache --clear"],
 }
 
 

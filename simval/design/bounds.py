@@ -1,14 +1,17 @@
 """Fisher information, Cramér-Rao bounds, and what a protocol cannot determine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.design.problem import DesignProblem, is_angle
+from simval.design.problem import DesignProblem, derived_indices, is_angle
 from simval.models.model import Model
-from simval.runtime.display import Plotted
+from simval.models.structure.indices import is_held
+from simval.runtime.display import BriefDict, Plotted
+from simval.settings.design import TARGETS
 
 DIRECTIONS = 20
 
@@ -52,8 +55,15 @@ class Bounds(Plotted):
         return [name for name in names if np.isinf(self.sd[name]).any()]
 
 
+class _ByName(BriefDict):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"{name} has no bound; {', '.join(self)} have. Name a derived value in {TARGETS}")
+
+
 def bounds_of(problem: DesignProblem, protocol: Protocol) -> Bounds:
     problem = problem.for_protocol(protocol)
+    indices = (name for name in derived_indices(problem.model) if not is_held(problem.model, name))
+    problem = replace(problem, targets=(*problem.targets, *indices))
     samples = problem.samples(DIRECTIONS)
     relative = np.array([information_of(problem.sensitivities(protocol, tissue)) for tissue in samples])
     variances = {name: variance(relative, slope) for name, slope in problem.slopes(samples).items()}
@@ -62,8 +72,8 @@ def bounds_of(problem: DesignProblem, protocol: Protocol) -> Bounds:
         model.names,
         problem.quantities(problem.tissues),
         relative / scales[..., None] / scales[..., None, :],
-        {name: np.sqrt(by_direction.mean(axis=1)) for name, by_direction in variances.items()},
-        {name: np.sqrt(by_direction.max(axis=1)) for name, by_direction in variances.items()},
+        _ByName({name: np.sqrt(by_direction.mean(axis=1)) for name, by_direction in variances.items()}),
+        _ByName({name: np.sqrt(by_direction.max(axis=1)) for name, by_direction in variances.items()}),
         [spot for tissue, matrix in enumerate(relative) for spot in _blind_spots(model, tissue, matrix[0])],
         tuple(name for name in model.names if is_angle(model, name)),
     )

@@ -14,7 +14,7 @@ from simval.design.tissues import free_axes, main_angles, tissue_grid, turned
 from simval.errors import InputError, suggest
 from simval.models.model import Model
 from simval.models.registry import get_model
-from simval.models.structure.indices import OTHER_FORM, is_held
+from simval.models.structure.indices import INDICES, OTHER_FORM, is_held
 from simval.models.user_function import require_numbers
 from simval.runtime.display import Brief
 
@@ -27,6 +27,7 @@ class DesignProblem(Brief):
     """`tissues` is [tissues, parameters], and `any_direction` says that their fibres may point anywhere.
 
     With a `rival`, the objective is to tell the model from it. `t2` is infinite where none is given.
+    `indices` names those of NDI and ODI by which the tissues were given.
     """
 
     model: Model
@@ -38,6 +39,7 @@ class DesignProblem(Brief):
     snr_te: float
     t2: float
     noise: str
+    indices: tuple[str, ...] = ()
 
     @property
     def tissue_values(self) -> dict[str, Floats]:
@@ -45,9 +47,19 @@ class DesignProblem(Brief):
         return self.model.named(self.tissues)
 
     @property
+    def as_given(self) -> dict[str, Floats]:
+        """The `tissue_values`, with each of the `indices` in the place of its parameter."""
+        derived, index_of = self.model.derived(self.tissues), {INDICES[name]: name for name in self.indices}
+        # Rounded, so that an index that was given one value has one.
+        return {
+            index_of.get(name, name): derived[index_of[name]].round(12) if name in index_of else values
+            for name, values in self.tissue_values.items()
+        }
+
+    @property
     def varied(self) -> list[str]:
-        """The parameters in which the tissues differ."""
-        return [name for name, values in self.tissue_values.items() if np.ptp(values) > 0]
+        """The given values in which the tissues differ."""
+        return [name for name, values in self.as_given.items() if np.ptp(values) > 0]
 
     def samples(self, directions: int) -> Floats:
         """[tissues, fibre directions, parameters]; one direction, if it is known or does not matter."""
@@ -152,7 +164,15 @@ def build_problem(spec: ProblemSpec) -> DesignProblem:
         rival = rival.fix({name: value for name, value in spec.fix.items() if name in rival.settable})
     any_direction = bool(free_axes(model)) and spec.values.keys().isdisjoint(main_angles(model))
     targets, t2 = _targets(model, spec.targets), spec.t2 or math.inf
-    return DesignProblem(model, tissues, any_direction, targets, rival, spec.snr, spec.snr_te, t2, spec.noise)
+    indices = tuple(name for name in derived_indices(model) if name in spec.values or name in spec.fix)
+    return DesignProblem(
+        model, tissues, any_direction, targets, rival, spec.snr, spec.snr_te, t2, spec.noise, indices
+    )
+
+
+def derived_indices(model: Model) -> list[str]:
+    """Those of NDI and ODI that follow from its parameters."""
+    return [derived.name for derived in model.derived_quantities if derived.name in INDICES]
 
 
 def _targets(model: Model, asked: list[str]) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from simval.models.parameter import Derived, Parameter
 from simval.models.sets import all_combinations, compartments_in, model_set, set_names
 from simval.models.structure.indices import is_held
 from simval.models.user_function import PROTOCOL_ARGUMENTS, arguments_of
+from simval.runtime.display import BriefList
 from simval.settings.models import PLUGIN, TISSUE, TISSUE_DIFFUSIVITY
 
 # Papers use these letters for other things too.
@@ -128,7 +129,7 @@ def get_models(names: str | Model | Iterable[str | Model], tissue: str = TISSUE.
                 )
     if not models:
         raise InputError("no model is named", f"Give names, or one of the sets {', '.join(set_names())}")
-    return list(models.values())
+    return BriefList(models.values())
 
 
 def _names_in(text: str) -> list[Any]:

@@ -32,7 +32,7 @@ def add_reproduction(section: Section, result: StudyResult) -> None:
         )
     if result.origin.source:
         section.code(run_command(result))
-        section.text("The study's settings are below. results.json also has every default, and all results.")
+        section.text("The study's settings are below. A run with an output folder records every default too.")
         keys = spec.model_dump(exclude_unset=True, exclude={"claims", "plots", "title", "description"})
         lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in plain(keys).items())
         section.code("\n".join(lines))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+import inspect
 import os
 from collections.abc import Mapping, Sized
 from pathlib import Path
@@ -68,8 +69,18 @@ def _view(subject: object) -> Any:
     return importlib.import_module("simval.report.views").view_of(subject)
 
 
+class _PlainSignature:
+    """A class's arguments without their types, with which `help` would open on a screenful."""
+
+    def __get__(self, instance: object, owner: Any) -> inspect.Signature:
+        _, *parameters = inspect.signature(owner.__init__).parameters.values()
+        return inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+
+
 class Shown(Brief):
     """Has a summary, as text and as HTML, and tables."""
+
+    __signature__ = _PlainSignature()
 
     def __repr__(self) -> str:
         return clipped(_view(self).summary().text())

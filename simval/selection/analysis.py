@@ -73,13 +73,17 @@ class Analysis(Brief):
         return len(self.voxels) == 1
 
     @cached_property
+    def median_behind(self) -> Floats:
+        """Each model's score above the voxel's best, as a median over voxels; a failed fit is worst."""
+        behind = np.where(np.isnan(self.scores.behind), np.inf, self.scores.behind)
+        return np.median(behind[self.scores.winner >= 0], axis=0)
+
+    @cached_property
     def order(self) -> Ints:
-        """The models' indices, best first: by how far behind the best they are in the median voxel."""
-        scored = self.scores.winner >= 0
-        if not scored.any():
+        """The models' indices, best first: by `median_behind`, and then by their mean rank."""
+        if (self.scores.winner < 0).all():
             return np.arange(len(self.fits))
-        behind = np.where(np.isnan(self.scores.behind), np.inf, self.scores.behind)[scored]
-        return np.lexsort((self.scores.rank.mean(axis=0), np.median(behind, axis=0)))
+        return np.lexsort((self.scores.rank.mean(axis=0), self.median_behind))
 
     @cached_property
     def typical_voxel(self) -> int:

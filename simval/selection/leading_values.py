@@ -60,7 +60,7 @@ def limits_reached(fit: ModelFit, name: str) -> dict[str, Bools]:
     for limit in limits_at(model, fit.values):
         if source not in limit.names or not limit.reached.any():
             continue
-        if limit.kind == "bound" and quantity != NDI:
+        if limit.kind == "bound" and (quantity == NDI) == (limit.set_on == NDI.name):
             found.append((f"at {_at_limit(values[limit.reached], quantity.unit)}", limit.reached))
         elif not (sum_is_of_ndi and len(limit.names) > 1):
             found.append((f"with {limit_in_words(fit, limit)}", limit.reached))
@@ -85,8 +85,8 @@ def limit_in_words(fit: ModelFit, limit: Limit) -> str:
             if not ordering.greater:
                 return f"the {lesser} summing to 1"
             return f"the {lesser} equal to the {labels[ordering.greater]}"
-    values = fit.values[limit.reached, model.names.index(first)]
-    return f"the {labels[first]} at {_at_limit(values, model.unit(first))}"
+    name = limit.set_on or first
+    return f"the {labels[name]} at {_at_limit(fit.named()[name][limit.reached], model.unit(name))}"
 
 
 def _at_limit(values: Floats, unit: str) -> str:

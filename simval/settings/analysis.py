@@ -19,8 +19,8 @@ from simval.settings.setting import Setting
 
 class _NumbersOrFile(allowed.NumberOrArray):
     def read(self, given: Any) -> Any:
-        # A nibabel image or a pandas table is checked as its file would be.
-        if hasattr(given, "dataobj") or hasattr(given, "iloc"):
+        # A nibabel image or a pandas table is checked as its file would be, and a fit's noise as its σ.
+        if hasattr(given, "dataobj") or hasattr(given, "iloc") or hasattr(given, "from_residuals"):
             return given
         if isinstance(given, str):
             parts = re.split(r", ?| +", given.strip())

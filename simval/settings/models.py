@@ -1,5 +1,7 @@
 """Which models are meant, and what is known of their parameters."""
 
+from typing import Any
+
 from simval.settings.allowed import ByName, Choice, Number, Numbers, Source
 from simval.settings.output import FORCE
 from simval.settings.protocol import TIMINGS
@@ -13,8 +15,25 @@ TISSUE = Setting("tissue", "in-vivo", _STATES, "Sets d_par in NODDI and the Acti
 MODELS = Setting(
     "models", None, Source("names", many=True), "A set of models, or names with commas between them.", "NAMES"
 )
+
+
+def is_fitted(given: Any) -> bool:
+    """Whether this is a fit, or its maps, values or rows. Those have a chi2, and no model does."""
+    return "chi2" in getattr(given, "maps", given)
+
+
+class _ValuesOrFit(ByName):
+    def read(self, given: Any) -> Any:
+        return given if is_fitted(given) else super().read(given)
+
+
 VALUES = Setting(
-    "values", None, ByName(Number()), "A parameter, in µm, ms, µm²/ms or radians.", "NAME=VALUE", "--set"
+    "values",
+    None,
+    _ValuesOrFit(Number()),
+    "A parameter, in µm, ms, µm²/ms or radians.",
+    "NAME=VALUE",
+    "--set",
 )
 FIX = Setting("fix", {}, ByName(Number()), "Hold a parameter in fits.", "NAME=VALUE")
 BOUNDS = Setting("bounds", {}, ByName(Numbers(2, "0.5,5")), "Bound a parameter.", "NAME=LOW,HIGH", "--bound")

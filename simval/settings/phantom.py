@@ -47,4 +47,7 @@ PHANTOM = (
     *TIMINGS,
     FORCE,
 )
-SCORE = (SCALE, TOOL, SCANNER_AXES, TOLERANCE, RADIUS, FORCE)
+OF_A_CARD = tuple(
+    replace(each, help=f"Only for a population's phantom. {each.help}") for each in (TOLERANCE, RADIUS)
+)
+SCORE = (SCALE, TOOL, SCANNER_AXES, *OF_A_CARD, FORCE)

@@ -1,5 +1,6 @@
 """What a study's parameters, swept values and measures are called in findings, on axes and in tables."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,6 +58,7 @@ _MEASURE_NAMES = {
     "success_rate": "share of starts that find the best fit",
     "win_rate": "share of repeats won",
 }
+_SWEPT_NUMBER = re.compile(r"(?:(?<=\()|(?<=, ))(?P<key>[\w.]+) (?P<value>-?\d+(\.\d+)?(e[-+]\d+)?)(?=[,)])")
 _IN_THE_PARAMETERS_UNIT = ("mean", "bias", "model_bias", "sd", "rmse")
 
 
@@ -157,6 +159,24 @@ def unit_of(name: str) -> str:
     """The unit of a built-in value or a swept key; "" for a pure number."""
     builtin = builtin_quantities().get(name)
     return builtin.unit if builtin else _KEY_UNITS.get(name.rpartition(".")[2], "")
+
+
+def with_units(name: str) -> str:
+    """The name of a point of a sweep as a reader sees it. Files keep it without units.
+
+    >>> with_units("cylinders (radius 1, fraction 0.4)")
+    'cylinders (radius 1 µm, fraction 0.4)'
+    """
+
+    def completed(found: re.Match[str]) -> str:
+        unit = unit_of(found["key"])
+        return (
+            f"{found['key']} {amount(float(found['value']), unit)}"
+            if unit == "rad"
+            else with_unit(found[0], unit)
+        )
+
+    return _SWEPT_NUMBER.sub(completed, name)
 
 
 def quantity_name(quantity: str) -> str:

@@ -4,12 +4,14 @@ import nibabel
 import numpy as np
 import pytest
 
+import simval
 from simval.acquisition.protocol import Protocol
 from simval.commands.validation.phantom import make_phantom
 from simval.commands.validation.score import score_phantom
 from simval.errors import InputError, SimvalWarning
 from simval.exact.signal import exact_signal
 from simval.io.signals.dataset import load_dataset
+from simval.report.validation.phantom import score_page
 
 PROTOCOL = {"shells": [{"b": 1000}], "directions": 20, "b0": 3, "big_delta": 20, "small_delta": 5}
 THIN_AXON = {"axons": {"packing": "isolated", "radius": 0.5, "direction": [1, 2, 2]}}
@@ -134,3 +136,24 @@ def test_bad_maps_are_refused(folder, tmp_path):
     (tmp_path / "phantom.json").write_text("[]")
     with pytest.raises(InputError, match="not a phantom's record"):
         score_phantom(tmp_path, folder / "truth")
+
+
+@pytest.mark.filterwarnings("ignore::simval.SimvalWarning")
+def test_a_fit_is_scored_as_a_study_would_score_it(tmp_path):
+    phantom = make_phantom("cylinders", "noddi", repeats=4, walkers=500, threads=1)
+    fit = simval.fit("NODDI", phantom, out=tmp_path, threads=1)
+    for maps in (fit, fit.values, tmp_path):
+        scored = score_phantom(phantom, maps)
+        assert "d_par" not in [row["parameter"] for row in scored]
+        (grid,) = score_page(scored.layout, scored.maps, scored.scored).opening.blocks
+        cells = dict(zip(dict(grid["columns"]), grid["rows"][0], strict=True))
+        assert list(cells)[1:4] == ["NDI", "ODI", "Free-water fraction"]
+        assert cells["Axial diffusivity"].text == "held at 1.7 µm²/ms"
+    true, fitted = scored.plot("maps").axes[:2]
+    assert true.images[0].get_clim() == fitted.images[0].get_clim()
+    pages = [
+        each.report(tmp_path / f"{name}.html").read_text() for name, each in (("p", phantom), ("f", fit))
+    ]
+    assert not any(
+        file in text for text in (*pages, repr(phantom)) for file in ("dwi.nii", "truth/", ".json")
+    )

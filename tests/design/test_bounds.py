@@ -7,6 +7,7 @@ from simval.acquisition.protocol import Protocol
 from simval.commands.design import cramer_rao, design_protocol
 from simval.design.noise import rician_efficiency
 from simval.design.tissues import MOST_TISSUES, tissue_grid, turned
+from simval.errors import InputError
 from simval.io.protocols.load import load_protocol
 from simval.models import registry
 from simval.models.parameter import Parameter
@@ -148,3 +149,19 @@ def test_a_parameter_is_an_angle_by_its_declaration_and_not_by_its_name(monkeypa
     )
     design = design_protocol(model, {"d": 1, "alpha": 0.7}, snr=50, compare="hcp", repeats=10, threads=1)
     assert "% in d and " in design.findings[0] and design.findings[0].endswith("% in alpha.")
+
+
+def test_ndi_and_odi_have_bounds_without_being_targets_and_are_shown_as_given():
+    values = {"ndi": [0.4, 0.7], "odi": 0.2, "f_iso": 0.1}
+    bounds, asked = (cramer_rao("NODDI", "noddi", values, snr=30, targets=each) for each in ([], "ndi"))
+    assert bounds.sd["ndi"] == pytest.approx(asked.sd["ndi"])
+    design = design_protocol("NODDI", values, compare="noddi", snr=30, repeats=10, threads=1)
+    axes = design.plot().axes[0]
+    assert (axes.get_xlabel(), axes.lines[0].get_xdata().tolist()) == ("NDI", [0.4, 0.7])
+    assert design.comparison.problem.as_given["odi"].tolist() == [0.2, 0.2]
+    assert set(design.to_pandas("bounds")["parameter"]) == {"s0", "f_intra", "f_iso", "kappa"}
+
+
+def test_a_missing_snr_is_named():
+    with pytest.raises(InputError, match="Give snr"):
+        design_protocol("Ball", {"d_par": 1}, compare="noddi")

@@ -39,3 +39,18 @@ def test_each_voxel_is_counted_once_at_the_limit_that_it_rests_on(fit, name, exp
 def test_an_index_does_not_lead_for_a_parameter_that_is_held():
     assert leading_names(simval.get_model("NODDI").fix(kappa=4)) == ["ndi", "f_iso"]
     assert leading_names(simval.get_model("ZeppelinWatson")) == ["odi", "f_intra", "d_par", "d_perp"]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "words"),
+    [
+        ({"ndi": (0.1, 0.3)}, "the NDI at 0.3. That is a limit (ndi ≤ 0.3)"),
+        ({"odi": (0.2, 0.5)}, "the ODI at 0.2. That is a limit (odi ≥ 0.2)"),
+        ({"kappa": (1, 3)}, "the Watson κ at 3. That is a limit (kappa ≤ 3)"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::simval.SimvalWarning")
+def test_a_bound_is_named_as_it_was_given(bounds, words):
+    signal = simval.predict("NODDI", "noddi", {"ndi": 0.6, "odi": 0.1, "f_iso": 0.1})
+    result = simval.fit("NODDI", signal, "noddi", sigma=0.01, noise="gaussian", bounds=bounds)
+    assert any(words in warning for warning in result.warnings)

@@ -61,7 +61,7 @@ COMMANDS = [
     Command("substrate", "build_substrate", [running.NEW_SEED], "load_substrate_spec", ("cylinder",)),
     Command("simulate", "simulate", simulation.SIMULATE, "load_protocol", ("cylinder", "hcp")),
     Command("replay", "replay", simulation.REPLAY, "read_walk", ("walk.h5", "hcp")),
-    Command("predict", "predict", models.PREDICT, "model_taking", ("Ball", "hcp")),
+    Command("predict", "predict", models.PREDICT, "get_model", ("Ball", "hcp")),
     Command("fit", "fit", analysis.FIT, "load_dataset", ("Ball", "signal.csv")),
     Command("rank", "rank", analysis.FIT, "load_dataset", ("signal.csv",), {"models": "Ball"}),
     Command("design", "design_protocol", design.DESIGN, "_scans", ("Ball",), {"snr": 30}),

@@ -23,7 +23,7 @@ from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times
 from simval.io.results.fit_result import DatasetFit
 from simval.io.results.fit_tables import appending, average_rows, fit_rows, ranking_rows, uncertainty_rows
-from simval.io.results.records import csv_entry, write_json
+from simval.io.results.records import write_json
 from simval.io.signals.dataset import Data, Dataset, MapSource, file_of, load_dataset
 from simval.io.signals.nifti import write_maps
 from simval.io.text.toml_file import validate
@@ -35,7 +35,7 @@ from simval.selection.candidates import configure_models
 from simval.selection.cautions import cautions
 from simval.selection.dataset_analysis import DatasetAnalysis, FitResult, analyse_dataset
 from simval.selection.findings import findings
-from simval.selection.noise_level import settle_noise
+from simval.selection.noise_level import NoiseLevel, settle_noise
 from simval.selection.settings import AnalysisSettings
 from simval.settings import analysis as declared
 from simval.settings.models import TISSUE
@@ -52,7 +52,7 @@ def fit(
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
-    sigma: MapSource | None = None,
+    sigma: MapSource | NoiseLevel | None = None,
     mask: MapSource | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,
@@ -93,14 +93,15 @@ def fit(
     """Fit a model to every voxel of `data`.
 
     `data` is a file (a table or a NIfTI image), an array [..., rows], a nibabel image, a DataFrame, a
-    simulation or a phantom. `protocol` may be left out if the data carries it, or it lies beside the image.
-    With `out`, write fits.csv, results.json, report.html and, for an image, a map of each parameter.
+    simulation, a list of them, or a phantom. `protocol` may be left out if the data carries it, or it lies
+    beside the image. With `out`, write fits.csv, results.json, report.html and, for an image, a map of each
+    parameter.
 
     Returns the fit. Its `values` are arrays over the voxels by name: each estimate (in µm, ms, µm²/ms
     or radians), its standard error as NAME_se, chi2 and n_rows. Its `maps` are the same in the data's shape.
     `status` says how each fit ended, `noise` which σ was used, and `findings` and `warnings` what the report
     says. `analysis` holds each method's whole result. `sigma` may be one number, one for each row or voxel,
-    or a map on an image's grid.
+    a map on an image's grid, or another fit's `noise`.
 
     >>> from simval.commands.predict import predict
     >>> signal = predict("BallStick", "hcp", {"f_intra": 0.6, "d_par": 1.7})
@@ -185,10 +186,7 @@ def _tables(stage: Path | None, dataset: Dataset, ranked: bool) -> Iterator[Call
 
         def write(analysis: Analysis) -> None:
             indices = None if dataset.indices is None else dataset.indices[analysis.voxels]
-            rows = fit_rows(analysis, indices)
-            if dataset.labels:
-                rows = (row | {"label": csv_entry(dataset.labels[row["voxel"]])} for row in rows)
-            append("fits.csv", rows)
+            append("fits.csv", fit_rows(analysis, indices, dataset.labels))
             if ranked:
                 append("ranking.csv", ranking_rows(analysis))
                 append("average.csv", average_rows(analysis))

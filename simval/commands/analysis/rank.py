@@ -14,6 +14,7 @@ from simval.io.results.fit_result import DatasetFit
 from simval.io.signals.dataset import Data, MapSource
 from simval.models.model import Model
 from simval.models.registry import get_models
+from simval.selection.noise_level import NoiseLevel
 from simval.settings import analysis as declared
 from simval.settings.models import TISSUE
 from simval.settings.output import FORCE
@@ -26,8 +27,8 @@ def rank(
     protocol: ProtocolSource | None = None,
     out: PathLike | None = None,
     *,
-    models: str | Sequence[str | Model],
-    sigma: MapSource | None = None,
+    models: str | Sequence[str | Model] = (),
+    sigma: MapSource | NoiseLevel | None = None,
     mask: MapSource | None = None,
     tissue: str = TISSUE.default,
     noise: str = declared.NOISE.default,

@@ -136,7 +136,7 @@ def make_phantom(
 
         with destination.staged() as stage:
             write_phantom(stage, phantom)
-            phantom_page(phantom).write(stage)
+            phantom_page(phantom, beside_files=True).write(stage)
     return phantom
 
 

@@ -11,13 +11,14 @@ from simval.errors import InputError, warn
 from simval.io.atomic import PathLike
 from simval.io.output import contents
 from simval.io.output.destination import output_folder
+from simval.io.results.fit_result import FittedValues
 from simval.io.results.records import write_csv
 from simval.io.results.tool_maps import NOISE_FREE, ToolMaps, find_maps, read_maps
 from simval.io.signals.dataset import file_of
 from simval.io.signals.phantom_file import Phantom, read_layout
 from simval.models.truths import PROPERTIES
 from simval.settings.output import FORCE
-from simval.settings.phantom import MAPS, SCALE, SCANNER_AXES, SCORE, TOOL
+from simval.settings.phantom import MAPS, OF_A_CARD, SCALE, SCANNER_AXES, SCORE, TOOL
 from simval.settings.setting import takes
 from simval.settings.validation import RADIUS, TOLERANCE
 from simval.settings.words import as_words
@@ -61,13 +62,14 @@ def score_phantom(
     `scale` multiplies a map into our units. Directions are along the voxel axes unless `scanner_axes`.
     For a card, NAME_noise_free is the map that the tool made from noise_free.nii.gz.
     """
+    maps = maps.maps if isinstance(maps, FittedValues) else maps
     given = dict(locals())
     source = phantom if isinstance(phantom, Phantom | PopulationPhantom) else Path(phantom)
     if isinstance(source, Path) and holds_population(source):
         source = read_population_phantom(source)
     if isinstance(source, PopulationPhantom):
         return _score_population(source, **given)
-    for setting in (TOLERANCE, RADIUS):
+    for setting in OF_A_CARD:
         if given[setting.name] != setting.default:
             raise InputError("this is for the phantom of a population", "Leave it out", place=str(setting))
     layout = source.layout if isinstance(source, Phantom) else read_layout(source)
@@ -80,7 +82,7 @@ def score_phantom(
     inputs = [file for each in files.values() for file in file_of(each)]
     destination = None if out is None else output_folder(out, "score", contents.SCORE, inputs, force)
     estimates = read_maps(files, layout.grid, scale, scanner_axes)
-    result = score_maps(layout, estimates, tool)
+    result = score_maps(layout, estimates, tool, model)
     if not result.scores:
         raise InputError(_NO_MAP, f"Say which file is which with {MAPS}, from {', '.join(truths)}")
     for warning in result.warnings:

@@ -1,5 +1,6 @@
 """The limits that estimates rest on: bounds, orderings, the hindered part's floor and the cap on sizes."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -8,17 +9,22 @@ import numpy as np
 from simval.arrays import Bools, Floats
 from simval.models.common_parameters import F_INTRA
 from simval.models.model import Model
+from simval.models.structure.indices import INDICES
 
 _NEAR = 1e-6
 
 
 class Limit(NamedTuple):
-    """A limit as the inequality `text`, the parameters that it holds back, and the voxels that rest on it."""
+    """A limit as the inequality `text`, the parameters that it holds back, and the voxels that rest on it.
+
+    `set_on` is "ndi" or "odi", if the limit was given on that index.
+    """
 
     kind: Literal["bound", "ordering", "floor", "cap"]
     text: str
     names: tuple[str, ...]
     reached: Bools
+    set_on: str = ""
 
 
 def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
@@ -29,9 +35,9 @@ def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
         # A regression has no bounds, but its negative eigenvalues are set to 0.
         if model.log_linear:
             lower, upper = min(lower, 0), np.inf
-        yield Limit("bound", f"{name} ≥ {lower:g}", (name,), column <= lower + near)
-        capped = upper < parameter.upper
-        yield Limit("cap" if capped else "bound", f"{name} ≤ {upper:g}", (name,), column >= upper - near)
+        yield _bound(model, name, "≥", lower, column <= lower + near)
+        highest = _bound(model, name, "≤", upper, column >= upper - near)
+        yield highest._replace(kind="cap") if upper < parameter.upper else highest
     if model.log_linear:
         return
     matrix, bounds = model.ordering_rows
@@ -43,7 +49,8 @@ def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
     if model.ndi_range:
         ends = zip("≥≤", model.ndi_range, reached[len(model.orderings) :], strict=False)
         yield from (
-            Limit("bound", f"ndi {sign} {end:g}", (F_INTRA.name,), voxels) for sign, end, voxels in ends
+            Limit("bound", f"ndi {sign} {end:g}", (F_INTRA.name,), voxels, "ndi")
+            for sign, end, voxels in ends
         )
     if model.floor and model.floor.radial[-1] in model.names:
         yield Limit("floor", str(model.floor), model.floor.radial[-1:], reached[-1])
@@ -51,6 +58,14 @@ def limits_at(model: Model, values: Floats) -> Iterator[Limit]:
         shape, scale = (values[:, model.names.index(name)] for name in (size.shape, size.scale))
         text = f"({size.shape} + {size.offset:g}) · {size.scale} ≤ {size.largest:g}"
         yield Limit("cap", text, (size.scale,), (shape + size.offset) * scale >= size.largest - _NEAR)
+
+
+def _bound(model: Model, name: str, sign: str, end: float, reached: Bools) -> Limit:
+    # A model keeps a bound on ODI as one on κ, where it is no round number.
+    if name == INDICES["odi"] and model.compartments and "odi" in model.settable and float(f"{end:g}") != end:
+        odi = 2 / math.pi * math.atan2(1, end)
+        return Limit("bound", f"odi {'≥' if sign == '≤' else '≤'} {odi:g}", (name,), reached, "odi")
+    return Limit("bound", f"{name} {sign} {end:g}", (name,), reached)
 
 
 def on_bound(model: Model, values: Floats) -> Bools:

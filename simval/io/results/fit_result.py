@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simval.io.signals.dataset import Dataset
 from simval.models.model import Model
-from simval.runtime.display import Reported, clipped
+from simval.runtime.display import BriefDict, Reported, clipped
 from simval.selection.dataset_analysis import FitResult
 
 
@@ -40,14 +40,43 @@ class Maps(Mapping[str, NDArray[Any]]):
         return clipped(f"Maps of shape {self.dataset.inside.shape}: {', '.join(self)}")
 
 
+class FittedValues(BriefDict):
+    """A fit's flat arrays by name. They lead back to its `maps`, so they serve wherever those do."""
+
+    dataset: Dataset
+    model: Model | None
+
+    @property
+    def maps(self) -> Maps:
+        return Maps(self, self.dataset, self.model)
+
+
 @dataclass(frozen=True, eq=False)
 class DatasetFit(FitResult, Reported):
-    """A `FitResult` that knows its `dataset`, less the signals, and whether its models were `ranked`."""
+    """What `fit` and `rank` return.
+
+    `maps` has each estimate by name in the data's shape, in µm, ms, µm²/ms or radians, with its standard
+    error as NAME_se. `values` has the same as flat arrays over the voxels in the mask. In a ranking they are
+    those of each voxel's best model, whose index in `analysis.names` is `winner`.
+
+    `status` says how each fit ended, `noise` which σ was used, and `findings` and `warnings` what the report
+    says. `analysis` holds each method's whole result, and `dataset` describes the data, less its signals.
+    See also `to_pandas`, `plot` and `report`.
+    """
 
     dataset: Dataset
     ranked: bool
 
+    def __post_init__(self) -> None:
+        values = FittedValues(self.values)
+        values.dataset, values.model = self.dataset, self._model
+        object.__setattr__(self, "values", values)
+
+    @property
+    def _model(self) -> Model | None:
+        return None if self.ranked else self.analysis.models[0]
+
     @property
     def maps(self) -> Maps:
         """The `values` in the shape of the data, less its axis of measurements."""
-        return Maps(self.values, self.dataset, None if self.ranked else self.analysis.models[0])
+        return Maps(self.values, self.dataset, self._model)

@@ -17,19 +17,22 @@ from simval.selection.averaging import support
 Row = dict[str, Any]
 Columns = dict[str, Any]
 
-_TEXT_COLUMNS = ("model", "parameter", "on_bound", "undetermined", "second_minimum")
+_TEXT_COLUMNS = ("model", "parameter", "on_bound", "undetermined", "second_minimum", "label")
 
 
-def fit_rows(analysis: Analysis, places: Ints | None = None) -> Iterator[Row]:
-    """A row for each voxel and model, all with the same keys. `places` gives each voxel's i, j, k."""
+def fit_rows(analysis: Analysis, places: Ints | None = None, labels: Sequence[str] = ()) -> Iterator[Row]:
+    """A row for each voxel and model, all with the same keys.
+
+    `places` gives each voxel's i, j, k, and `labels` names the voxels of the whole data set.
+    """
     names = list(dict.fromkeys(name for estimates in analysis.estimates for name in estimates.values))
-    labels = {status.value: status.label for status in Status}
+    statuses = {status.value: status.label for status in Status}
     blocks = []
     for index, (fit, estimates) in enumerate(zip(analysis.fits, analysis.estimates, strict=True)):
         columns: Columns = {
             "voxel": analysis.voxels,
             "model": fit.model.name,
-            "status": [labels[code] for code in fit.status.tolist()],
+            "status": [statuses[code] for code in fit.status.tolist()],
             "n_params": fit.model.n_params,
             "chi2": fit.chi2,
             "log_likelihood": fit.log_likelihood,
@@ -45,7 +48,8 @@ def fit_rows(analysis: Analysis, places: Ints | None = None) -> Iterator[Row]:
         }
         columns |= _method_columns(analysis, index)
         columns |= {} if places is None else index_columns(places)
-        blocks.append(columns | _second_minimum_columns(fit))
+        columns |= _second_minimum_columns(fit)
+        blocks.append(columns | ({"label": [labels[voxel] for voxel in analysis.voxels]} if labels else {}))
     for rows in _by_voxel(analysis, blocks):
         yield from rows
 

@@ -9,7 +9,7 @@ import numpy as np
 from simval.acquisition.noise import add_rician_noise
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats
-from simval.runtime.display import Plotted
+from simval.runtime.display import BriefDict, Plotted
 from simval.walk.result import WalkSignal
 
 _COLUMN_ORDER = ("intra", "extra", "cells", "free_water")
@@ -29,6 +29,10 @@ class Simulation(WalkSignal, Plotted):
     record: dict[str, Any]
     sigma: float | None = field(default=None, kw_only=True)
     _before_noise: Floats | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("record", "compartments"):
+            object.__setattr__(self, name, BriefDict(getattr(self, name)))
 
     @property
     def noise_free(self) -> Floats:

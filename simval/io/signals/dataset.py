@@ -1,7 +1,7 @@
 """Signals together with their protocol, from whichever files hold them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +23,14 @@ from simval.io.protocols.load import ProtocolSource
 from simval.io.protocols.timings import Times, timing_files, with_timings
 from simval.io.results.simulation import Simulation
 from simval.io.signals.image_part import check_part
-from simval.io.signals.in_memory import AnyPhantom, frame_signals, with_own_protocol
+from simval.io.signals.in_memory import (
+    AnyPhantom,
+    added_noise,
+    frame_signals,
+    lists_simulations,
+    shared_protocol,
+    with_own_protocol,
+)
 from simval.io.signals.nifti import (
     ImageSource,
     VoxelGrid,
@@ -59,8 +66,8 @@ _FRAME_NOTES = {
 class Dataset(Brief):
     """`signals` is [voxels, measurements], and may lie on disk. `grid` places an image's voxels.
 
-    `labels` names the voxels of a table in long format. `cautions` were warned of as the files were read.
-    `mask` places the voxels of an array, and `sigma` is the noise that a simulation was given.
+    `labels` names the voxels of a table, which may be in long format. `cautions` were warned of as the files
+    were read. `mask` places the voxels of an array, and `sigma` is the noise that simulations were given.
     """
 
     protocol: Protocol
@@ -72,7 +79,8 @@ class Dataset(Brief):
     labels: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     mask: Bools | None = None
-    sigma: float | None = None
+    sigma: float | Floats | None = None
+    is_long: bool = False
 
     @property
     def n_voxels(self) -> int:
@@ -103,7 +111,7 @@ class Dataset(Brief):
 
 
 MapSource = PathLike | SpatialImage | ArrayLike
-Data = MapSource | Simulation | AnyPhantom | Dataset
+Data = MapSource | Simulation | Sequence[Simulation] | AnyPhantom | Dataset
 
 
 def _finite_or_nan(signals: Floats) -> Floats:
@@ -139,7 +147,9 @@ def load_dataset(
         dataset = _load_image(path, protocol, region, timings)
     elif is_image(data):
         dataset = _load_image(data, protocol, region, timings)
-    elif mask is not None and (path or is_frame(data) or isinstance(data, Dataset | Simulation)):
+    elif mask is not None and (
+        path or is_frame(data) or isinstance(data, Dataset | Simulation) or lists_simulations(data)
+    ):
         raise InputError("a mask needs a NIfTI image or an array as the data", "Leave the mask out", path)
     elif isinstance(data, Dataset):
         if protocol is not None:
@@ -182,12 +192,14 @@ def _of_table(read: TableSignals, name: str, files: tuple[Path, ...], timings: T
     listed = ", ".join(f"{voxel} is {label}" for voxel, label in enumerate(read.labels[:_LABELS_TO_LIST]))
     more = ", ..." if len(read.labels) > _LABELS_TO_LIST else ""
     notes = (f"Each label of the table was fitted as a voxel: {listed}{more}.",) if read.labels else ()
-    return Dataset(protocol, read.signals, name, None, files, notes, read.labels, read.cautions)
+    return Dataset(
+        protocol, read.signals, name, None, files, notes, read.labels, read.cautions, is_long=read.is_long
+    )
 
 
 def _load_object(data: Any, source: ProtocolSource | None, timings: Timings) -> Dataset:
     files = tuple(protocols.protocol_files(source))
-    if not (is_frame(data) or isinstance(data, Simulation | AnyPhantom)):
+    if not (is_frame(data) or isinstance(data, Simulation | AnyPhantom) or lists_simulations(data)):
         protocol = _required_protocol(source, timings, None)
         signals = by_voxel(data, len(protocol), voxels_first=True)
         return Dataset(protocol, signals, files=files, mask=_everywhere(np.shape(data)))
@@ -197,6 +209,11 @@ def _load_object(data: Any, source: ProtocolSource | None, timings: Timings) -> 
         read = with_own_protocol(data.protocol, data.signal[None], named, "simulation")
         dataset = _of_table(read, "the simulation", files, timings)
         return replace(dataset, mask=_everywhere(data.signal.shape), sigma=data.sigma)
+    if lists_simulations(data):
+        read = with_own_protocol(
+            shared_protocol(data), np.array([s.signal for s in data]), named, "simulations"
+        )
+        return replace(_of_table(read, "the simulations", files, timings), sigma=added_noise(data))
     if isinstance(data, AnyPhantom):
         read = with_own_protocol(data.protocol, data.signals, named, "phantom")
         return replace(_of_table(read, "the phantom", files, timings), grid=data.grid)
@@ -232,7 +249,7 @@ def _load_image(
     scan: ImageSource, source: ProtocolSource | None, mask: ImageSource | ArrayLike | None, timings: Timings
 ) -> Dataset:
     image, path, file = open_image(scan), name_of(scan), next(iter(file_of(scan)), None)
-    cautions = tuple(check_part(file)) if file else ()
+    cautions = list(check_part(file)) if file else []
     volumes = count_volumes(image, path)
     if source is None and file is None:
         raise InputError("an image does not carry its protocol", "Give the protocol after the data")
@@ -250,8 +267,8 @@ def _load_image(
     note += f"Those{origin} were {_FRAME_NOTES[loaded.frame]}."
     files = (*file_of(scan), *gradient_files, *file_of(mask))
     signals = read_voxels(image, path, grid)
-    protocol = loaded.along_voxel_axes(image.affine)
-    return Dataset(protocol, signals, stem_of(path), grid, files, (note,), cautions=cautions)
+    protocol = loaded.along_voxel_axes(image.affine, cautions.append)
+    return Dataset(protocol, signals, stem_of(path), grid, files, (note,), cautions=tuple(cautions))
 
 
 def _rises_with_b(dataset: Dataset) -> Iterator[str]:

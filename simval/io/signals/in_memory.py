@@ -1,7 +1,7 @@
 """Signals that are in memory: in a DataFrame, or in a result that has its own protocol."""
 
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, runtime_checkable
 
@@ -12,6 +12,7 @@ from simval.arrays import Floats
 from simval.errors import InputError
 from simval.io.protocols.named_columns import names_a_protocol
 from simval.io.protocols.objects import protocol_as_columns
+from simval.io.results.simulation import Simulation
 from simval.io.signals.nifti import VoxelGrid
 from simval.io.signals.table_signals import TableSignals, signals_in_table
 from simval.io.tables.data_frame import FRAME, frame_as_table
@@ -67,3 +68,26 @@ def with_own_protocol(own: Protocol, signals: Floats, named: Protocol | None, na
     )
     read = signals_in_table(table, named)
     return TableSignals(read.protocol, signals, cautions=read.cautions)
+
+
+def lists_simulations(data: object) -> bool:
+    return isinstance(data, list | tuple) and any(isinstance(each, Simulation) for each in data)
+
+
+def shared_protocol(simulations: Sequence[Simulation]) -> Protocol:
+    """The protocol of simulations that are to be the voxels of one data set."""
+    if not all(isinstance(each, Simulation) for each in simulations):
+        raise InputError("the data mixes simulations with other things", "Give the .signal of each")
+    first, *others = ([*protocol_as_columns(each.protocol).values()] for each in simulations)
+    for number, columns in enumerate(others, 2):
+        if not np.array_equal(first, columns, equal_nan=True):
+            raise InputError(f"simulations 1 and {number} have different protocols", "Fit each by itself")
+    return simulations[0].protocol
+
+
+def added_noise(simulations: Sequence[Simulation]) -> float | Floats | None:
+    """Their one σ, or that of each as [voxels, 1]; None unless all were given noise."""
+    levels = [each.sigma for each in simulations]
+    if None in levels:
+        return None
+    return levels[0] if len(set(levels)) == 1 else np.array(levels, dtype=float)[:, None]

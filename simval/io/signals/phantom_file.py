@@ -18,7 +18,7 @@ from simval.io.protocols.write import write_protocol
 from simval.io.results.records import JSON_FORMAT_VERSION, write_json
 from simval.io.signals.nifti import ImageSource, VoxelGrid, name_of, read_map, write_maps
 from simval.io.text.decoding import errors_in, read_text
-from simval.runtime.display import Brief
+from simval.runtime.display import Brief, BriefDict
 
 # With a negative determinant FSL's frame is the voxel axes, so tools that ignore its rule are right too.
 AFFINE = np.diag([-2.0, 2.0, 2.0, 1.0])
@@ -60,7 +60,7 @@ class PhantomLayout(Brief, BaseModel):
         if any(tissue.axes for tissue in self.tissues):
             axes = [np.resize(tissue.axes or np.nan, (self.shape[2], 3)) for tissue in self.tissues]
             maps["direction"] = np.concatenate(axes)
-        return maps
+        return BriefDict(maps)
 
 
 @dataclass(frozen=True, eq=False)

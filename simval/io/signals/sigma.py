@@ -1,5 +1,6 @@
 """Reads the σ that a user gives: one number, one for each row, or one for each voxel."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,15 @@ from simval.settings.analysis import MASK, SIGMA
 from simval.wording import listed
 
 
-def read_sigma(given: float | Floats | ImageSource | None, dataset: Dataset) -> NoiseLevel | None:
+def read_sigma(
+    given: float | Floats | ImageSource | NoiseLevel | None, dataset: Dataset
+) -> NoiseLevel | None:
     """σ as a number, as [rows] or as [voxels, 1], for the whole of this data set."""
     if given is None:
-        return NoiseLevel(dataset.sigma, "as it was added") if dataset.sigma else None
+        return NoiseLevel(dataset.sigma, "as it was added") if dataset.sigma is not None else None
+    if isinstance(given, NoiseLevel):
+        level = read_sigma(given.sigma, dataset)
+        return level and replace(level, from_residuals=given.from_residuals)
     file = name_of(given) if isinstance(given, Path) or is_image(given) else None
     file = FRAME if is_frame(given) else file
     try:
@@ -74,9 +80,9 @@ def _in_table(table: Table, dataset: Dataset) -> Floats:
     wanted = [label.casefold() for label in dataset.labels]
     for names in columns:
         places = {name.strip().casefold(): place for place, name in enumerate(names)}
-        if places.keys() == set(wanted):
+        if sorted(places) == sorted(wanted):
             return values[[places[label] for label in wanted], None]
-    if columns:
+    if columns and dataset.is_long:
         raise InputError(f"its labels are not those of the data: {listed(dataset.labels[:10])}", "Match them")
     return values
 

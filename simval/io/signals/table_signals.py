@@ -21,6 +21,7 @@ from simval.io.protocols.named_columns import (
 from simval.io.signals.carried_protocol import mismatches, with_carried_timings
 from simval.io.signals.long_format import NAMES_A_SAMPLE, unstack
 from simval.io.signals.signal_file import by_voxel
+from simval.io.signals.wide_format import NOT_THE_PROTOCOLS, wide_labels
 from simval.io.tables.load import holds_variables, read_table, read_variables, split_part
 from simval.io.tables.variables import chosen, is_vector, refuse_to_choose, short_name, table_of_columns
 from simval.io.text.decoding import errors_in
@@ -44,12 +45,13 @@ _SIGNAL_VARIABLE = re.compile("signals?|dwi|data", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class TableSignals:
-    """`signals` is [voxels, measurements]. `labels` names the voxels of a table in long format."""
+    """`signals` is [voxels, measurements]. `labels` names the voxels, if the table does."""
 
     protocol: Protocol
     signals: Floats
     labels: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    is_long: bool = False
 
 
 def read_signals(path: Path, named: Protocol | None) -> TableSignals:
@@ -71,10 +73,11 @@ def _with_protocol(
 ) -> TableSignals:
     labels: tuple[str, ...] = ()
     disorder: tuple[str, ...] = ()
+    stacked, columns = None, []
     if isinstance(values, list):
         assert table is not None
         disorder = _volumes_out_of_order(table, named, file)
-        stacked = unstack(table, values, len(named) if named else None)
+        stacked, columns = unstack(table, values, len(named) if named else None), values
         table, values, labels = (
             (stacked.table, stacked.signals, stacked.labels)
             if stacked
@@ -82,10 +85,13 @@ def _with_protocol(
         )
     if named is None and (table is None or not names_a_protocol(table)):
         raise InputError("the data does not carry its protocol", "Name the protocol after the data")
+    is_long = stacked is not None
+    if table is not None and columns and not is_long:
+        labels = wide_labels(table, columns, np.shape(values), len(named) if named else len(table.values))
     if table is None or not protocol_columns(table):
         assert named is not None
         signals = by_voxel(values, len(named), voxels_first=False)
-        return TableSignals(named, signals, labels, disorder)
+        return TableSignals(named, signals, labels, disorder, is_long)
     protocol = named or to_protocol(read_named_columns(table), file.stem)
     if len(table.values) not in (1, len(protocol)):
         raise InputError(
@@ -94,7 +100,7 @@ def _with_protocol(
         )
     signals = by_voxel(values, len(protocol), voxels_first=False)
     if named is None:
-        return TableSignals(protocol, signals, labels)
+        return TableSignals(protocol, signals, labels, is_long=is_long)
     table = replace(table, values=np.broadcast_to(table.values, (len(named), table.values.shape[1])))
     cautions = list(disorder)
     if found := mismatches(table, named):
@@ -106,7 +112,7 @@ def _with_protocol(
         protocol = with_carried_timings(table, named)
     except InputError as error:
         cautions.append(f"{file}: its timings were not used: {error.cause}")
-    return TableSignals(protocol, signals, labels, tuple(cautions))
+    return TableSignals(protocol, signals, labels, tuple(cautions), is_long)
 
 
 def _volumes_out_of_order(table: Table, named: Protocol | None, file: Path) -> tuple[str, ...]:
@@ -185,7 +191,7 @@ def _in_table(table: Table) -> tuple[Table, list[int]]:
     # Among columns lettered a, b, c, the second is a voxel and not the b-value.
     if not names_a_protocol(table) and (len(protocol_columns(table)) == width or "a" in names):
         table = replace(
-            table, names=tuple(f"column {name}" if recognise(name) else name for name in table.names)
+            table, names=tuple(NOT_THE_PROTOCOLS + name if recognise(name) else name for name in table.names)
         )
     others = {place for place, _ in protocol_columns(table).values()}
     if protocol_columns(table).keys() == {"G"} and (name := table.names[min(others)]).strip() in ("g", "G"):

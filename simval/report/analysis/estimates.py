@@ -23,6 +23,10 @@ _HISTOGRAMS = 9
 _FEWEST_VOXELS_FOR_HISTOGRAMS = 20
 _OF_ONE_VOXEL = ("Estimate", "Standard error", "95% interval", "Note")
 _OF_MANY_VOXELS = ("Median", "Quartiles", "Median standard error", "On a bound", "Undetermined", "Note")
+_UNDETERMINED = (
+    "A value is undetermined where the data say almost nothing of it: its standard error exceeds both the "
+    "value and a large change in it, such as 0.25 in a fraction."
+)
 
 
 def value_heading(model: Model, name: str) -> str:
@@ -49,6 +53,8 @@ def add_estimates(section: Section, analysis: Analysis, index: int) -> None:
     caption = f"Maximum-likelihood estimates of {model.name}."
     if analysis.settings.method == "mcmc":
         caption = f"Posterior means of {model.name}. A bound is noted where its best fit ends on one."
+    if not analysis.single_voxel or fit.undetermined.any():
+        caption += f" {_UNDETERMINED}"
     leading = leading_names(model)
     section.table(columns, [rows.pop(name) for name in leading], caption)
     if fitted.sum() >= _FEWEST_VOXELS_FOR_HISTOGRAMS:
@@ -118,7 +124,7 @@ def _add_second_minimum(section: Section, analysis: Analysis, index: int) -> Non
         ["Quantity", "Best fit", "Standard error", "Second solution"],
         rows,
         f"Two solutions of {model.name}{which}. They differ by {abs(second.gap[voxel]):.1f} in −2 ln L, "
-        "too little to rule either out. fits.csv has every such case.",
+        "too little to rule either out. The table of fits has every such case.",
     )
 
 

@@ -64,7 +64,7 @@ def add_maps(page: Page, result: FitResult, dataset: Dataset, index: int) -> Non
         section.figure("winner", figure, "The best-ranked model in each voxel.")
         if len(analysis.voxels) == dataset.n_voxels:
             values = estimates | {"chi2": analysis.fits[index].chi2}
-            caption += " The image files hold those of each voxel's own best model."
+            caption += " The result's maps hold those of each voxel's own best model."
         else:
             caption = "Each voxel shows the value from its own best model."
     labels, names = labels_of(model), leading_names(model)[:_MAPS]
@@ -107,10 +107,10 @@ def add_closing_sections(page: Page, result: FitResult, dataset: Dataset) -> Non
     if len(analysis.voxels) < dataset.n_voxels:
         lines.append(
             f"This page's tables and warnings come from an even sample of {len(analysis.voxels):,} voxels. "
-            "The maps and the CSV files hold them all."
+            "The maps hold them all, as do the tables of a fit with an output folder."
         )
     inputs = f"Files read: {listed(file.name for file in dataset.files)}. " if dataset.files else ""
-    lines.append(f"{inputs}The seed is {settings.seed}; results.json holds every setting.")
+    lines.append(f"{inputs}The seed is {settings.seed}. With an output folder, every setting is recorded.")
     page.section("How this was fitted", folded=True).bullets(lines)
 
 

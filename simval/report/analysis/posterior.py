@@ -22,8 +22,8 @@ def add_posterior(section: Section, analysis: Analysis, posteriors: list[Posteri
     section.text(
         f"{settings.chains} chains start around the least-squares fit. Each discards {settings.burn_in:,} "
         f"steps, then keeps {settings.samples:,} samples, one every {settings.thin} steps. The prior is "
-        "uniform over the values that the model allows, and over orientations; results.json "
-        "lists the bounds."
+        "uniform over the values that the model allows, and over orientations. With an output folder, the "
+        "bounds are recorded."
     )
     best = analysis.scores.winner[voxel]
     model, estimates = analysis.models[best], posteriors[best].estimates

@@ -31,7 +31,9 @@ def approximations_page(result: ApproximationsResult) -> Page:
     columns = ["Largest error", "Cells within tolerance", "Largest standard error"]
     rows = [_summary(errors, spec.tolerance(errors)) for errors in result.maps]
     overview.table(
-        ["Approximation", "Case", "Error in", *columns], rows, "Each map in brief. errors.csv has every cell."
+        ["Approximation", "Case", "Error in", *columns],
+        rows,
+        "Each map in brief. The errors table has every cell.",
     )
     for found in result.approximations:
         section = page.section(found.headline.title, folded=True)

@@ -71,7 +71,7 @@ def _tissue_axis(axis: Any, result: ComparisonResult) -> Any:
     """Label the x axis, and return each tissue's place on it: the one value that varies, or its number."""
     if len(names := result.problem.varied) == 1:
         axis.set_xlabel(_label(result, names[0]))
-        return shown(result.problem.tissue_values[names[0]], result.units[names[0]])
+        return shown(result.problem.as_given[names[0]], result.vocabulary.unit(names[0]))
     numbers = np.arange(len(result.problem.tissues)) + 1
     _number_tissues(axis, list(numbers))
     return numbers

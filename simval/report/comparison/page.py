@@ -8,17 +8,18 @@ from typing import Any
 from simval.design.bounds import DIRECTIONS
 from simval.design.spec import DesignSpec
 from simval.design.tissues import main_angles
+from simval.models.structure.indices import is_held
 from simval.report.comparison.figures import MOST_TARGETS, precision_figure, pulse_figure, separation_figure
 from simval.report.page.document import Page, Section, TableEntry, share
 from simval.report.recovery.parameters import verdict_entry
 from simval.study.comparison.findings import aim_of, limits_of, tissue_in_words
 from simval.study.comparison.result import ComparisonResult
 from simval.study.comparison.trials import FAR
+from simval.study.quantities import with_units
 from simval.wording import capitalised, counted, heading, listed, number, percent, shown, with_unit
 
 _EVIDENCE = {
     "bound": "Cramér-Rao bound",
-    "row_for_row": "The same, at equal length",
     "scatter": "RMSE on the model's own signals",
     "walk": "RMSE in simulated tissue",
     "separation": "χ² between the models",
@@ -81,18 +82,25 @@ def _add_overview(section: Section, result: ComparisonResult) -> None:
     if len(result.trials) == 1:
         return
     show, rankings = float if result.problem.rival else share, list(result.rankings)
-    if len({len(scan.protocol) for scan in result.scans}) > 1:
+    headings, lengths, note = (
+        [_EVIDENCE[each.evidence] for each in rankings],
+        {len(scan.protocol) for scan in result.scans},
+        "",
+    )
+    if len(lengths) > 1:
         rankings.insert(1, result.row_for_row)
+        headings.insert(1, f"{headings[0]}, at equal length")
+        note = f" At equal length, each protocol is repeated until it has {max(lengths):,} measurements."
     rows = []
     for scan in result.scans:
         scores = [show(ranking.scores[scan.name]) for ranking in rankings]
         rows.append([scan.name, len(scan.protocol), scan.protocol.G.max(), scan.protocol.TE.max(), *scores])
     columns = ["Protocol", "Measurements", "Strongest gradient (mT/m)", "Longest TE (ms)"]
-    columns += [_EVIDENCE[ranking.evidence] for ranking in rankings]
+    columns += headings
     caption = (
         "Geometric means over tissues and targets. Errors are shares of the truth (of 1, where that is 0)."
     )
-    section.table(columns, rows, "Geometric means over the tissues." if rival else caption)
+    section.table(columns, rows, ("Geometric means over the tissues." if rival else caption) + note)
 
 
 def _add_protocols(section: Section, result: ComparisonResult) -> None:
@@ -135,7 +143,11 @@ def _add_separation(section: Section, result: ComparisonResult) -> None:
     rows = [[each.protocol, each.tissue, each.separation, share(each.win_rate)] for each in found]
     caption = "BIC needs a χ² of about ln(measurements) for each parameter that the richer model adds."
     _add_cases(section, result, [_EVIDENCE["separation"], chosen], rows, caption)
-    if rows := [[w.protocol, w.substrate, share(w.win_rate)] for trial in result.trials for w in trial.wins]:
+    if rows := [
+        [w.protocol, with_units(w.substrate), share(w.win_rate)]
+        for trial in result.trials
+        for w in trial.wins
+    ]:
         section.table(
             ["Protocol", "Tissue", chosen], rows, "In simulated tissue, where neither model is true."
         )
@@ -189,7 +201,9 @@ def _add_simulated(section: Section, result: ComparisonResult) -> None:
         "Each tissue was simulated once, and the same paths give "
         "the signal of every protocol. The noise-free bias is the model's own error, which no bound foresees."
     )
-    substrates = {name: f"{place}: {name}" for place, name in enumerate(result.record["substrates"], 1)}
+    substrates = {
+        name: f"{place}: {with_units(name)}" for place, name in enumerate(result.record["substrates"], 1)
+    }
     scores, words, rows = (
         [score for trial in result.trials for score in trial.recovery],
         result.vocabulary,
@@ -212,11 +226,11 @@ def _add_simulated(section: Section, result: ComparisonResult) -> None:
 def _add_assumptions(section: Section, result: ComparisonResult) -> None:
     problem, words, ranges = result.problem, result.vocabulary, []
     turned = main_angles(problem.model) if problem.any_direction else ()
-    for name, values in problem.tissue_values.items():
+    for name, values in problem.as_given.items():
         if name not in ("s0", *turned):
             unit = words.unit(name)
             ends = dict.fromkeys(number(shown(end, unit)) for end in (values.min(), values.max()))
-            held = " (held in fits)" if name in problem.model.fixed else ""
+            held = " (held in fits)" if is_held(problem.model, name) else ""
             ranges.append(f"{words.label(name)} {with_unit(' to '.join(ends), unit)}{held}")
     noise = f"{problem.noise.capitalize()} noise, with an SNR of {problem.snr:g} at b = 0"
     others = [f"{counted(len(problem.tissues), 'tissue')}, with {listed(ranges)}."]

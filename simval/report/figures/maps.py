@@ -1,8 +1,9 @@
 """Pictures of maps: slices across the third voxel axis, cropped to the mask."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from simval.report.page.style import COLOURS, SEQUENTIAL, literal, panel_grid, p
 from simval.wording import capitalised, percent
 
 _MOST_SLICES = 4
+_TITLE_WIDTH = 26
 _NO_VALUE = "#e8e8e8"
 _SIDES = {"R": "right", "L": "left", "A": "anterior", "P": "posterior", "S": "superior", "I": "inferior"}
 _AXIS_COLOURS = {"left–right": "#ff0000", "anterior–posterior": "#00ff00", "superior–inferior": "#0000ff"}
@@ -70,23 +72,42 @@ class _Mosaic:
 
 
 def maps_figure(
-    grid: VoxelGrid, maps: Mapping[str, ArrayLike], units: Mapping[str, str] | None = None
+    grid: VoxelGrid,
+    maps: Mapping[str, ArrayLike],
+    units: Mapping[str, str] | None = None,
+    same_scale: Iterable[Sequence[str]] = (),
 ) -> Figure:
-    """A panel for each map, coloured from its 2nd to its 98th percentile; grey where it has no value."""
+    """A panel for each map, coloured from its 2nd to its 98th percentile; grey where it has no value.
+
+    Each group of names in `same_scale` shares one range of colours.
+    """
     mosaic = _Mosaic(grid)
+    groups = {name: group for group in same_scale for name in group}
     with panel_grid(len(maps)) as (figure, all_axes):
         for axes, (name, given) in zip(all_axes, maps.items(), strict=True):
-            values = np.asarray(given, dtype=float)
-            finite = values[np.isfinite(values)]
-            low, high = np.percentile(finite, [2, 98]) if len(finite) else (0.0, 1.0)
-            if high - low <= 1e-6 * abs(high):
-                # A constant map must look constant, not show its rounding errors in full colour.
-                low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
-            image = mosaic.draw(axes, values, cmap=SEQUENTIAL, vmin=low, vmax=high)
-            axes.set_title(literal(capitalised(name)))
+            low, high = _colour_range(
+                np.array([maps[each] for each in groups.get(name, [name])], dtype=float)
+            )
+            image = mosaic.draw(axes, np.asarray(given, dtype=float), cmap=SEQUENTIAL, vmin=low, vmax=high)
+            slices = f"\n({mosaic.caption})" if len(maps) == 1 else ""
+            title = "\n".join(fill(line, _TITLE_WIDTH) for line in capitalised(name).split("\n"))
+            axes.set_title(literal(title) + slices)
             figure.colorbar(image, ax=axes, shrink=0.8, label=literal((units or {}).get(name, "")))
-        figure.supxlabel(capitalised(mosaic.caption), fontsize=8)
+        if len(maps) > 1:
+            figure.supxlabel(capitalised(mosaic.caption), fontsize=8)
+        else:
+            # A lone map would otherwise cling to its colour bar, off the middle of the figure.
+            figure.set_layout_engine("compressed")
     return figure
+
+
+def _colour_range(values: Floats) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [2, 98]) if len(finite) else (0.0, 1.0)
+    if high - low <= 1e-6 * abs(high):
+        # A constant map must look constant, not show its rounding errors in full colour.
+        return low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
+    return low, high
 
 
 @contextmanager

@@ -9,6 +9,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from simval.wording import number
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
@@ -72,3 +74,19 @@ def series(index: int) -> dict[str, str]:
 def literal(text: str) -> str:
     """A user's text for a figure, where dollar signs would otherwise start a formula."""
     return text.replace("$", r"\$")
+
+
+def scale_for_bars(axis: Any, largest: float, linear_up_to: float) -> str:
+    """Make an x or y axis logarithmic past a size, if some bars would dwarf the rest.
+
+    Returns what its label must then add.
+    """
+    if not largest > 10 * linear_up_to:
+        return ""
+    decades = range(math.floor(math.log10(linear_up_to)), math.ceil(math.log10(largest)) + 1)
+    steps = (1, 3) if len(decades) <= 4 else (1,)
+    ticks = [step * 10.0**decade for decade in decades[:: 1 + len(decades) // 7] for step in steps]
+    ticks = [0, *(tick for tick in ticks if linear_up_to <= tick < 3 * largest)]
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("symlog", linthresh=linear_up_to)
+    axis.set_ticks(ticks, [number(tick) for tick in ticks])
+    return f", logarithmic past {linear_up_to:g}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from simval.models.truths import RADIUS_TRUTHS
 from simval.report.page.document import Page, Section, share
-from simval.report.page.style import COLOURS, literal, panels
+from simval.report.page.style import COLOURS, literal, panels, scale_for_bars
 from simval.study.recovery.findings.sentences import simulation_error_in_words
 from simval.study.recovery.summary import CAUSES, ScoredCondition, error_budget
 from simval.study.scoring import Score
@@ -36,12 +36,12 @@ def add_error_section(page: Page, panels_of: Mapping[str, Sequence[Score]], ever
                 places, heights, 0.19, label=capitalised(cause), color=COLOURS[index], hatch=_HATCHES[index]
             )
         axis.set_xticks(range(len(budget)), [literal(fill(capitalised(label), 20)) for label in budget])
-        axis.set(yscale="symlog", ylabel="Size (% of the truth)")
-        axis.yaxis.set_major_formatter("{x:g}")
+        scale = scale_for_bars(axis.yaxis, axis.dataLim.ymax, linear_up_to=3)
+        axis.set_ylabel(fill(f"Size (% of the truth{scale})", 24))
         figure.legend(loc="outside lower center", ncols=4)
     models = listed(dict.fromkeys(scored.case.model for scores in panels_of.values() for scored in scores))
     section.figure(
-        "error-budget", figure, f"Medians over all conditions, for {models}. recovery.csv has each."
+        "error-budget", figure, f"Medians over all conditions, for {models}. The recovery table has each."
     )
     rows = ([capitalised(label), *map(share, sizes)] for label, sizes in budget.items())
     section.table(["Quantity", *map(capitalised, CAUSES.values())], rows)

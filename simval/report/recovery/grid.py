@@ -102,6 +102,8 @@ def _add_grid(section: Section, sweep: Sweep, columns: Columns, targets: Sequenc
         wins = {name: share(win_rate(conditions, name)) for name in order}
         rows = [[name, wins[name], *cells(models[name], scores.get(name, []))] for name in order]
         first = ["Model", f"Chosen by {criterion_of(conditions)}"]
+        if order != sweep.by_wins:
+            notes.append("Your own model comes first, wherever it ranks.")
         if len(conditions) > 1:
             notes.append(
                 f"A cell shows the worst of {len(conditions)} conditions; (1/2) means that one of two has "
@@ -112,9 +114,9 @@ def _add_grid(section: Section, sweep: Sweep, columns: Columns, targets: Sequenc
 
 def key_to_verdicts(bias: float, rmse: float) -> str:
     return (
-        f"Recovered: the bias is within {100 * bias:g}% of the truth and the RMSE within {100 * rmse:g}% (of "
-        f"{LEAST_SCALE}, for a smaller fraction). Undecided: the study cannot tell. Signed numbers are "
-        "biases."
+        f"Recovered: the bias is within {100 * bias:g}% of the truth and the RMSE within {100 * rmse:g}%. "
+        f"For a fraction under {LEAST_SCALE}, the limits are {bias * LEAST_SCALE:g} and "
+        f"{rmse * LEAST_SCALE:g}. Undecided: the study cannot tell. Signed numbers are biases."
     )
 
 
@@ -129,9 +131,11 @@ def add_verdict_grid(
 
 def _cell(model: Model, truth: str, scores: Sequence[Score]) -> TableEntry | None:
     held = (p for p in model.declared if p.truth == truth and p.fixed is not None)
-    return verdict_cell(scores) or next(
-        (TableEntry(f"held at {amount(p.fixed or 0, p.unit)}") for p in held), None
-    )
+    return verdict_cell(scores) or next((held_cell(p.fixed or 0, p.unit) for p in held), None)
+
+
+def held_cell(value: float, unit: str) -> TableEntry:
+    return TableEntry(f"held at {amount(value, unit)}")
 
 
 def verdict_cell(scores: Sequence[Score]) -> TableEntry | None:

@@ -1,10 +1,11 @@
 """The section that sets recovered parameters against their truth."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from simval.report.page.document import Page, Section, TableEntry, share, verdict
 from simval.report.recovery.estimates_figure import estimates_figure
+from simval.study.quantities import with_units
 from simval.study.recovery.findings.places import named
 from simval.study.result import Row, grouped
 from simval.study.scoring import DIRECTION, LEAST_SCALE, Score
@@ -80,6 +81,11 @@ def varying(rows: Sequence[Row]) -> dict[str, str]:
     return {key: title for key, title in _CONDITION_COLUMNS.items() if len({row[key] for row in rows}) > 1}
 
 
+def condition_entries(names: Row, keys: Iterable[str]) -> list[object]:
+    """A condition's entries in those columns."""
+    return [with_units(names[key]) if isinstance(names[key], str) else names[key] for key in keys]
+
+
 def _add_table(section: Section, scores: Sequence[Score]) -> None:
     keys = varying([scored.case._asdict() for scored in scores])
     caption = (
@@ -88,8 +94,11 @@ def _add_table(section: Section, scores: Sequence[Score]) -> None:
     if any(math.isfinite(scored.weighted_truth) for scored in scores):
         caption += " A T2-weighted truth counts each compartment by the signal that it has left at the echo."
     if len(scores) > _MOST_TABLE_ROWS:
-        caption += f" These are the first {_MOST_TABLE_ROWS:,} estimates; recovery.csv has all."
-    rows = ([*scored.row(*keys).values(), *_entries(scored)] for scored in scores[:_MOST_TABLE_ROWS])
+        caption += f" These are the first {_MOST_TABLE_ROWS:,} estimates; the recovery table has all."
+    rows = (
+        [*condition_entries(scored.row(*keys), keys), *_entries(scored)]
+        for scored in scores[:_MOST_TABLE_ROWS]
+    )
     columns = ["Model", "Quantity", "Truth", "Mean", "Bias", "SD", "RMSE", "Coverage", "Verdict"]
     section.table([*keys.values(), *columns], rows, caption)
 

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from simval.arrays import Floats
 from simval.report.page.document import Page, share
 from simval.report.page.style import COLOURS, GREY, literal, panel_grid, panels
-from simval.report.recovery.parameters import varying
+from simval.report.recovery.parameters import condition_entries, varying
 from simval.selection.criteria import criterion_name
+from simval.study.quantities import with_units
 from simval.study.recovery.findings.winners import criterion_of
+from simval.study.recovery.ranking_scores import RankedModel
 from simval.study.recovery.run import RecoveryResult
 from simval.study.recovery.summary import ScoredCondition, confusion_matrix, scored_targets
 from simval.wording import capitalised, percent
@@ -26,8 +28,10 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
     section = page.section(f"Which model {criterion} chooses")
     caption = (
         "How far each leading model scores above the best of a noise repeat, on average, and how often it is "
-        "chosen. A lead of 10 is very strong evidence. A star marks the model built most like the tissue."
+        "chosen. A lead of 10 is very strong evidence."
     )
+    if any(row.model == each.ranking.matching for each in examples for row in _rows_drawn(each)):
+        caption += " A star marks the model built most like the tissue."
     section.figure("ranking", _bars(examples), caption)
     tissues, models, shares = confusion_matrix(result.conditions)
     if 1 < len(tissues) <= _MOST_TISSUES_DRAWN and models:
@@ -35,7 +39,7 @@ def add_ranking_section(page: Page, result: RecoveryResult, examples: Sequence[S
         section.figure("confusion", _confusion(tissues, models, shares), caption)
     keys, rows = varying([condition.names for condition in result.conditions]), []
     for condition in result.conditions:
-        names = [condition.names[key] for key in keys]
+        names = condition_entries(condition.names, keys)
         for row in condition.ranking.rows[: max(3, _MOST_TABLE_ROWS // len(result.conditions))]:
             ranking = [row.mean_rank, row.behind_best, share(row.win_rate), row.chi2_per_row]
             rows.append([*names, row.model, row.n_params, *ranking])
@@ -52,7 +56,7 @@ def _confusion(tissues: Sequence[str], models: Sequence[str], shares: Floats) ->
     with panels(height=height, width=width) as (figure, (axis,)):
         image = axis.imshow(shares, vmin=0, vmax=1, cmap="Blues", aspect="auto")
         axis.set_xticks(range(len(models)), map(literal, models), rotation=30, ha="right")
-        axis.set_yticks(range(len(tissues)), map(literal, tissues))
+        axis.set_yticks(range(len(tissues)), [literal(with_units(tissue)) for tissue in tissues])
         axis.set(xlabel="Model chosen", ylabel="Tissue")
         for row, column in np.argwhere(shares):
             won = shares[row, column]
@@ -62,12 +66,16 @@ def _confusion(tissues: Sequence[str], models: Sequence[str], shares: Floats) ->
     return figure
 
 
+def _rows_drawn(condition: ScoredCondition) -> list[RankedModel]:
+    return [row for row in condition.ranking.rows[:_MODELS_IN_THE_BARS] if math.isfinite(row.behind_best)]
+
+
 def _bars(conditions: Sequence[ScoredCondition]) -> Figure:
     shown = max(len(condition.ranking.rows[:_MODELS_IN_THE_BARS]) for condition in conditions)
     with panel_grid(len(conditions), 2, 1.0 + 0.2 * shown) as (figure, axes):
         for axis, condition in zip(axes, conditions, strict=True):
             ranking = condition.ranking
-            rows = [row for row in ranking.rows[:_MODELS_IN_THE_BARS] if math.isfinite(row.behind_best)]
+            rows = _rows_drawn(condition)
             bars = axis.barh(range(len(rows)), [row.behind_best for row in rows], color=COLOURS[0])
             wins = [f"chosen in {percent(row.win_rate)}" if row.win_rate else "" for row in rows]
             axis.bar_label(bars, wins, padding=3, fontsize=8)
@@ -96,7 +104,7 @@ def add_accuracy_section(page: Page, result: RecoveryResult, examples: Sequence[
     keys, rows = varying([condition.names for condition in result.conditions]), []
     criteria = list(dict.fromkeys(name for condition, _ in judged for name in condition.ranking.correlations))
     for condition, accurate in judged:
-        names, best = [condition.names[key] for key in keys], condition.ranking.rows[0]
+        names, best = condition_entries(condition.names, keys), condition.ranking.rows[0]
         errors = [best.model, share(best.error), accurate.model, share(accurate.error)]
         rows.append([*names, *errors, *map(condition.ranking.correlations.get, criteria)])
     columns = [*keys.values(), "Best ranked", "Its error", "Most accurate", "Its error"]

@@ -12,6 +12,7 @@ from simval.report.page.document import Page
 from simval.report.page.style import COLOURS, GREY, SEQUENTIAL, house_style, literal, series
 from simval.study.ground_truth.tissue_signals import TissueSignals
 from simval.study.ground_truth.tissues import Control
+from simval.study.quantities import with_units
 from simval.study.recovery.signal_fits import SignalFits, signal_fits
 from simval.study.recovery.summary import ScoredCondition
 from simval.study.result import grouped
@@ -40,14 +41,20 @@ def add_substrate_section(page: Page, tissues: Sequence[TissueSignals]) -> None:
     for tissue, substrate, _ in first_of_entries[:_MOST_PICTURES]:
         if substrate.layout != "free":
             picture = substrate_figure(substrate)
-            section.figure(f"substrate-{tissue.name}", picture, f"One packing of {tissue.name}, as built.")
+            section.figure(
+                f"substrate-{tissue.name}", picture, f"One packing of {with_units(tissue.name)}, as built."
+            )
     if walked:
         keys = [key for key in _TRUTH_COLUMNS if any(getattr(built.truth, key) for _, built, _ in walked)]
-        rows = ([tissue.name, *(getattr(built.truth, key) for key in keys)] for tissue, built, _ in walked)
+        rows = (
+            [with_units(tissue.name), *(getattr(built.truth, key) for key in keys)]
+            for tissue, built, _ in walked
+        )
         columns = ["Tissue", *(_TRUTH_COLUMNS[key] for key in keys)]
         section.table(columns, rows, "The truth, measured on all the packings that were built.")
         rows = (
-            [tissue.name, walk["packings"], walk["walkers"], walk["wrong_side"]] for tissue, _, walk in walked
+            [with_units(tissue.name), walk["packings"], walk["walkers"], walk["wrong_side"]]
+            for tissue, _, walk in walked
         )
         columns = ["Tissue", "Packings", "Walkers", "Walkers lost through a wall"]
         section.fold("The size of the simulation").table(columns, rows)
@@ -56,7 +63,7 @@ def add_substrate_section(page: Page, tissues: Sequence[TissueSignals]) -> None:
     ]:
         section.table(
             ["Tissue", "Model that made the signal", "Its parameters"],
-            ([name, control.model.name, _parameters(control)] for name, control in controls),
+            ([with_units(name), control.model.name, _parameters(control)] for name, control in controls),
             "These signals come from a model's equation, and not from a simulation.",
         )
 
@@ -73,7 +80,8 @@ def add_signal_section(page: Page, conditions: Sequence[ScoredCondition]) -> Non
     for condition in conditions:
         tissue, scan, fits = condition.experiment.tissue, condition.experiment.scan, signal_fits(condition)
         caption = (
-            f"In {tissue.name} with protocol {scan.name}. Left: the noise-free signal (points), and the fit "
+            f"In {with_units(tissue.name)} with protocol {with_units(scan.name)}. "
+            f"Left: the noise-free signal (points), and the fit "
             f"of {condition.ranking.rows[0].model} (lines). Right: each fit minus that signal."
         )
         if error := fits.stderr.max():

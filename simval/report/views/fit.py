@@ -13,7 +13,7 @@ from simval.io.results import fit_tables
 from simval.io.results.fit_result import DatasetFit
 from simval.report.views.summary import Summary
 from simval.report.views.view import Table, View
-from simval.wording import counted, percent
+from simval.wording import counted, percent, shown, shown_unit
 
 if TYPE_CHECKING:
     from simval.report.page.document import Page
@@ -41,7 +41,7 @@ class FitView(View[DatasetFit]):
         voxels["status"] = np.array([status.label for status in Status], object)[fit.status]
         tables: dict[str, Table] = {"voxels": voxels | fit.values}
         if len(fit.analysis.voxels) == len(fit.winner):
-            tables["fits"] = fit_tables.fit_rows(fit.analysis, indices)
+            tables["fits"] = fit_tables.fit_rows(fit.analysis, indices, fit.dataset.labels)
             tables["ranking"] = fit_tables.ranking_rows(fit.analysis)
             tables["average"] = fit_tables.average_rows(fit.analysis)
             tables["uncertainty"] = fit_tables.uncertainty_rows(fit.analysis)
@@ -60,11 +60,12 @@ class FitView(View[DatasetFit]):
         fit, model = self.subject, self.subject.analysis.models[0]
         rows = []
         for name in (*model.names, *(derived.name for derived in model.derived_quantities)):
-            values = fit.values[name][fit.winner >= 0]
+            unit = model.unit(name)
+            values = shown(fit.values[name][fit.winner >= 0], unit)
             if len(values) == 1:
                 found = {
                     "estimate": values[0],
-                    "standard error": fit.values[f"{name}_se"][fit.winner >= 0][0],
+                    "standard error": shown(fit.values[f"{name}_se"][fit.winner >= 0][0], unit),
                 }
             elif model.quantities[name].kind == "angle":
                 continue
@@ -73,7 +74,7 @@ class FitView(View[DatasetFit]):
                 found = {
                     key: np.quantile(known, at) if len(known) else None for key, at in _QUANTILES.items()
                 }
-            rows.append({"parameter": name, **found, "unit": model.unit(name)})
+            rows.append({"parameter": name, **found, "unit": shown_unit(unit)})
         return rows
 
     def _ranking(self) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from simval.study.comparison.result import ComparisonResult
 from simval.study.comparison.trials import FAR, Separation, Wins
 from simval.study.ground_truth.tissue_signals import TissueSignals
 from simval.study.ground_truth.tissues import Scan
+from simval.study.quantities import with_units
 from simval.wording import amount, counted, listed, number, percent
 
 _AGREEMENT = 0.2
@@ -62,7 +63,7 @@ def limits_of(design: DesignSpec) -> str:
 
 def tissue_in_words(result: ComparisonResult, tissue: int) -> str:
     """The values that set one of the model's tissues apart. Tissues are counted from 1."""
-    values = [(name, result.problem.tissue_values[name][tissue - 1]) for name in result.problem.varied]
+    values = [(name, result.problem.as_given[name][tissue - 1]) for name in result.problem.varied]
     return result.vocabulary.describe(values)
 
 
@@ -208,8 +209,8 @@ def _on_simulated(result: ComparisonResult) -> Iterator[str]:
             len(biased) > 1
         )
         yield (
-            f"{subject} {verb} {words.the(worst.parameter)} in {worst.case.substrate}: it gives {mean} for a "
-            f"true {truth}, and {noise_free} without noise.{more}"
+            f"{subject} {verb} {words.the(worst.parameter)} in {with_units(worst.case.substrate)}: it gives "
+            f"{mean} for a true {truth}, and {noise_free} without noise.{more}"
         )
     elif scores:
         undecided = sum(score.verdict == "undecided" for score in scores)
@@ -228,13 +229,13 @@ def warnings_of(result: ComparisonResult, substrates: Sequence[TissueSignals]) -
         (scanner,) = scanners
         for scan in result.scans[len(spec.designs) :]:
             if broken := ", ".join(scanner.breaches(scan.protocol)):
-                yield f"{scan.name} does not keep the limits that the design had to keep: {broken}."
+                yield f"The protocol '{scan.name}' breaks limits that the design had to keep: {broken}."
     on_walked = [score for trial in result.trials for score in trial.recovery]
     for walked in substrates:
         yield from walked.warnings
         scored = {score.parameter for score in on_walked if score.case.substrate == walked.tissue.name}
         if not problem.rival and (unscored := [name for name in problem.targets if name not in scored]):
-            yield f"{walked.tissue.name} has no truth for {words.the(*unscored)}."
+            yield f"{with_units(walked.tissue.name)} has no truth for {words.the(*unscored)}."
     on_the_model = [found.score for trial in result.trials for found in trial.precision]
     if any(score.n < spec.repeats for score in on_the_model + on_walked):
         yield "Some fits failed and are left out; the column n of the tables counts the rest."

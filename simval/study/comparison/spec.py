@@ -14,7 +14,17 @@ from simval.errors import InputError
 from simval.io.text.toml_file import validate
 from simval.models.model import Model
 from simval.models.registry import get_model
-from simval.settings.design import BEAT, COMPARE, MAX_GRADIENT, MEASUREMENTS, REPEATS, SHELLS, SHORTEN, T2
+from simval.settings.design import (
+    BEAT,
+    COMPARE,
+    MAX_GRADIENT,
+    MEASUREMENTS,
+    REPEATS,
+    SHELLS,
+    SHORTEN,
+    SNR,
+    T2,
+)
 from simval.settings.study import RADIUS_TRUTH
 from simval.study.spec import Entry, OneOrMany, StudySpec, SubstrateEntry, TissueWalkSpec
 from simval.wording import listed
@@ -36,6 +46,8 @@ def problem_keys(
     model: str | Model, values: TissueValues, tissue: str, fix: Mapping[str, float], **others: Any
 ) -> dict[str, Any]:
     """The keys of a `ProblemSpec`. It knows a model by name, so what a `Model` holds goes under `fix`."""
+    if SNR.name not in others:
+        raise InputError("the noise is not given", f"Give {SNR}, the signal-to-noise ratio at b = 0")
     given = get_model(model, tissue)
     named = get_model(given.name, tissue)
     held = {name: value for name, value in given.fixed.items() if named.fixed.get(name) != value}

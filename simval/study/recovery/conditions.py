@@ -17,6 +17,7 @@ from simval.selection.analysis import Analysis, analyse
 from simval.selection.settings import AnalysisSettings
 from simval.study.ground_truth.tissue_signals import TissueSignals, named_seed
 from simval.study.ground_truth.walks import GroundTruth
+from simval.study.quantities import with_units
 from simval.study.recovery.experiments import Experiment
 from simval.study.recovery.spec import RecoverySpec
 
@@ -57,7 +58,7 @@ class Condition(Brief):
 
     @property
     def title(self) -> str:
-        return f"{self.experiment.tissue.name} on {self.experiment.scan.name}, SNR {self.snr:g}"
+        return with_units(f"{self.experiment.tissue.name} on {self.experiment.scan.name}, SNR {self.snr:g}")
 
     @property
     def labels(self) -> dict[str, Any]:

@@ -20,15 +20,16 @@ from simval.study.recovery.experiments import Experiment, list_experiments
 from simval.study.recovery.findings.sentences import findings
 from simval.study.recovery.findings.warnings import warnings
 from simval.study.recovery.parameter_scores import cone_measures, parameter_measures, score_parameters
-from simval.study.recovery.ranking_scores import ranking_measures, score_ranking
+from simval.study.recovery.ranking_scores import ranking_measures, score_ranking, target_in
 from simval.study.recovery.resolution import resolution_measures
 from simval.study.recovery.spec import RecoverySpec
-from simval.study.recovery.summary import ScoredCondition, all_scores, best_first, vocabulary_of
-from simval.study.recovery.trends import Trend, default_plots, trends
+from simval.study.recovery.summary import ScoredCondition, all_scores, best_first, users_models, vocabulary_of
+from simval.study.recovery.trends import Trend, default_trends, trends
 from simval.study.result import Measure, Row, StudyResult, grouped
 from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS, Tolerance
 
 _COLUMNS = (*RECOVERY_COLUMNS, "median", "n", "model_bias", "noise_bias", "mc_error", "verdict", "held_to")
+_MODELS_IN_A_PLOT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,10 @@ def run_recovery(spec: RecoverySpec, folder: Path, workers: Workers) -> Recovery
         "protocols": {e.scan.name: vars(e.scan.protocol) | {"name": e.scan.name} for e in experiments},
         "rankings": [condition.names | asdict(condition.ranking) for condition in conditions],
     }
-    swept, ranked = _swept(experiments, spec), best_first(conditions)
-    drawn = trends(spec.plots or default_plots(swept, spec.targets, ranked, measures), measures)
+    if spec.plots:
+        drawn = trends(spec.plots, measures)
+    else:
+        drawn = default_trends(_swept(experiments, spec), _targets_to_draw(conditions, spec), measures)
     words = vocabulary_of(conditions)
     found = list(findings(conditions, drawn, spec.targets, words))
     result = RecoveryResult(
@@ -113,6 +116,14 @@ class _LazyRows(Brief):
 def _swept(experiments: Sequence[Experiment], spec: RecoverySpec) -> list[str]:
     keys = [key for e in experiments for key in (*e.tissue.coordinates, *e.scan.coordinates) if key != "seed"]
     return [*dict.fromkeys(keys), *(["snr"] if len(spec.snr) > 2 else [])]
+
+
+def _targets_to_draw(conditions: Sequence[ScoredCondition], spec: RecoverySpec) -> dict[str, dict[str, str]]:
+    """The user's own models and then the best-ranked, each with its name for each target."""
+    models = {model.name: model for condition in conditions for model in condition.models}
+    own = [model.name for model in users_models(conditions)]
+    drawn = list(dict.fromkeys([*own, *best_first(conditions)]))[: max(_MODELS_IN_A_PLOT, len(own) + 1)]
+    return {name: {target: target_in(models[name], target) for target in spec.targets} for name in drawn}
 
 
 def _signal_rows(condition: Condition) -> Iterator[Row]:

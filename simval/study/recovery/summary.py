@@ -136,6 +136,11 @@ def all_scores(conditions: Iterable[ScoredCondition]) -> list[Score]:
     return [scored for condition in conditions for scored in condition.scores]
 
 
+def repeats_of(conditions: Sequence[ScoredCondition]) -> int:
+    """The noise repeats of each condition."""
+    return sum(len(chunk.voxels) for chunk in conditions[0].repeats)
+
+
 def scored_targets(conditions: Iterable[ScoredCondition]) -> list[str]:
     return list(dict.fromkeys(target for condition in conditions for target in condition.ranking.targets))
 

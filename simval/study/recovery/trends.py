@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,6 @@ from simval.study.result import FIND_LABELS, Measure, grouped, select
 from simval.study.spec import Names, Selector, Table
 
 Labels = tuple[tuple[str, Any], ...]
-
-_MODELS_IN_A_PLOT = 4
 
 
 class Plot(Table):
@@ -62,17 +60,24 @@ def trends(plots: Sequence[Plot], measures: Sequence[Measure]) -> list[Trend]:
     return found
 
 
-def default_plots(
-    swept: Sequence[str], targets: Sequence[str], best_first: Sequence[str], measures: Sequence[Measure]
-) -> list[Plot]:
-    """The bias of the target parameters against each swept value, for the best-ranked models."""
-    wanted = {"quantity": "bias", "parameter": list(targets), "model": list(best_first[:_MODELS_IN_A_PLOT])}
-    chosen = select(measures, wanted)
-    return [
+def default_trends(
+    swept: Sequence[str], names: Mapping[str, Mapping[str, str]], measures: Sequence[Measure]
+) -> list[Trend]:
+    """The bias of each target against each swept value. `names` has each model's name for each target."""
+    chosen = [
+        replace(measure, labels={**measure.labels, "parameter": target})
+        for measure in select(measures, {"quantity": "bias", "model": list(names)})
+        for target, name in names[measure.labels["model"]].items()
+        if name == measure.labels["parameter"]
+    ]
+    targets = list(dict.fromkeys(target for of_model in names.values() for target in of_model))
+    wanted = {"quantity": "bias", "parameter": targets, "model": list(names)}
+    plots = [
         Plot(measure=wanted, x=key)
         for key in swept
         if len({str(measure.labels[key]) for measure in chosen if key in measure.labels}) > 1
     ]
+    return trends(plots, chosen)
 
 
 def _labels(labels: Mapping[str, Any], names: Sequence[str]) -> Labels:

@@ -15,7 +15,7 @@ from simval.geometry.spec import SubstrateSpec
 from simval.geometry.truth import Truth
 from simval.io.signals.phantom_file import Phantom, PhantomLayout, PhantomTissue
 from simval.parallel import Workers
-from simval.runtime.display import Reported
+from simval.runtime.display import BriefDict, Reported
 from simval.runtime.progress import tracked
 from simval.study.ground_truth.substrates import build_substrates
 from simval.study.ground_truth.true_values import true_values
@@ -45,11 +45,10 @@ class WalkedPhantom(Phantom, Reported):
     def findings(self) -> list[str]:
         shape, sigma = " × ".join(map(str, self.layout.shape)), number(1 / self.layout.snr)
         return [
-            f"dwi.nii.gz has {shape} voxels and {len(self.protocol)} volumes. Substrates change along i and "
-            "j; repeats with their own noise run along k.",
+            f"The phantom has {shape} voxels and {len(self.protocol)} volumes. Substrates change along i "
+            "and j; repeats with their own noise run along k.",
             f"The signal is 1 at b = 0 before T2 decay, and the Rician noise has σ = {sigma}. "
             f"The walk's own standard error is at most {number(self.largest_stderr, 2)}.",
-            STEP_BIAS,
         ]
 
 
@@ -87,7 +86,7 @@ def build_phantom(
         "substrates": walks,
     }
     noisy, clean = signals.reshape(-1, len(protocol)), noise_free.reshape(-1, len(protocol))
-    return WalkedPhantom(layout, protocol, noisy, clean, largest_stderr, record)
+    return WalkedPhantom(layout, protocol, noisy, clean, largest_stderr, BriefDict(record))
 
 
 def _describe(name: str, coordinates: dict[str, Any], truth: Truth, turns: Sequence[Floats]) -> PhantomTissue:

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 import simval
 from simval import InputError, SimvalWarning, load_protocol
+from simval.acquisition.protocol import Protocol
 from simval.io.protocols.objects import as_measurements
+from simval.io.results import records
 from simval.io.signals.dataset import load_dataset
 from simval.io.signals.nifti import write_maps
 
@@ -173,3 +175,54 @@ def test_a_phantom_is_fitted_and_scored_in_memory_as_through_its_files(tmp_path)
     with pytest.raises(InputError, match=r"d_par: its shape is \(4, 1, 2\)"):
         simval.score_phantom(phantom, {"d_par": result.maps["d_par"].T})
     assert np.isnan(fit(phantom, None, mask=result.maps["d_par"] > 1.5).maps["d_par"][0]).all()
+
+
+@pytest.mark.parametrize("ending", [".bval", ".b"])
+def test_a_protocol_from_files_that_would_have_been_turned_is_warned_of(ending, tmp_path):
+    simval.convert_protocol(Protocol.from_b(PROTOCOL.directions, PROTOCOL.b), file := tmp_path / f"p{ending}")
+    turning, plain = (RAS, LAS) if ending == ".bval" else (LAS, RAS)
+    read = load_protocol(file)
+    timed = load_protocol(read.select(range(len(read))), big_delta=30, small_delta=10)
+    for protocol in (read, timed, simval.convert_protocol(file)):
+        with pytest.warns(SimvalWarning, match="a Protocol is never turned"):
+            dataset = load_dataset(nibabel.Nifti1Image(SIGNALS, turning), protocol)
+        np.testing.assert_allclose(dataset.protocol.directions, read.directions)
+    assert not load_dataset(nibabel.Nifti1Image(SIGNALS, plain), read).cautions
+    for quiet in (load_protocol(gradient_table()), read.to_pandas()):
+        dataset = load_dataset(nibabel.Nifti1Image(SIGNALS, turning), quiet)
+        assert not dataset.cautions and np.allclose(dataset.protocol.directions, read.directions, atol=1e-5)
+    assert records.plain(read).keys() == records.plain(PROTOCOL).keys()
+
+
+@pytest.mark.parametrize("across", [False, True])
+def test_a_wide_table_keeps_its_labels(across, tmp_path):
+    frame = pandas.DataFrame({"cst": SIGNALS[0, 0, 0], "gm": SIGNALS[0, 0, 1]})
+    result = fit(frame.T if across else frame, out=tmp_path, sigma=pandas.Series({"gm": 0.02, "cst": 0.01}))
+    for table in (result.to_pandas(), result.to_pandas("fits"), pandas.read_csv(tmp_path / "fits.csv")):
+        assert dict(zip(table["label"], table["d_par"], strict=True)) == pytest.approx(
+            {"cst": D[0, 0, 0], "gm": D[0, 0, 1]}, 1e-5
+        )
+    assert result.noise.sigma.ravel().tolist() == [0.01, 0.02]
+    assert "label" not in fit(pandas.DataFrame(SIGNALS[0, 0])).to_pandas()
+
+
+def test_a_fit_gives_its_noise_to_another_and_its_values_to_predict():
+    result = fit(SIGNALS, mask=MASK, sigma=D / 100)
+    np.testing.assert_array_equal(fit(SIGNALS, mask=MASK, sigma=result.noise).noise.sigma, result.noise.sigma)
+    whole, table = np.where(MASK[..., None], SIGNALS, np.nan), result.to_pandas()
+    expected = (whole, whole, SIGNALS[MASK], SIGNALS[MASK], SIGNALS[MASK][3])
+    for values, signal in zip(
+        (result, result.maps, result.values, table, table.iloc[3]), expected, strict=True
+    ):
+        np.testing.assert_allclose(simval.predict("Ball", PROTOCOL, values), signal, 1e-4)
+    with pytest.raises(InputError, match="of Ball, not of BallStick"):
+        simval.predict("BallStick", PROTOCOL, result)
+
+
+def test_a_list_of_simulations_is_a_voxel_each():
+    scans = [simval.simulate("free", PROTOCOL, walkers=200, snr=snr, threads=1) for snr in (20, 50)]
+    dataset = load_dataset(scans)
+    np.testing.assert_array_equal(dataset.signals, [scan.signal for scan in scans])
+    assert fit(scans, None, sigma=None).noise.sigma.ravel().tolist() == [1 / 20, 1 / 50]
+    with pytest.raises(InputError, match="different protocols"):
+        load_dataset([scans[0], simval.simulate("free", PROTOCOL.select(range(20)), walkers=200, threads=1)])

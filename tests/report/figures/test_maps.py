@@ -2,6 +2,7 @@ import numpy as np
 
 from simval.io.signals.nifti import VoxelGrid
 from simval.report.figures.maps import direction_figure, label_figure, maps_figure
+from simval.report.page.style import panels, scale_for_bars
 
 
 def picture(figure):
@@ -47,3 +48,10 @@ def test_colours_follow_the_anatomy_and_not_the_voxel_axes():
     along_i_j_k = direction_figure(grid, [np.pi / 2, np.pi / 2, 0], [0, np.pi / 2, 0])
     green, blue, red = [0, 1, 0], [0, 0, 1], [1, 0, 0]
     np.testing.assert_allclose(picture(along_i_j_k).get_array()[0], [green, blue, red], atol=1e-12)
+
+
+def test_bars_that_would_dwarf_the_rest_get_a_logarithmic_axis_that_says_so():
+    with panels() as (_, (axes,)):
+        assert (scale_for_bars(axes.xaxis, 56, 10), axes.get_xscale()) == ("", "linear")
+        assert scale_for_bars(axes.xaxis, 560, 10) == ", logarithmic past 10"
+        assert axes.get_xticks().tolist() == [0, 10, 30, 100, 300, 1000]

@@ -1,6 +1,7 @@
 """Every result shows itself briefly, as text and as HTML, and gives its tables, figures and report."""
 
 import pickle
+import pydoc
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,6 +12,7 @@ from matplotlib import pyplot
 
 import simval
 from simval import InputError
+from simval.report.views import view_of
 from simval.report.views.summary import Summary
 from simval.runtime.display import LONGEST_REPR, Plotted, Reported
 
@@ -130,3 +132,27 @@ def test_a_repr_loads_neither_pandas_nor_matplotlib():
     code = "import sys, simval; repr(simval.load_protocol('hcp'))\n"
     code += "print({'pandas', 'matplotlib'} & {*sys.modules})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_lists_and_dictionaries_of_results_are_brief_and_so_is_the_head_of_help():
+    fit, scan = MAKERS["rank"](None), MAKERS["simulation"](None)
+    for plain in (simval.get_models("all"), fit.values, scan.record, scan.compartments):
+        assert isinstance(plain, list | dict) and len(repr(plain)) <= LONGEST_REPR
+    assert "numpy" not in pydoc.render_doc(type(fit))[:1000]
+
+
+def test_one_voxels_angles_are_shown_in_degrees():
+    signal = simval.predict("BallStick", PROTOCOL, VALUES | {"theta": np.pi / 4})
+    fit = simval.fit("BallStick", signal, PROTOCOL, sigma=0.02, noise="gaussian", threads=1)
+    (row,) = (line.split() for line in repr(fit).splitlines() if line.startswith("  theta"))
+    assert (row[1], row[-1]) == ("45", "°")
+
+
+def test_a_rankings_table_follows_its_order_and_its_average_shows_what_models_share():
+    ranked = MAKERS["rank"](None)
+    (fold,) = (block for block in view_of(ranked).page().sections[0].blocks if block["kind"] == "fold")
+    (table,) = fold["section"].blocks
+    (column,) = (place for place, (title, _) in enumerate(table["columns"]) if "BIC" in title)
+    behind = [row[column].value for row in table["rows"]]
+    assert behind == sorted(behind)
+    assert [axes.get_xlabel() for axes in ranked.plot("model-average").axes] == ["Diffusivity (µm²/ms)"]

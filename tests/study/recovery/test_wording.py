@@ -68,3 +68,26 @@ def test_a_ranking_study_opens_with_each_models_verdicts():
     assert (right["Axon fraction"].text, wrong["Axon fraction"].text) == ("✓ recovered", "✗ biased")
     assert wrong["Axon fraction"].detail == f"{row['bias'] / 0.6:+.0%}"
     assert wrong["Extra-axonal radial diffusivity"].text == "–"
+
+
+def test_trends_draw_a_users_model_under_its_truth_however_it_ranks():
+    parameters = [simval.Parameter("f", 0, 1, truth="f_intra")]
+    simval.register_model("Flat", parameters)(lambda b, f: f + (1 - f) * np.exp(-b / 1000))
+    control = {"model": "BallStick", "parameters": {"f_intra": 0.6}, "sweep": {"d_par": [1, 2]}}
+    models = "BallStick,ZeppelinStick,TensorStick,BallStickDot,Flat"
+    result = simval.run_study({"substrates": control, "protocols": "noddi", "models": models, "repeats": 3})
+    (trend,) = result.trends
+    points = trend.panels[(("parameter", "f_intra"),)][(("model", "Flat"),)]
+    biases = [row["bias"] for row in result.tables["recovery"] if row["parameter"] == "f"]
+    assert [point.value for point in points] == pytest.approx(biases)
+    assert (
+        where([result.conditions[0].case], [c.case for c in result.conditions])
+        == "in substrate 1 (d_par 1 µm²/ms)"
+    )
+
+
+def test_a_study_of_few_repeats_says_that_they_are_too_few_and_each_share_once():
+    control = {"model": "ZeppelinStick", "parameters": {"f_intra": 0.6, "d_par": 2, "d_perp": 0.7}}
+    study = {"substrates": control, "protocols": "noddi", "models": "Ball,ZeppelinStick", "repeats": 3}
+    finding = simval.run_study(study).findings[0]
+    assert "3 repeats are too few to rule out chance" in finding and finding.count("100%") == 1

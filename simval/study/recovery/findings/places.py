@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from simval.study.recovery.summary import ScoredCondition, Sweep
+from simval.study.quantities import with_units
+from simval.study.recovery.summary import ScoredCondition, Sweep, repeats_of
 from simval.study.scoring import Case
 from simval.wording import capitalised, counted, listed, number
 
@@ -34,7 +35,7 @@ def where(some: Iterable[Case], every: Iterable[Case]) -> str:
             if len(values) >= MOST_NAMED:
                 break
             described = left
-            phrases.append(phrase.format(listed(map(number, values))))
+            phrases.append(phrase.format(listed(with_units(number(value)) for value in values)))
     return (
         " ".join(phrases) if len(described) == len(chosen) else f"in {len(chosen)} of {len(known)} conditions"
     )
@@ -59,9 +60,15 @@ def setting_of(conditions: Sequence[ScoredCondition]) -> str:
     tissues, protocols, levels = (
         list(dict.fromkeys(condition.case[index] for condition in conditions)) for index in range(3)
     )
-    repeats = sum(len(chunk.voxels) for chunk in conditions[0].repeats)
-    tissue = f"Tissue: {tissues[0]}" if len(tissues) == 1 else counted(len(tissues), "tissue")
-    protocol = f"Protocol: {protocols[0]}" if len(protocols) == 1 else counted(len(protocols), "protocol")
+    repeats = repeats_of(conditions)
+    tissue = (
+        f"Tissue: {with_units(str(tissues[0]))}" if len(tissues) == 1 else counted(len(tissues), "tissue")
+    )
+    protocol = (
+        f"Protocol: {with_units(str(protocols[0]))}"
+        if len(protocols) == 1
+        else counted(len(protocols), "protocol")
+    )
     return (
         f"{tissue}. {protocol}. SNR {listed(map(number, levels))}, with {repeats:,} noise repeats of each "
         "scan."

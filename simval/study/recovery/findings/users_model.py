@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from simval.arrays import median
 from simval.models.model import Model
 from simval.study.quantities import Vocabulary, the
+from simval.study.recovery.findings.places import MOST_NAMED
 from simval.study.recovery.findings.verdict_words import verdicts_in_words, worst_verdicts
 from simval.study.recovery.findings.winners import criterion_of
 from simval.study.recovery.summary import (
@@ -13,6 +14,7 @@ from simval.study.recovery.summary import (
     all_scores,
     best_first,
     scored_targets,
+    sweeps_of,
     win_rate,
 )
 from simval.study.result import grouped
@@ -50,9 +52,13 @@ def _against_the_others(name: str, conditions: Sequence[ScoredCondition], words:
     ranked, wins = best_first(conditions), percent(win_rate(conditions, name))
     if len(ranked) == 1:
         return
+    first, *others = sweeps_of(conditions)
+    # The finding on the winner gives the shares of the leaders.
+    is_said = not others and name in first.leaders(1)[:MOST_NAMED]
+    chosen = "" if is_said else f", and chooses it in {wins} of noise repeats"
     yield (
         f"{capitalised(criterion_of(conditions))} ranks it number {ranked.index(name) + 1} of {len(ranked)} "
-        f"models, and chooses it in {wins} of noise repeats."
+        f"models{chosen}."
     )
     rows = (row for condition in conditions for row in condition.ranking.rows if math.isfinite(row.error))
     by_model = grouped(rows, lambda row: row.model)

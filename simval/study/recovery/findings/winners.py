@@ -6,7 +6,7 @@ import numpy as np
 
 from simval.selection.criteria import criterion_name
 from simval.study.recovery.findings.places import MOST_NAMED, named, placed, where_in_study
-from simval.study.recovery.summary import ScoredCondition, Sweep, best_first, win_rate
+from simval.study.recovery.summary import ScoredCondition, Sweep, best_first, repeats_of, win_rate
 from simval.wording import capitalised, counted, listed, percent
 
 
@@ -27,7 +27,7 @@ def winner_finding(sweep: Sweep, place: str, cases: int) -> str:
         ]
         text = (
             f"{criterion} has no clear favourite among the {len(ranked)} models. It chooses "
-            f"{listed([f'{winner} in {shares[0]} of noise repeats', *others])}, but the study is too small "
+            f"{listed([f'{winner} in {shares[0]} of noise repeats', *others])}, but {_too_few(sweep)} "
             "to rule out chance."
         )
         if len(leaders) > MOST_NAMED:
@@ -36,10 +36,26 @@ def winner_finding(sweep: Sweep, place: str, cases: int) -> str:
         rivals = f"the other {len(ranked) - 1} models" if len(ranked) > 2 else sweep.by_wins[1]
         alike = ", the model built most like the tissue," if matching == [winner] else ""
         text = f"{criterion} prefers {winner}{alike} to {rivals} in {shares[0]} of noise repeats."
-    if matching and not matching == leaders == [winner]:
+    if len(leaders) > 1 and len(matching) == 1 and matching[0] in leaders[:MOST_NAMED]:
+        text += f" {matching[0]} is the model built most like the tissue."
+    elif matching and not matching == leaders == [winner]:
         wins = percent(float(np.mean([ranking.win_rate(ranking.matching) for ranking in rankings])))
         text += f" The model built most like the tissue, {listed(matching, 'or')}, is chosen in {wins}."
-    return placed(place, f"{text} {ranked[-1]} ranks last." if len(ranked) > 2 else text)
+    return placed(place, f"{text} {_last(sweep, ranked[-1])}" if len(ranked) > 2 else text)
+
+
+def _too_few(sweep: Sweep) -> str:
+    repeats = repeats_of(sweep.conditions)
+    if any(condition.tissue_signals.substrate for condition in sweep.conditions):
+        return f"the repeats ({repeats:,}) or the walkers are too few"
+    return f"{counted(repeats, 'repeat')} {'is' if repeats == 1 else 'are'} too few"
+
+
+def _last(sweep: Sweep, last: str) -> str:
+    """The grid goes by wins, in which the model of the worst mean rank need not be last."""
+    if last == sweep.by_wins[-1]:
+        return f"{last} ranks last."
+    return f"{last} is chosen more often than {sweep.by_wins[-1]}, but has the worst mean rank."
 
 
 def exception_finding(sweep: Sweep, model: str, won: Sequence[ScoredCondition]) -> str:
