@@ -105,7 +105,7 @@ def make_phantom(
 
             with destination.staged() as stage:
                 write_population_phantom(stage, drawn)
-                population_phantom_page(drawn).write(stage)
+                population_phantom_page(drawn, beside_files=True).write(stage)
         return drawn
     if substrate is None:
         raise InputError(

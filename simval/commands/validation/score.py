@@ -1,5 +1,6 @@
 """Scores any tool's maps of a phantom against its truth."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,7 +33,7 @@ from simval.study.scoring import GROUNDS_COLUMNS, RECOVERY_COLUMNS
 from simval.study.validation.cards import make_cards
 from simval.study.validation.estimates import AXIS_NAMES, named_estimates
 from simval.study.validation.estimator import ERROR_ENDING
-from simval.study.validation.fit_truths import layout_for_fit, model_behind
+from simval.study.validation.fit_truths import fitted_files, layout_for_fit, model_behind
 from simval.study.validation.map_scores import ScoredPhantom, score_maps
 from simval.study.validation.run import ValidationResult, summed_up
 from simval.study.validation.spec import ValidationSettings
@@ -102,6 +103,9 @@ def score_phantom(
 def _score_population(source: PopulationPhantom, **given: Any) -> ValidationResult:
     sample, maps, tool, out = source.sample, given["maps"], given["tool"], given["out"]
     refuse_training(sample.training)
+    if "noise_free.nii.gz" in fitted_files(maps) and math.isfinite(source.snr):
+        remedy = f"Score the fit of dwi.nii.gz, and give these maps as NAME{NOISE_FREE}"
+        raise InputError("this is a fit of noise_free.nii.gz, so its card would claim the wrong SNR", remedy)
     model = model_behind(maps)
     folder = Path(maps) if isinstance(maps, str | os.PathLike) else None
     names = list(dict.fromkeys([*(model.quantities if model else PROPERTIES), *AXIS_NAMES]))
@@ -117,6 +121,7 @@ def _score_population(source: PopulationPhantom, **given: Any) -> ValidationResu
     noisy = {name: values for name, values in read.items() if not name.endswith(NOISE_FREE)}
     clean = {name.removesuffix(NOISE_FREE): values for name, values in read.items() if name not in noisy}
     tool = model.name if model and tool in (TOOL.default, folder and folder.resolve().name) else tool
+    tool = "Your tool" if tool == TOOL.default else tool
     settings = ValidationSettings.model_construct(
         name="validation",
         tissues=len(sample),

@@ -43,7 +43,7 @@ def standalone_page(result: ValidationResult) -> Page:
         spec = result.spec
         section.text(
             f"This was made by simval {__version__} from objects in Python, with the seed {spec.seed}. "
-            "results.json has the settings, the protocol and the population's ranges."
+            "With an output folder, the settings, the protocol and the population's ranges are recorded."
         )
     return page
 

@@ -15,7 +15,7 @@ _MAIN_TRUTHS = (
 )
 
 
-def population_phantom_page(phantom: PopulationPhantom) -> Page:
+def population_phantom_page(phantom: PopulationPhantom, beside_files: bool = False) -> Page:
     sample, truth = phantom.sample, phantom.truth
     subtitle = (
         f"{counted(len(sample), 'tissue')} of the population {sample.population} on the protocol "
@@ -38,7 +38,10 @@ def population_phantom_page(phantom: PopulationPhantom) -> Page:
     )
     turned = " Each tissue is turned at random." * sample.any_direction
     section.table(["Key", "From", "To", "Drawn", "Set by the geometry"], rows, f"What was asked for.{turned}")
-    section.fold("All the truths").text(f"The folder truth/ has a map of each of {listed(truth)}.")
+    holder = "The folder truth/ has a map" if beside_files else "The phantom's .truth has the values"
+    section.fold("All the truths").text(f"{holder} of each of {listed(truth)}.")
+    if not beside_files:
+        return page
     if sample.training:
         page.section("Training a tool").text(
             "Learn the maps in truth/ from dwi.nii.gz, or from noise_free.nii.gz with noise of your own. "

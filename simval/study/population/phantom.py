@@ -86,7 +86,7 @@ class PopulationPhantom(Reported):
             else f"It is for scoring, so train nothing on it: {TRAINING} makes a set apart from it."
         )
         return [
-            f"dwi.nii.gz has {counted(len(sample), 'tissue')} of the population {sample.population}, from "
+            f"The phantom has {counted(len(sample), 'tissue')} of the population {sample.population}, from "
             f"{geometries}, in {len(self.protocol):,} volumes. {use}",
             f"The signal is 1 at b = 0 before T2 decay, and the Rician noise has σ = {sigma}. "
             f"The walk's own standard error is at most {number(sample.stderr.max(), 2)}.",

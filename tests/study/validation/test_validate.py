@@ -232,6 +232,13 @@ def test_a_fit_of_another_phantom_is_not_scored(validate, other):
         simval.score_phantom(made(), simval.fit("Ball", made(**other), sigma=0.03))
 
 
+def test_a_fit_without_noise_is_not_scored_as_one_with_it(validate, tmp_path):
+    phantom = simval.make_phantom("noddi", out=tmp_path, population="small.toml", tissues=TISSUES)
+    fit = simval.fit("Ball", tmp_path / "noise_free.nii.gz", tmp_path / "dwi.scheme", sigma=0.03)
+    with pytest.raises(InputError, match="wrong SNR"):
+        simval.score_phantom(phantom, fit)
+
+
 def test_findings_name_wild_fits_failures_and_open_confounders(validate, sample):
     true, number = sample.true_values(["f_intra"])["f_intra"].values, np.arange(TISSUES)
     noise = np.random.default_rng(0).standard_normal(TISSUES)

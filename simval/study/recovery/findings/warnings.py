@@ -12,6 +12,7 @@ from simval.fitting.per_voxel import take
 from simval.models.truths import labels_of, truth_label
 from simval.selection.parameter_cautions import describe_limit, protocol_cautions
 from simval.study.ground_truth.tissue_signals import TissueSignals
+from simval.study.ground_truth.true_values import doubts_of_units
 from simval.study.quantities import the
 from simval.study.recovery.findings.places import where_in_study
 from simval.study.recovery.spec import RecoverySpec
@@ -24,6 +25,8 @@ def warnings(
     tissues: Sequence[TissueSignals], conditions: Sequence[ScoredCondition], spec: RecoverySpec
 ) -> Iterator[str]:
     yield from (warning for tissue in tissues for warning in tissue.warnings)
+    models = {model.name: model for condition in conditions for model in condition.models}
+    yield from (doubt for model in models.values() for doubt in doubts_of_units(model))
     places = np.concatenate([chunk.scores.rank.ravel() for each in conditions for chunk in each.repeats])
     if failed := int((places == 0).sum()):
         yield f"{failed:,} of {len(places):,} fits failed and are left out; fits.csv gives each one's status."
