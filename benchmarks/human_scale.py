@@ -51,7 +51,7 @@ def inside(error=0.001):
         yield _against_finer(name, build_substrate(source), protocol, "intra", error, 4)
 
 
-def scatter(seeds=100, error=0.012, sources=(DISPERSED, "permeable")):
+def scatter(seeds=400, error=0.012, sources=(DISPERSED, "permeable")):
     """The root mean square over rows of the scatter, over that of the stated error, walking to `error`."""
     protocol = Protocol.from_b(np.tile(np.eye(3), (4, 1)), np.repeat([500, 1000, 3000, 8000], 3), 8, 3)
     for source in sources:
