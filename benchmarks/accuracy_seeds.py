@@ -1,12 +1,12 @@
 """Whether the named studies' findings and claims survive other seeds of noise, walk and packing.
 
-    python -m benchmarks.accuracy_seeds FOLDER [STUDY ...]
+    python -m benchmarks.accuracy_seeds FOLDER [STUDY ...] [--seeds N]
 
 Each run's conclusions are kept in FOLDER, so an interrupted comparison goes on where it stopped.
 """
 
+import argparse
 import json
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ from simval.study.result import StudyResult
 from simval.study.validation.card.verdict import Outcome
 from simval.study.validation.run import ValidationResult
 
-OTHER_SEEDS = (11, 12, 13, 14, 15)
+FIRST_OTHER_SEED = 11
 # A conclusion is the answers that the study leaves open, so two are opposite if they share none.
 OPEN = {
     "holds": ["holds"],
@@ -140,7 +140,12 @@ def compare(study: str, shipped: Conclusions, others: list[Conclusions]) -> None
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    runs = Path(sys.argv[1])
-    runs.mkdir(exist_ok=True)
-    for name in sys.argv[2:] or builtin_files("study"):
-        compare(name, kept(runs, name, None), [kept(runs, name, seed) for seed in OTHER_SEEDS])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("studies", nargs="*", default=builtin_files("study"))
+    parser.add_argument("--seeds", type=int, default=5)
+    asked = parser.parse_args()
+    asked.folder.mkdir(exist_ok=True)
+    seeds = range(FIRST_OTHER_SEED, FIRST_OTHER_SEED + asked.seeds)
+    for name in asked.studies:
+        compare(name, kept(asked.folder, name, None), [kept(asked.folder, name, seed) for seed in seeds])

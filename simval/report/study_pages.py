@@ -18,7 +18,7 @@ from simval.study.checks.claims import Verdict
 from simval.study.quantities import Vocabulary, measured, quantity_name
 from simval.study.result import StudyResult
 from simval.walk.step_bias import STEP_BIAS
-from simval.wording import listed
+from simval.wording import counted, listed
 
 # The page of each of `study.kinds.KINDS`, which lie in a layer that knows nothing of reports.
 PAGES: dict[str, Callable[[Any], Page]] = {
@@ -74,7 +74,8 @@ def _claim_row(judged: Verdict, words: Vocabulary) -> list[str]:
             else f"a threshold of {other}"
         )
     if judged.cases == 1:
-        ours += "."
+        reverses = judged.contradict and along and (judged.value > judged.other) == bool(claim.rises_with)
+        ours += ", but it clearly goes the other way over a part of that range." if reverses else "."
     else:
         where = "; ".join(
             listed(words.describe([(key, x)]) for x in of) for key, of in judged.exceptions.items()
@@ -84,7 +85,8 @@ def _claim_row(judged: Verdict, words: Vocabulary) -> list[str]:
         ours += f" ({where})." if where else "."
     if judged.doubtful:
         ours += (
-            f" In {judged.doubtful} a reversal is significant on its own, but not among all the comparisons."
+            f" In {counted(judged.doubtful, 'case')} it may go the other way, though among so many "
+            "comparisons that could be chance."
         )
     return [claim.source, claim.says, ours, judged.outcome]
 
