@@ -134,7 +134,7 @@ def fly_inside(lanes: Lanes, capsules: Any, media: Any) -> None:
         ahead = middle + (middle - height if axial_rate > 0 else height - middle)
         # A sphere has no length and no end to pass. It is never plain.
         to_end = max(ahead / (abs(axial_rate) + _TINY), _ZERO) if middle > 0 else _FAR
-        flown = min(to_side, to_end, remaining)
+        flown: Any = min(to_side, to_end, remaining)
         hits, passes = to_side < min(to_end, remaining), (to_end < remaining) & (to_end <= to_side)
         from_end = middle - abs(height + flown * axial_rate - middle)
         clear = (from_end > lanes.wall[_OWN, _SEAM, i] * _f32(hits)) & (
@@ -142,7 +142,7 @@ def fly_inside(lanes: Lanes, capsules: Any, media: Any) -> None:
         )
         moves = _fly(lanes, i, lanes.inside[i] != 0, flown, passes | clear)
         normal = along(across, radial_rate, flown)
-        outward: Any = moves * _f32(hits) * dot(heading, normal) / (dot(normal, normal) + _TINY)
+        outward = moves * _f32(hits) * dot(heading, normal) / (dot(normal, normal) + _TINY)
         set_column(lanes.heading, i, along(heading, normal, -outward - outward))
         lanes.mark[i] = moves * _f32(passes) * axial_rate
 
