@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simval.arrays import Floats
-from simval.geometry.spec.quantities import Number, TableSpec
+from simval.geometry.spec.quantities import TableSpec
 
-_End = Annotated[Number, Field(strict=True)]
+_End = Annotated[float, Field(strict=True)]
 
 
 class Range(TableSpec):
