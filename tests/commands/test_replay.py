@@ -116,7 +116,7 @@ def test_damage_anywhere_is_refused_or_harmless(saved, copy):
     whole, expected = copy.read_bytes(), replay(copy, STORED).signal
     rng, refused = np.random.default_rng(0), 0
     with h5py.File(copy) as file:
-        needed = file["pools/0"].id.get_chunk_info_by_coord((EDGE_KNOT, 0, 0)).byte_offset
+        needed = file["pools/0"].id.get_chunk_info(EDGE_KNOT).byte_offset
     for place in [needed + 2, *rng.integers(0, 2000, 40), *rng.integers(0, len(whole), 40)]:
         copy.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:

@@ -44,7 +44,12 @@ def two_processes():
 
 @pytest.fixture
 def client(two_processes):
-    two_processes.wait_for_workers(2, timeout=120)
+    try:
+        two_processes.wait_for_workers(2, timeout=30)
+    except TimeoutError:
+        # On a busy machine, Dask may fail to restart a worker that an earlier test killed.
+        two_processes.cluster.scale(len(two_processes.cluster.worker_spec) + 1)
+        two_processes.wait_for_workers(2, timeout=120)
     return two_processes
 
 

@@ -82,7 +82,8 @@ def _in_table(table: Table, dataset: Dataset) -> Floats:
         places = {name.strip().casefold(): place for place, name in enumerate(names)}
         if sorted(places) == sorted(wanted):
             return values[[places[label] for label in wanted], None]
-    if columns and dataset.is_long:
+    shares_a_label = any(name.strip().casefold() in wanted for names in columns for name in names)
+    if shares_a_label or (columns and dataset.is_long):
         raise InputError(f"its labels are not those of the data: {listed(dataset.labels[:10])}", "Match them")
     return values
 
