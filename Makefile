@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 STUDIES := $(notdir $(patsubst %/study.toml,%,$(wildcard reports/*/study.toml)))
-# The quickest, which together take about 3 minutes. docs/performance.md has each study's time.
+# The quickest, which together take about 3 minutes.
 CI_STUDIES := regression quickstart protocol-comparison taxonomy approximations resolution crossing
 
 .PHONY: report test lint docs check-studies check-ci-studies wheel

@@ -64,7 +64,6 @@ def peer_walk(substrate, protocol, walkers, steps=STEPS):
         "centres": (objects.centres if spheres else objects.nodes[:, :2]).tolist(),
         "box": float(substrate.box[0]),
         "diffusivity": media[0].diffusivity,
-        "permeability": media[0].permeability,
         "steps": steps,
         "small_delta": protocol.small_delta.max(),
         "big_delta": protocol.big_delta.max(),

@@ -69,16 +69,14 @@ def against_release(name, substrate):
         )
 
 
-def against_dmipy():
+def against_dmipy(walkers=2000):
     """It starts its walkers outside, and tries every object at each step, so it gets that start and only 100.
 
     It takes as few steps as we do. It states no error, so its time is scaled by that of a Gaussian phase.
     """
     gamma = PRESETS["gamma"] | {"axons": PRESETS["gamma"]["axons"] | {"count": 100}}
-    permeable = PRESETS["permeable"] | {"axons": PRESETS["permeable"]["axons"] | {"count": 100}}
-    # Among permeable walls it cuts each step into many, so it gets fewer walkers there.
-    cases = ("gamma", gamma, 2000), ("spheres", PRESETS["spheres"], 2000), ("permeable", permeable, 64)
-    for name, substrate, walkers in cases:
+    # Among permeable walls it cuts each step so finely that a hundred walkers take over five minutes.
+    for name, substrate in {"gamma": gamma, "spheres": PRESETS["spheres"]}.items():
         now = walk_with(run_present, substrate, "extra")
         steps = now["diagnostics"]["pools"][0]["steps"]
         peer = peer_walk(build_substrate(substrate), load_protocol(PROTOCOL), walkers, steps)

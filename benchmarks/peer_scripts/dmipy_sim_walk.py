@@ -17,7 +17,7 @@ def geometry(case):
     packed = dmipy_sim.PackedCylinders if case["shape"] == "cylinders" else dmipy_sim.PackedSpheres
     # Its box is centred on the origin.
     centres = (np.array(case["centres"]) - case["box"] / 2) * MICROMETRE
-    return packed(radii, centres, case["box"] * MICROMETRE, permeability=case["permeability"] * 1e-3 or None)
+    return packed(radii, centres, case["box"] * MICROMETRE)
 
 
 def run(case):
