@@ -68,6 +68,11 @@ class ModelFit(Brief):
     derived_errors: Floats
     second_minimum: SecondMinimum
 
+    @property
+    def reduced_chi2(self) -> Floats:
+        """χ² for each degree of freedom."""
+        return self.chi2 / np.maximum(self.n_rows - self.model.n_params, 1)
+
     def named(self) -> dict[str, Any]:
         """Free, fixed and derived values by name; NaN where there is no fit."""
         named = self.model.named(self.values) | self.model.derived(self.values)

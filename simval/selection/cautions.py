@@ -102,7 +102,7 @@ def _rician_mean(snr: Floats) -> Floats:
 
 
 def _misfit(analysis: Analysis) -> Iterator[str]:
-    per_row = [fit.chi2 / np.maximum(fit.n_rows - fit.model.n_params, 1) for fit in analysis.fits]
+    per_row = [fit.reduced_chi2 for fit in analysis.fits]
     closest = np.fmin.reduce(per_row, axis=0)
     closest = closest[np.isfinite(closest)]
     if not len(closest):

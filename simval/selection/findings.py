@@ -129,7 +129,7 @@ def _best_model(analysis: Analysis, sigma_from_residuals: bool) -> Iterator[str]
     if sigma_from_residuals:
         yield "The noise level σ was taken from the residuals, so they cannot show whether a model fits well."
         return
-    residual = float(np.sqrt(median(fit.chi2 / np.maximum(fit.n_rows - fit.model.n_params, 1))))
+    residual = float(np.sqrt(median(fit.reduced_chi2)))
     # Three standard deviations of the residual of a right model, and a tenth for the error of σ itself.
     allowance = 0.1 + 3 / np.sqrt(2 * np.isfinite(fit.chi2).sum() * len(analysis.protocol))
     if abs(residual - 1) <= allowance:

@@ -63,8 +63,7 @@ def simulate_signals(
             plans, label = _with_more_walkers(plans, tallies, settings.error), "Walking"
     finally:
         neighbour_grid.cache_clear()
-    if wrong_side:
-        warn(f"{wrong_side:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
+    warn_of_wrong_side(wrong_side)
     diagnostics: Diagnostics = {
         "walkers": sum(plan.summary.walkers for plan in plans),
         "duration": duration,
@@ -73,6 +72,11 @@ def simulate_signals(
         "pools": [_describe(plan) for plan in plans],
     }
     return WalkResult(signals_by_protocol(tallies, protocols), diagnostics)
+
+
+def warn_of_wrong_side(walkers: int) -> None:
+    if walkers:
+        warn(f"{walkers:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
 
 
 def _walk_round(

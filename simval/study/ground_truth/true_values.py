@@ -47,8 +47,9 @@ def check_truths(model: Model) -> None:
 
 def doubts_of_units(model: Model) -> Iterator[str]:
     """A warning for each value whose declared unit is not its truth's."""
+    of_truths = quantities_of_truths()
     for name, quantity in model.quantities.items():
-        own = quantities_of_truths().get(quantity.truth)
+        own = of_truths.get(quantity.truth)
         if own and quantity.unit and quantity.unit.translate(_PLAIN_UNIT) != own.unit.translate(_PLAIN_UNIT):
             yield (
                 f"{name} of {model.name} is declared in {quantity.unit}, and its truth is "

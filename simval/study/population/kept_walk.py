@@ -8,7 +8,6 @@ import numpy as np
 
 from simval.acquisition.protocol import Protocol
 from simval.arrays import Floats, Ints
-from simval.errors import warn
 from simval.geometry.spec import SubstrateSpec
 from simval.geometry.substrate import Substrate
 from simval.parallel import Workers
@@ -18,7 +17,7 @@ from simval.walk.result import Diagnostics
 from simval.walk.settings import WalkSettings
 from simval.walk.signal.encoding import PoolSummary
 from simval.walk.signal.stored import StoredPool
-from simval.walk.simulate import simulate_signals
+from simval.walk.simulate import simulate_signals, warn_of_wrong_side
 
 
 @dataclass(eq=False)
@@ -63,8 +62,7 @@ def kept_walk(substrate: Substrate, protocol: Protocol, settings: WalkSettings, 
     key = walk_key(substrate.spec, protocol, settings)
     if found := cache.fetch(key):
         record, arrays = found
-        if strays := record["diagnostics"]["wrong_side"]:
-            warn(f"{strays:,} walkers were found on the wrong side of a wall. Do the objects overlap?")
+        warn_of_wrong_side(record["diagnostics"]["wrong_side"])
     else:
         record, arrays = _walked(substrate, protocol, settings, workers)
         cache.store(key, record, arrays)

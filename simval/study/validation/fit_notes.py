@@ -34,7 +34,7 @@ def _notes(fit: ModelFit, analysis: Analysis, has_noise: bool) -> FitNotes:
     ]
     found = parameter_cautions(fit, analysis.protocol, np.isfinite(analysis.signals), "")
     cautions = [text.replace(" voxel", " tissue") for text in found]
-    misfit = fit.chi2 / np.maximum(fit.n_rows - model.n_params, 1)
+    misfit = fit.reduced_chi2
     if has_noise and (misfit > POOR_FIT).mean() > 0.5:
         cautions.append(
             f"{model.name} fits these signals poorly: its residuals are {np.sqrt(np.nanmedian(misfit)):.3g} "
